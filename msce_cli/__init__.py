@@ -1,0 +1,13 @@
+"""Multivariate spatial conditional extremes. The public Python interface is `__all__`, and no more."""
+
+import os
+
+from msce_cli.api import fit, load_config, marginal, register, run, transform, validate
+from msce_cli.errors import MsceError
+
+__version__ = "0.1.0"
+__all__ = ["MsceError", "fit", "load_config", "marginal", "register", "run", "transform", "validate"]
+
+# Cluster file systems often refuse HDF5's locks, and files that are renamed into place need none.
+# HDF5 reads this once, as it loads.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")

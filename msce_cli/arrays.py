@@ -1,0 +1,23 @@
+"""Array aliases and seeded generators."""
+
+import zlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Shapes and dtypes are stated in docstrings, where they can be read together.
+Array = NDArray[Any]
+
+INTERVAL = (0.025, 0.975)
+STATISTICS = ("mean", "lower", "upper")
+
+
+def generator(seed: int, purpose: str, *index: int) -> np.random.Generator:
+    """An independent stream per task, so that results do not depend on who runs it or when."""
+    return np.random.default_rng([seed, zlib.crc32(purpose.encode()), *index])
+
+
+def mean_and_interval(draws: Array) -> Array:
+    """STATISTICS over the first axis, stacked on a new last one."""
+    return np.stack([draws.mean(axis=0), *np.quantile(draws, INTERVAL, axis=0)], axis=-1)

@@ -1,0 +1,1 @@
+"""Workers, sweeps and Slurm."""

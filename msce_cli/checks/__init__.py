@@ -1,0 +1,1 @@
+"""Checks of a fitted study, as the variables of validation.nc."""

@@ -1,0 +1,164 @@
+"""The commands. Each imports what it needs only when it runs, which keeps start-up quick."""
+
+import contextlib
+import functools
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from msce_cli import __version__, console, load_config
+from msce_cli.errors import MsceError, StoppedError
+
+BAD_INPUT, NOT_CONVERGED, SIGNALLED = 2, 3, 128
+BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        """The one place where a failure becomes a message and an exit status."""
+        try:
+            return super().invoke(ctx)
+        except StoppedError as stop:
+            status, message = SIGNALLED + stop.signal, stop.message
+        except KeyboardInterrupt:
+            status, message = SIGNALLED + 2, "Stopped. The files that were finished are intact."
+        except MsceError as error:
+            status, message = BAD_INPUT, f"Error: {error}"
+        except MemoryError:
+            status, message = (
+                BAD_INPUT,
+                "Error: out of memory. Ask for more, or use fewer --workers or a smaller study.",
+            )
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            status, message = (
+                BAD_INPUT,
+                f"Error: {error}. Check the path, its permissions and the disk's free space.",
+            )
+        console.note(message)
+        raise click.exceptions.Exit(status)
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="msce")
+def main() -> None:
+    """Multivariate spatial conditional extremes of wind and waves.
+
+    Start with `msce init study`, then `msce run study/config.yaml`.
+    """
+    # Before NumPy loads, or BLAS starts a thread for every core of the node.
+    os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"), HDF5_USE_FILE_LOCKING="FALSE")
+    for stream in (sys.stdout, sys.stderr):
+        # A batch log in a legacy encoding must not fail on a degree sign.
+        with contextlib.suppress(AttributeError):
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+
+
+def with_config(command: Callable[..., None]) -> Callable[..., None]:
+    @click.argument("config", type=click.Path(path_type=Path))
+    @click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Output folder, in place of `output`.")
+    @click.option(
+        "--set",
+        "overrides",
+        multiple=True,
+        metavar="SECTION.KEY=VALUE",
+        help="Override a setting; repeatable.",
+    )
+    @click.option(
+        "--workers", type=click.IntRange(min=1), help="Processes to use. Default: the cores this job may use."
+    )
+    @functools.wraps(command)
+    def load_and_call(
+        config: Path, out: Path | None, overrides: tuple[str, ...], workers: int | None, **options: Any
+    ) -> None:
+        if workers:
+            os.environ["MSCE_WORKERS"] = str(workers)
+        command(load_config(config, out=out, overrides=overrides), **options)
+
+    return load_and_call
+
+
+if_stale_option = click.option("--if-stale", is_flag=True, help="Do nothing if the inputs and settings are unchanged.")
+
+
+def run_stage(name: str, config: Any, **options: Any) -> Path:
+    from msce_cli.stages import pipeline
+
+    return pipeline.run_stage(name, config, **options)
+
+
+@main.command()
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+def init(folder: Path) -> None:
+    """Write a commented config, and synthetic data that it runs on."""
+    from msce_cli.sample.study import write_study
+
+    write_study(folder)
+
+
+@main.command()
+@click.argument("file", type=click.Path(path_type=Path))
+def inspect(file: Path) -> None:
+    """Show what an artefact or a source file holds."""
+    from msce_cli.inspection import describe
+
+    console.result(describe(file))
+
+
+@main.command()
+@with_config
+@click.option("--force", is_flag=True, help="Run every stage, and overwrite artefacts that msce did not write.")
+def run(config: Any, force: bool) -> None:
+    """Run all five stages, skipping those that are up to date."""
+    from msce_cli.stages.pipeline import run_all
+
+    run_all(config, force)
+
+
+@main.command()
+@with_config
+@if_stale_option
+def register(config: Any, if_stale: bool) -> None:
+    """Match the sources to the locations, into registered.nc."""
+    run_stage("register", config, if_stale=if_stale)
+
+
+@main.command()
+@with_config
+@if_stale_option
+def marginal(config: Any, if_stale: bool) -> None:
+    """Fit each series' tail and return values, into marginal.nc."""
+    run_stage("marginal", config, if_stale=if_stale)
+
+
+@main.command()
+@with_config
+@if_stale_option
+def transform(config: Any, if_stale: bool) -> None:
+    """Take the values to the Laplace scale, into laplace.nc."""
+    run_stage("transform", config, if_stale=if_stale)
+
+
+@main.command()
+@with_config
+@if_stale_option
+@click.option("--chain", type=int, metavar="K", help="Run only chain K (from 0), into its checkpoint.")
+def fit(config: Any, if_stale: bool, chain: int | None) -> None:
+    """Sample the dependence model, into posterior.nc. It resumes by itself."""
+    run_stage("fit", config, if_stale=if_stale, chain=chain)
+
+
+@main.command()
+@with_config
+@if_stale_option
+def validate(config: Any, if_stale: bool) -> None:
+    """Check the fit, into validation.nc and figures/."""
+    run_stage("validate", config, if_stale=if_stale)

@@ -1,0 +1,230 @@
+"""Every key of a config, with its default and its range. docs/config.md describes them."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from msce_cli import limits
+from msce_cli.config.types import (
+    Index,
+    Latitude,
+    Longitude,
+    Name,
+    Positive,
+    ProbabilityRange,
+    Range,
+    Section,
+    Sectors,
+    UpperProbability,
+    Whole,
+    as_list,
+)
+from msce_cli.errors import suggestion
+from msce_cli.sources.products import FORMATS
+
+
+class Point(Section):
+    lon: Longitude
+    lat: Latitude
+
+
+class Transect(Section):
+    start: Point | None = None
+    end: Point | None = None
+    count: Annotated[Whole, Field(ge=1, le=limits.LOCATIONS)] | None = None
+    points: Annotated[list[Point], Field(min_length=1, max_length=limits.LOCATIONS)] | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        line = [value is not None for value in (self.start, self.end, self.count)]
+        if any(line) if self.points else not all(line):
+            raise ValueError("give either start, end and count, or points")
+        return self
+
+
+class FileEntry(Section):
+    path: Name
+    lon: Longitude | None = None
+    lat: Latitude | None = None
+
+    @model_validator(mode="after")
+    def _whole_position(self) -> Self:
+        if (self.lon is None) != (self.lat is None):
+            raise ValueError("give both lon and lat, or neither")
+        return self
+
+
+def _file_entries(given: Any) -> Any:
+    return [{"path": entry} if isinstance(entry, str) else entry for entry in as_list(given)]
+
+
+class Flags(Section):
+    variable: Name | None = None
+    accept: Annotated[list[Whole], BeforeValidator(as_list)] | None = None
+    reject: Annotated[list[Annotated[Whole, Field(ge=1, lt=2**62)]], BeforeValidator(as_list)] | None = None
+
+
+class Source(Section):
+    format: str
+    files: Annotated[list[FileEntry], BeforeValidator(_file_entries), Field(min_length=1)]
+    skip_unreadable: bool = False
+    flags: Flags | None = None
+    missing: Annotated[list[float], BeforeValidator(as_list)] = Field(default_factory=list)
+    time: Name | None = None
+    lon: Name | None = None
+    lat: Name | None = None
+    select: dict[str, float] = Field(default_factory=dict)
+    day_first: bool | None = None
+    decimal: Literal["point", "comma"] | None = None
+    utc_offset_hours: Annotated[float, Field(ge=-14, le=14)] | None = None
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, name: str) -> str:
+        if name not in FORMATS:
+            raise ValueError(f"there is no format '{name}'. {suggestion(name, FORMATS)}")
+        return name
+
+
+class Quantity(Section):
+    source: Name
+    field: Name | None = None
+    value: Name | None = None
+    direction: Name | None = None
+    convention: Literal["from", "to"] | None = None
+    u: Name | None = None
+    v: Name | None = None
+    components: Literal["earth", "grid"] | None = None
+    units: Name | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.u is None) != (self.v is None):
+            raise ValueError("give both u and v")
+        if self.u and (self.value or self.direction):
+            raise ValueError("give either u and v, or value and direction")
+        if not (self.field or self.value or self.u):
+            raise ValueError("say what to read: a field, a value, or u and v")
+        return self
+
+
+class Peaks(Section):
+    quantity: Name | None = None
+    location: Index = 0
+    separation_hours: Annotated[float, Field(gt=0, le=1e6)] = 48
+
+
+class Register(Section):
+    sampling: Literal["passes", "regular", "peaks"] = "passes"
+    max_distance_km: Positive = 50
+    max_offset_minutes: Annotated[float, Field(ge=0, le=1e7)] = 90
+    pass_gap_minutes: Annotated[float, Field(gt=0, le=1e7)] = 20
+    step_hours: Annotated[float, Field(ge=1 / 3600, le=1e6)] = 24
+    peaks: Peaks = Peaks()
+
+
+class Marginal(Section):
+    direction_bins: Sectors = 8
+    season_bins: Sectors = 2
+    threshold: ProbabilityRange = (0.7, 0.9)
+    bootstraps: Annotated[Whole, Field(ge=1, le=limits.BOOTSTRAPS)] = 100
+    return_periods: Annotated[tuple[Positive, ...], BeforeValidator(as_list), Field(max_length=100)] = (10, 100)
+    years: Positive | None = None
+
+
+class Condition(Section):
+    quantity: Name | None = None
+    location: Index = 0
+
+
+# Outside these the model is not defined, or the kernel's table does not reach.
+WIDEST_PRIORS = {
+    "sigma": (0, 1e3),
+    "delta": (0.25, 5),
+    "rho": (0, 1e7),
+    "kappa": (0, 2),
+    "lambda": (-1, 1),
+}
+
+
+class Priors(Section):
+    alpha: Range = (-0.1, 1.1)
+    beta: Range = (-0.1, 1)
+    mu: Range = (-1, 1)
+    sigma: Range = (0, math.sqrt(2) + 0.5)
+    delta: Range = (0.5, 3)
+    rho: Range = (0, 12000)
+    kappa: Range = (0, 2)
+    lambda_: Range = Field(default=(0, 1), alias="lambda")
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        return self.model_dump(by_alias=True)
+
+    @model_validator(mode="after")
+    def _within_the_model(self) -> Self:
+        for name, (lower, upper) in self.ranges.items():
+            least, most = WIDEST_PRIORS.get(name, (-100, 100))
+            if not least <= lower < upper <= most:
+                raise ValueError(f"give {name} a range of some width, within [{least:g}, {most:g}]")
+        return self
+
+
+Iterations = Annotated[Whole, Field(ge=0, le=limits.ITERATIONS)]
+
+
+class Fit(Section):
+    condition: Condition = Condition()
+    threshold: UpperProbability = 0.75
+    nodes: Annotated[Whole, Field(ge=1, le=limits.NODES)] = 6
+    span_km: Positive | None = None
+    priors: Priors = Priors()
+    colocated: bool = False
+    sampler: Literal["adaptive", "nuts"] = "adaptive"
+    chains: Annotated[Whole, Field(ge=1, le=limits.CHAINS)] = 4
+    gibbs_iterations: Iterations = 250
+    adaptive_iterations: Iterations = 19750
+    blocks: Literal["nodes", "joint"] = "nodes"
+    burn_in: Annotated[float, Field(ge=0, lt=1)] = 0.25
+    thin: Annotated[Whole, Field(ge=1)] = 5
+    warmup: Iterations = 200
+    draws: Annotated[Iterations, Field(ge=1)] = 1000
+    target_acceptance: Annotated[float, Field(ge=0.5, le=0.99)] = 0.8
+    checkpoint_seconds: Annotated[float, Field(ge=0)] = 60
+
+    @property
+    def iterations(self) -> int:
+        if self.sampler == "nuts":
+            return self.warmup + self.draws
+        return self.gibbs_iterations + self.adaptive_iterations
+
+    @property
+    def kept(self) -> slice:
+        """The iterations that make the posterior."""
+        if self.sampler == "nuts":
+            return slice(self.warmup, self.iterations, 1)
+        return slice(int(self.burn_in * self.iterations), self.iterations, self.thin)
+
+    @model_validator(mode="after")
+    def _some_draws(self) -> Self:
+        if not self.iterations:
+            raise ValueError("there are no iterations. Raise adaptive_iterations")
+        return self
+
+
+class Validate(Section):
+    probability: UpperProbability = 0.95
+
+
+class Settings(Section):
+    output: Name = "results"
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
+    transect: Transect | None = None
+    sources: dict[Name, Source] = Field(default_factory=dict)
+    quantities: Annotated[dict[Name, Quantity], Field(max_length=limits.QUANTITIES)] = Field(default_factory=dict)
+    # BaseModel has attributes named register and validate.
+    register_: Register = Field(default=Register(), alias="register")
+    marginal: Marginal = Marginal()
+    fit: Fit = Fit()
+    validate_: Validate = Field(default=Validate(), alias="validate")

@@ -1,0 +1,112 @@
+"""The building blocks of the schema."""
+
+import math
+from itertools import pairwise
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    model_validator,
+)
+
+from msce_cli import limits
+from msce_cli.errors import suggestion
+
+
+class UnknownKeyError(ValueError):
+    def __init__(self, key: str, known: list[str]) -> None:
+        super().__init__(f"unknown key. {suggestion(key, known)}")
+        self.key = key
+
+
+class Section(BaseModel):
+    """Unknown keys are errors, and a null stands for the default."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in given:
+            if key not in known:
+                raise UnknownKeyError(key, known)
+        return {key: value for key, value in given.items() if value is not None}
+
+
+def _number(given: Any) -> float:
+    try:
+        number = float(given)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise ValueError(f"{given!r} is not a number")
+    return number
+
+
+def _whole(given: Any) -> Any:
+    """So that 2e4 and 045 are whole numbers."""
+    if isinstance(given, str) and given.isdecimal() and len(given) < 40:
+        return int(given)
+    number = _number(given)
+    return int(number) if number.is_integer() else given
+
+
+def as_list(given: Any) -> Any:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+def _sectors(given: Any) -> int | list[float]:
+    """A count, or edges that go once round the circle."""
+    if not isinstance(given, list):
+        count = _number(given)
+        if not (count.is_integer() and 1 <= count <= limits.SECTORS):
+            raise ValueError(f"give a whole number from 1 to the limit of {limits.SECTORS}, or a list of edges")
+        return int(count)
+    edges = [_number(edge) for edge in given]
+    if len(edges) > 1 and edges[-1] - edges[0] == 360:
+        edges.pop()
+    turned = [(edge - edges[0]) % 360 for edge in edges]
+    if not 1 <= len(edges) <= limits.SECTORS or any(abs(edge) > 360 for edge in edges):
+        raise ValueError(f"give 1 to {limits.SECTORS} edges, in degrees from 0 to 360")
+    if any(later <= earlier for earlier, later in pairwise(turned)):
+        raise ValueError("list the edges clockwise, each once, such as [315, 45, 135, 225]")
+    return edges
+
+
+def _two(given: Any) -> Any:
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise ValueError("give two numbers, as [first, last]")
+    return given
+
+
+def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] > pair[1]:
+        raise ValueError(f"put the lower end first: [{pair[1]:g}, {pair[0]:g}]")
+    return pair
+
+
+def _one_or_two(given: Any) -> Any:
+    values = as_list(given)
+    return _two(list(values) * 2 if len(values) == 1 else values)
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]
+Index = Annotated[Whole, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+Probability = Annotated[float, Field(gt=0, lt=1)]
+UpperProbability = Annotated[float, Field(gt=0.5, lt=1)]
+Longitude = Annotated[float, Field(ge=-360, le=360)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Name = Annotated[str, Field(min_length=1)]
+Sectors = Annotated[Any, PlainValidator(_sectors)]
+Pair = Annotated[tuple[float, float], BeforeValidator(_two)]
+Range = Annotated[Pair, AfterValidator(_ordered)]
+ProbabilityRange = Annotated[tuple[Probability, Probability], BeforeValidator(_one_or_two), AfterValidator(_ordered)]

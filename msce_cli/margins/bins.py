@@ -1,0 +1,60 @@
+"""Direction and season, and the bins that they define. Angles are in degrees."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from msce_cli.arrays import Array
+from msce_cli.geo import wrap_direction
+
+# A bin with fewer events takes its threshold and its body from the pooled data.
+FEWEST_BIN_EVENTS = 20
+
+
+def season(times: Array) -> Array:
+    """360 × day of year / days in that year, in (0, 360], for datetime64 `times`."""
+    years = times.astype("datetime64[Y]")
+    first, following = years.astype("datetime64[D]"), (years + 1).astype("datetime64[D]")
+    day = (times.astype("datetime64[D]") - first).astype(int) + 1
+    return 360 * day / (following - first).astype(int)
+
+
+def sector_starts(sectors: int | Sequence[float]) -> Array:
+    """Of equal sectors with the first centred on 0, or of those between the listed edges."""
+    if isinstance(sectors, int):
+        return wrap_direction((np.arange(sectors) - 0.5) * 360 / sectors)
+    return wrap_direction(sectors)
+
+
+def sector_of(angles: Array, starts: Array) -> Array:
+    """A sector holds its start and not its end."""
+    order = np.argsort(starts)
+    return order[np.searchsorted(starts[order], wrap_direction(angles), side="right") - 1]
+
+
+@dataclass(frozen=True, eq=False)
+class Bins:
+    """Bin = direction sector × number of season sectors + season sector."""
+
+    direction_starts: Array
+    season_starts: Array
+
+    def __len__(self) -> int:
+        return len(self.direction_starts) * len(self.season_starts)
+
+    def of(self, direction: Array, season: Array) -> Array:
+        """Values without a direction go into the first direction sector."""
+        sector = np.where(np.isnan(direction), 0, sector_of(np.nan_to_num(direction), self.direction_starts))
+        return sector * len(self.season_starts) + sector_of(season, self.season_starts)
+
+    def without_direction(self) -> "Bins":
+        return Bins(self.direction_starts[:1], self.season_starts)
+
+    def label(self, index: int) -> str:
+        sectors = divmod(index, len(self.season_starts))
+        axes = zip(("from", "season"), sectors, (self.direction_starts, self.season_starts), strict=True)
+        parts = [
+            f"{word} {starts[at]:g}–{starts[(at + 1) % len(starts)]:g}°" for word, at, starts in axes if len(starts) > 1
+        ]
+        return " in ".join(parts) or "all events"

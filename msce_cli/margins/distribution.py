@@ -1,0 +1,103 @@
+"""One series' distribution function per bin, and the way to the Laplace scale and back."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from msce_cli.arrays import Array
+from msce_cli.margins import pareto
+from msce_cli.margins.bins import FEWEST_BIN_EVENTS
+
+# None of n observations gets a tail probability under 1/(RAREST·n).
+RAREST = 20
+
+
+def laplace_quantile(probability: float) -> float:
+    return math.log(2 * probability) if probability < 0.5 else -math.log(2 * (1 - probability))
+
+
+def laplace_from_log_survival(log_survival: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return np.where(log_survival < -math.log(2), -log_survival - math.log(2), np.log(-2 * np.expm1(log_survival)))
+
+
+def laplace_log_survival(laplace: Any) -> Array:
+    return np.where(laplace > 0, -laplace - math.log(2), np.log1p(-np.exp(np.minimum(laplace, 0)) / 2))
+
+
+class BinDistribution:
+    """Empirical up to the threshold, generalised Pareto above it.
+
+    Where the fitted tail makes the bin's largest value too rare, or impossible, its last part (from
+    the knee, at a tail probability of 1/n) gets a wider scale. The rest of the tail stays as fitted.
+    """
+
+    def __init__(self, body: Array, largest: float, events: int, shape: float, scale: float, threshold: float) -> None:
+        values, ties = np.unique(body, return_counts=True)
+        below = values < threshold
+        # Ties with the threshold count half, as mid-ranks do, so F is continuous there.
+        weight = (ties * (1 + np.sign(values - threshold))).sum() / 2 / len(body)
+        self._log_weight = math.log(np.clip(weight, 0.25 / len(body), 1 - 0.25 / len(body)))
+        self._values = np.append(values[below], threshold)
+        self._survivals = np.append(1 - (np.cumsum(ties) - ties / 2)[below] / len(body), math.exp(self._log_weight))
+        self.shape, self.scale, self.threshold = shape, scale, threshold
+
+        self._log_knee = min(-math.log(events), self._log_weight)
+        self._knee = threshold + float(pareto.excess_at(self._log_knee - self._log_weight, shape, scale))
+        fitted = scale + shape * (self._knee - threshold)
+        needed = (largest - self._knee) / float(pareto.excess_at(-math.log(RAREST * events) - self._log_knee, shape, 1))
+        self.widened = needed > fitted
+        self._outer_scale = max(needed, fitted)
+
+    def log_survival(self, values: Array) -> Array:
+        body = np.log(np.interp(values, self._values, self._survivals))
+        inner = pareto.log_survival(np.maximum(values - self.threshold, 0), self.shape, self.scale)
+        outer = pareto.log_survival(np.maximum(values - self._knee, 0), self.shape, self._outer_scale)
+        tail = np.where(values > self._knee, self._log_knee + outer, self._log_weight + inner)
+        return np.where(values > self.threshold, tail, body)
+
+    def value_at(self, log_survival: Array) -> Array:
+        """The inverse, which stops at the smallest observation."""
+        body = np.interp(-np.exp(log_survival), -self._survivals, self._values)
+        inner = self.threshold + pareto.excess_at(log_survival - self._log_weight, self.shape, self.scale)
+        outer = self._knee + pareto.excess_at(log_survival - self._log_knee, self.shape, self._outer_scale)
+        return np.select([log_survival < self._log_knee, log_survival < self._log_weight], [outer, inner], body)
+
+    def density(self, value: float) -> float:
+        if value < self.threshold:
+            # The slope of an empirical distribution means something only over a stretch of it.
+            low, high = value - self.scale / 2, value + self.scale / 2
+            return float(-np.diff(np.exp(self.log_survival(np.array([low, high]))))[0] / (high - low))
+        if value > self._knee:
+            return math.exp(self._log_knee + pareto.log_density(value - self._knee, self.shape, self._outer_scale))
+        return math.exp(self._log_weight + pareto.log_density(value - self.threshold, self.shape, self.scale))
+
+
+class Margin:
+    """From a series' values and bins (event,) and its bootstrap parameters, whose medians it uses."""
+
+    def __init__(self, values: Array, bins: Array, shape: Array, scale: Array, threshold: Array) -> None:
+        self.values, self.bins = values, bins
+        self.counts = np.bincount(bins, minlength=scale.shape[1])
+        middle_shape = float(np.median(shape))
+        medians = zip(np.median(scale, axis=0).tolist(), np.median(threshold, axis=0).tolist(), strict=True)
+        self.parts = []
+        for index, parameters in enumerate(medians):
+            own = values[bins == index]
+            body = own if len(own) >= FEWEST_BIN_EVENTS else values
+            self.parts.append(BinDistribution(body, own.max(initial=-np.inf), len(values), middle_shape, *parameters))
+
+    def to_laplace(self, values: Array, bins: Array) -> Array:
+        return laplace_from_log_survival(self._by_bin(BinDistribution.log_survival, values, bins))
+
+    def from_laplace(self, laplace: Array, bins: Array) -> Array:
+        return self._by_bin(BinDistribution.value_at, laplace_log_survival(laplace), bins)
+
+    def _by_bin(self, method: Callable[[BinDistribution, Array], Array], inputs: Array, bins: Array) -> Array:
+        outputs = np.empty(inputs.shape)
+        for index in np.unique(bins):
+            members = bins == index
+            outputs[members] = method(self.parts[index], inputs[members])
+        return outputs

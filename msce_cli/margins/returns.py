@@ -1,0 +1,56 @@
+"""Return values of one series, from its bootstrap fits and each bin's rate of exceedances."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from msce_cli.arrays import Array
+from msce_cli.margins import pareto
+from msce_cli.margins.distribution import Margin
+
+PROBABILITIES = np.array([0.025, 0.5, 0.975])
+BISECTIONS = 36
+
+
+class Returns:
+    """`shape` is (bootstrap,); `scale`, `threshold` and `rate` (per year) are (bootstrap, bin)."""
+
+    def __init__(self, margin: Margin, years: float, shape: Array, scale: Array, threshold: Array, rate: Array) -> None:
+        self._margin, self._years = margin, years
+        self._shape, self._scale, self._threshold, self._rate = shape[:, None], scale, threshold, rate
+
+    def levels(self, periods: Array) -> Array:
+        """(period, bootstrap): the level exceeded once per period on average. NaN if events are rarer than that."""
+        wanted = np.broadcast_to(1 / periods[:, None], (len(periods), len(self._rate)))
+        return self._solve(lambda levels: self.rate_above(levels) > wanted, wanted)
+
+    def maxima(self, periods: Array) -> Array:
+        """(period, PROBABILITIES): quantiles of the period's maximum, mixed over the bootstrap fits."""
+
+        def too_low(levels: Array) -> Array:
+            never_exceeded = np.exp(-periods[:, None, None] * self.rate_above(levels[..., None]))
+            return never_exceeded.mean(axis=-1) < PROBABILITIES
+
+        return self._solve(too_low, -np.log(PROBABILITIES) / periods[:, None])
+
+    def rate_above(self, levels: Array) -> Array:
+        """Events per year above `levels`, whose last axis broadcasts against the bootstrap's."""
+        excess = levels[..., None] - self._threshold
+        rates = self._rate * np.exp(pareto.log_survival(np.maximum(excess, 0), self._shape, self._scale))
+        # Short periods reach below the thresholds of the rough bins, into their empirical part.
+        for index in np.flatnonzero((excess < 0).reshape(-1, excess.shape[-1]).any(axis=0)):
+            body = np.exp(self._margin.parts[index].log_survival(levels)) * self._margin.counts[index] / self._years
+            rates[..., index] = np.maximum(rates[..., index], np.where(excess[..., index] < 0, body, 0))
+        return rates.sum(axis=-1)
+
+    def _solve(self, too_low: Callable[[Array], Array], rate: Array) -> Array:
+        """By bisection, where `too_low` turns false. No fit exceeds the answer as often as half of `rate`."""
+        log_chance = np.minimum(np.log(rate.min(initial=1) / 2 / self._rate.sum(axis=1, keepdims=True)), 0)
+        highest = (self._threshold + pareto.excess_at(log_chance, self._shape, self._scale)).max()
+        low, high = np.full(rate.shape, self._margin.values.min()), np.full(rate.shape, highest)
+        reachable = too_low(low)
+        for _ in range(BISECTIONS):
+            middle = (low + high) / 2
+            below = too_low(middle)
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        return np.where(reachable, (low + high) / 2, np.nan)

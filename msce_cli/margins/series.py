@@ -1,0 +1,127 @@
+"""The marginal fit of one quantity at one location: thresholds, the penalty, and the bootstrap."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from msce_cli.arrays import Array
+from msce_cli.margins import pareto
+from msce_cli.margins.bins import FEWEST_BIN_EVENTS
+
+FOLDS = 10
+FEWEST_EXCEEDANCES = 10
+# In units of exceedances / mean excess², at which penalty and data pull about equally on a scale.
+RELATIVE_PENALTIES = np.logspace(-3, 3, 13)
+# A held-out value past the fitted end point has no density. Uncapped, it would make every penalty
+# infinitely bad. For an exponential tail, this is the loss of a one-in-a-million value.
+LARGEST_LOSS = 14.0
+# Resamples are fitted in groups of about this many counts, which bounds memory for long series.
+COUNTS_AT_ONCE = 4_000_000
+
+
+class Tails(NamedTuple):
+    shape: Array  # (fit,)
+    scale: Array  # (fit, bin)
+    threshold: Array  # (fit, bin)
+    exceedances: Array  # (fit, bin): how many events the tail stands for
+
+
+class SeriesFit(NamedTuple):
+    tails: Tails
+    penalty: float
+    cv_loss: Array
+
+
+@dataclass(frozen=True)
+class Resamples:
+    """Bootstrap resamples of whole events. Every series regenerates the same ones from the seed."""
+
+    seed: int
+    probabilities: Array
+
+    def groups(self, events: int) -> Iterator[tuple[Array, Array]]:
+        """How often each event is drawn (fit, event), and each fit's threshold probability."""
+        rng, step = np.random.default_rng(self.seed), max(1, COUNTS_AT_ONCE // events)
+        for first in range(0, len(self.probabilities), step):
+            chosen = self.probabilities[first : first + step]
+            yield (
+                np.array([np.bincount(rng.integers(events, size=events), minlength=events) for _ in chosen]),
+                chosen,
+            )
+
+
+class Series:
+    def __init__(self, values: Array, bins: Array, bin_count: int) -> None:
+        self.values, self.bins, self.bin_count = values, bins, bin_count
+        self.thin = np.bincount(bins, minlength=bin_count) < FEWEST_BIN_EVENTS
+        self._ascending = np.argsort(values, kind="stable")
+
+    def exceedances(self, counts: Array, probabilities: Array) -> tuple[pareto.Samples, Array, Array]:
+        """The excesses, the thresholds and the tails' event counts, for `counts` (fit, event)."""
+        pooled = self._quantile(self._ascending, counts, probabilities)
+        threshold, share, total = (np.empty((len(counts), self.bin_count)) for _ in range(3))
+        for index in range(self.bin_count):
+            members = self._ascending[self.bins[self._ascending] == index]
+            own = pooled if self.thin[index] else self._quantile(members, counts, probabilities)
+            total[:, index] = counts[:, members].sum(axis=1)
+            threshold[:, index], share[:, index] = np.where(total[:, index] > 0, own, pooled)
+        fit, event = np.nonzero((counts > 0) & (self.values > threshold[:, self.bins]))
+        excess = self.values[event] - threshold[fit, self.bins[event]]
+        samples = pareto.Samples(excess, counts[fit, event].astype(float), fit, self.bins[event])
+        return samples, threshold, share * total
+
+    def excesses_at(self, probabilities: Array) -> tuple[pareto.Samples, Array, Array]:
+        """`exceedances` of the series itself, once per probability."""
+        return self.exceedances(np.ones((len(probabilities), len(self.values)), dtype=int), probabilities)
+
+    def _quantile(self, members: Array, counts: Array, probabilities: Array) -> Array:
+        """Each resample's quantile among ascending `members`, and its share above, with ties counting half."""
+        values, counts = self.values[members], counts[:, members]
+        cumulative = counts.cumsum(axis=1)
+        total = np.maximum(cumulative[:, -1:], 1)
+        rank = (total - 1) * probabilities[:, None]
+        low, high = (
+            values[np.minimum((cumulative <= whole).sum(axis=1), len(values) - 1)]
+            for whole in (np.floor(rank), np.ceil(rank))
+        )
+        quantile = low + (rank[:, 0] % 1) * (high - low)
+        above = (counts * (1 + np.sign(values - quantile[:, None]))).sum(axis=1) / 2
+        return np.array([quantile, above / total[:, 0]])
+
+    def fit(self, middle_probability: float, resamples: Resamples, rng: np.random.Generator) -> SeriesFit:
+        """The penalty is chosen, and the bootstrap started, from the series itself at the middle probability."""
+        samples = self.excesses_at(np.array([middle_probability]))[0]
+        typical = samples.excess.mean()
+        penalties = RELATIVE_PENALTIES * len(samples.excess) / typical**2
+        exponential = np.zeros(1), np.full((1, self.bin_count), typical)
+        common = pareto.fit_penalised(samples, penalties[-1:], *exponential)
+        loss = _cross_validate(samples, penalties, common, rng)
+        # Of penalties that predict equally well, the one with the smoothest scales.
+        penalty = float(penalties[np.flatnonzero(loss <= loss.min() + 1e-9)[-1]])
+        start = pareto.fit_penalised(samples, np.array([penalty]), *common)
+        parts = []
+        for counts, probabilities in resamples.groups(len(self.values)):
+            resampled, threshold, exceedances = self.exceedances(counts, probabilities)
+            fitted = pareto.fit_penalised(resampled, np.full(len(counts), penalty), *_repeated(start, len(counts)))
+            parts.append((*fitted, threshold, exceedances))
+        return SeriesFit(Tails(*map(np.concatenate, zip(*parts, strict=True))), penalty, loss)
+
+
+def _repeated(start: tuple[Array, Array], count: int) -> tuple[Array, Array]:
+    return np.repeat(start[0], count), np.repeat(start[1], count, axis=0)
+
+
+def _cross_validate(
+    samples: pareto.Samples, penalties: Array, start: tuple[Array, Array], rng: np.random.Generator
+) -> Array:
+    """The mean held-out negative log-likelihood for each penalty, of excesses in units of their mean."""
+    fold = rng.permutation(len(samples.excess)) % FOLDS
+    fits = FOLDS * len(penalties)
+    fit, event = np.nonzero((np.arange(fits) % FOLDS)[:, None] != fold)
+    training = pareto.Samples(samples.excess[event], samples.weight[event], fit, samples.bin[event])
+    shape, scale = pareto.fit_penalised(training, np.repeat(penalties, FOLDS), *_repeated(start, fits))
+    held_out = FOLDS * np.arange(len(penalties))[:, None] + fold
+    loss = -pareto.log_density(samples.excess, shape[held_out], scale[held_out, samples.bin])
+    return np.minimum(loss - np.log(samples.excess.mean()), LARGEST_LOSS).mean(axis=1)

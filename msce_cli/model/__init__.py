@@ -1,0 +1,1 @@
+"""The dependence model on plain arrays: profiles, correlation, likelihood and simulation."""

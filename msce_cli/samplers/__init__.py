@@ -1,0 +1,1 @@
+"""Samplers for a log density on a box, their checkpoints and their diagnostics."""

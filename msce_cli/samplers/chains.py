@@ -1,0 +1,102 @@
+"""Running chains side by side, with checkpoints, progress, and a clean stop on a signal."""
+
+import contextlib
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from msce_cli import console, storage
+from msce_cli.arrays import Array
+from msce_cli.batch import workers
+from msce_cli.errors import StoppedError
+from msce_cli.samplers import checkpoints
+from msce_cli.samplers.target import ChainState, Sampler
+
+STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name)]
+
+
+def checkpoint_path(folder: Path, chain: int) -> Path:
+    return folder / f"chain-{chain}.h5"
+
+
+class Runner:
+    """Takes chains to `iterations`. `sampler` makes the sampler for a state."""
+
+    def __init__(
+        self,
+        sampler: Callable[[ChainState], Sampler],
+        states: dict[int, ChainState],
+        iterations: int,
+        folder: Path,
+        identity: dict[str, Any],
+        checkpoint_seconds: float,
+    ) -> None:
+        self._sampler, self._states, self._iterations = sampler, states, iterations
+        self._folder, self._identity, self._checkpoint_seconds = folder, identity, checkpoint_seconds
+        self._done = workers.CONTEXT.RawArray("q", max(states) + 1)
+        self._signal = workers.CONTEXT.RawValue("i", 0)
+
+    def run(self) -> dict[int, dict[str, Array]]:
+        """Each chain's trace. Raises StoppedError after a signal, once every running chain is saved."""
+        for chain, state in self._states.items():
+            self._done[chain] = min(state.iteration, self._iterations)
+        traces = {chain: state.trace for chain, state in self._states.items()}
+        unfinished = [chain for chain in self._states if self._done[chain] < self._iterations]
+        shown = sum(self._done)
+        with (
+            self._catching_signals(),
+            console.progress("fit", len(traces) * self._iterations, shown) as advance,
+        ):
+
+            def show() -> None:
+                nonlocal shown
+                done = sum(self._done)
+                advance(done - shown)
+                shown = done
+
+            # One worker is this very process, and cannot be watched from outside.
+            if min(workers.available(), len(unfinished)) > 1:
+                finished = list(workers.each(self._run_chain, unfinished, show))
+            else:
+                finished = [self._run_chain(chain, show) for chain in unfinished]
+        if self._signal.value:
+            raise StoppedError(
+                self._signal.value,
+                f"Stopped at {sum(self._done)} of {len(traces) * self._iterations} iterations, and saved in "
+                f"{self._folder}. Run the same command to resume.",
+            )
+        return traces | dict(zip(unfinished, finished, strict=True))
+
+    def _run_chain(self, chain: int, show: Callable[[], None] = lambda: None) -> dict[str, Array]:
+        state = self._states[chain]
+        with self._catching_signals(), storage.turn_in(self._folder, f"chain-{chain}"):
+            sampler = self._sampler(state)
+            saved_at = time.monotonic()
+            running = not self._signal.value
+            while running:
+                sampler.advance()
+                self._done[chain] = min(state.iteration, self._iterations)
+                show()
+                running = state.iteration < self._iterations and not self._signal.value
+                if not running or time.monotonic() - saved_at >= self._checkpoint_seconds:
+                    checkpoints.save(checkpoint_path(self._folder, chain), state, self._identity | {"chain": chain})
+                    saved_at = time.monotonic()
+        return state.trace
+
+    @contextlib.contextmanager
+    def _catching_signals(self) -> Iterator[None]:
+        """A signal to any one process stops all of them, through shared memory."""
+
+        def note(number: int, frame: object) -> None:
+            self._signal.value = self._signal.value or number
+
+        catchable = STOP_SIGNALS if threading.current_thread() is threading.main_thread() else []
+        previous = {number: signal.signal(number, note) for number in catchable}
+        try:
+            yield
+        finally:
+            for number, handler in previous.items():
+                signal.signal(number, handler)

@@ -1,0 +1,72 @@
+"""One chain's whole state in an HDF5 file."""
+
+import contextlib
+import hashlib
+import io
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from msce_cli import __version__, console, storage
+from msce_cli.artefacts import FORMAT_VERSION, refuse_newer
+from msce_cli.errors import listing
+from msce_cli.samplers.target import ChainState
+
+
+def save(path: Path, state: ChainState, identity: dict[str, Any]) -> None:
+    """`identity` holds all that decides the chain's course. Only an equal one may resume it."""
+    generator = json.dumps(state.rng.bit_generator.state)
+    # Built in memory: HDF5 then needs no lock, and never meets a full disk, which it survives badly.
+    image = io.BytesIO()
+    with h5py.File(image, "w") as file:
+        file.attrs.update(format_version=FORMAT_VERSION, msce_version=__version__, identity=json.dumps(identity))
+        file.attrs.update(iteration=state.iteration, generator=generator, digest=_digest(state))
+        file["position"] = state.position
+        for group, arrays in (("tuning", state.tuning), ("trace", state.trace)):
+            file.create_group(group).update(arrays)
+    storage.write_bytes(path, image.getbuffer())
+
+
+def load(path: Path, identity: dict[str, Any]) -> ChainState | None:
+    """None where there is no checkpoint to go on from. One that is damaged or foreign is set aside."""
+    if not path.exists():
+        return None
+    try:
+        with h5py.File(io.BytesIO(path.read_bytes()), "r") as file:
+            refuse_newer(path, file.attrs)
+            theirs = json.loads(file.attrs["identity"])
+            ours = json.loads(json.dumps(identity))
+            if differing := [key for key in ours if theirs.get(key) != ours[key]]:
+                _set_aside(path, f"was made with other settings or data ({listing(differing)})")
+                return None
+            rng = np.random.default_rng()
+            rng.bit_generator.state = json.loads(file.attrs["generator"])
+            tuning, trace = (
+                {name: np.array(data) for name, data in file[group].items()} for group in ("tuning", "trace")
+            )
+            state = ChainState(rng, file["position"][()], tuning, int(file.attrs["iteration"]), trace)
+            if _digest(state) != file.attrs["digest"]:
+                raise ValueError("its digest does not match")
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, AttributeError):
+        _set_aside(path, "is damaged")
+        return None
+    return state
+
+
+def _digest(state: ChainState) -> str:
+    digest = hashlib.sha256(json.dumps([state.iteration, state.rng.bit_generator.state], sort_keys=True).encode())
+    for name, array in sorted({"": state.position, **state.tuning, **state.trace}.items()):
+        digest.update(name.encode())
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()
+
+
+def _set_aside(path: Path, why: str) -> None:
+    kept = path.with_name(f"{path.name}.set-aside-{time.time_ns()}")
+    with contextlib.suppress(FileNotFoundError):
+        path.rename(kept)
+    console.warn(f"the checkpoint {path} {why}. It is set aside as {kept.name} and not used; its chain starts afresh.")

@@ -1,0 +1,1 @@
+"""Readers of source files, product definitions, and matching to locations and times."""

@@ -1,0 +1,219 @@
+"""The locations of a study, the times of its events, and every quantity's match to them."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from msce_cli import geo, limits
+from msce_cli.arrays import Array
+from msce_cli.config.load import pick_series
+from msce_cli.config.schema import Register, Transect
+from msce_cli.errors import MsceError
+from msce_cli.margins import coverage
+from msce_cli.sources import fixed, swath
+from msce_cli.sources.archive import Archive, Findings
+from msce_cli.sources.cells import Cells
+from msce_cli.sources.contents import Contents
+from msce_cli.sources.fields import Binding
+from msce_cli.sources.matches import Gap, Matches, check_size
+from msce_cli.sources.sites import Sites
+
+# Stations of different files that are closer than this are one.
+SAME_STATION_KM = 0.1
+
+
+class Candidates(NamedTuple):
+    """Possible events. Those with a gap in any match will be dropped."""
+
+    times: Array
+    matches: dict[str, Matches]
+    covered: Array | None = None  # spans, where the sampling knows better than the sources' time axes
+
+
+def locate(transect: Transect | None, archives: list[Archive], limit_km: float) -> dict[str, Sites]:
+    """The same locations for every source, each with its own distance limits."""
+    own = None
+    if transect is None:
+        own, lon, lat = _stations(archives)
+    elif transect.points:
+        lon, lat = np.array([(point.lon, point.lat) for point in transect.points]).T
+    else:
+        assert transect.start and transect.end and transect.count
+        try:
+            ends = [(end.lon, end.lat) for end in (transect.start, transect.end)]
+            lon, lat = geo.great_circle(ends[0], ends[1], transect.count)
+        except ValueError as error:
+            raise MsceError(f"transect: {error}. Move one end, or give points.") from error
+    sites = dict.fromkeys((archive.name for archive in archives), Sites(lon, lat, limit_km))
+    if own is not None:
+        # A station's gap must not be filled from its neighbour: the two would seem perfectly dependent.
+        apart = geo.distance_matrix(lon, lat) + np.diag(np.full(len(lon), np.inf))
+        sites[own.name] = Sites(lon, lat, np.minimum(limit_km, apart.min(axis=1) / 2))
+    return sites
+
+
+def _stations(archives: list[Archive]) -> tuple[Archive, Array, Array]:
+    """Of the first source that has stations, in the order of its files."""
+    explicit = [archive for archive in archives if archive.source.format in ("stations", "msce-mat")]
+    for archive in explicit or [archive for archive in archives if not archive.is_swath]:
+        kept: list[Array] = []
+        for positions in archive.read(partial(_read_stations, archive.fields[0].name), as_listed=True):
+            for position in positions[np.isfinite(positions).all(axis=1)]:
+                known = geo.unit_vectors(*np.reshape(kept, (-1, 2)).T) - geo.unit_vectors(*position)
+                if not (np.linalg.norm(known, axis=1) < geo.km_to_chord(SAME_STATION_KM)).any():
+                    kept.append(position)
+                if len(kept) > limits.LOCATIONS:
+                    raise MsceError(
+                        f"sources.{archive.name} has more stations than the limit of {limits.LOCATIONS} "
+                        "locations. Choose some with a transect."
+                    )
+        if kept:
+            lon, lat = np.transpose(kept)
+            return archive, lon, lat
+    raise MsceError("transect is missing, and no source has stations to take the locations from. Add a transect.")
+
+
+def _read_stations(quantity: str, contents: Contents, bindings: list[Binding], _: object) -> list[Array]:
+    found = [Cells(contents, binding) for binding in bindings if binding.field.name == quantity]
+    gridded = [len(cells.dims) > 1 and max(cells.shape) > 1 for cells in found]
+    positions = [cells.positions() for cells, is_grid in zip(found, gridded, strict=True) if not is_grid]
+    return [np.column_stack([lon.ravel(), lat.ravel()]) for lon, lat in positions]
+
+
+def sample(settings: Register, archives: list[Archive], sites: Mapping[str, Sites], names: list[str]) -> Candidates:
+    gap, offset = 60 * settings.pass_gap_minutes, 60 * settings.max_offset_minutes
+    leader = _pass_source(archives) if settings.sampling != "regular" else None
+    matches: dict[str, Matches] = {}
+    covered = None
+    if leader is not None and leader.is_swath:
+        times, matches = swath.passes(leader, sites[leader.name], gap)
+    elif leader is not None:
+        times = _own_times(leader, sites[leader.name], leader.fields[0].name)
+    elif settings.sampling == "regular":
+        times = _regular_times(archives, settings.step_hours)
+    elif settings.sampling == "peaks":
+        times, covered = _series_peaks(settings, archives, sites, names)
+    else:
+        raise MsceError(
+            "register.sampling is passes, which needs a swath or msce-mat source, and no quantity uses one. "
+            "Set register.sampling to peaks or regular."
+        )
+    check_size(len(times), len(names) * len(sites[archives[0].name]))
+    for archive in archives:
+        if len(times) and archive.fields[0].name not in matches:
+            if archive.is_swath:
+                matches |= swath.at_times(archive, sites[archive.name], gap, times, offset)
+            else:
+                matches |= fixed.at_times(archive, sites[archive.name], times, offset)
+    return Candidates(times, matches, covered)
+
+
+def _pass_source(archives: list[Archive]) -> Archive | None:
+    swaths = [archive for archive in archives if archive.is_swath]
+    return next(iter(swaths + [archive for archive in archives if archive.source.format == "msce-mat"]), None)
+
+
+def peaks_among_passes(settings: Register, archives: list[Archive]) -> bool:
+    return settings.sampling == "peaks" and _pass_source(archives) is not None
+
+
+def peak_series(settings: Register, names: list[str], locations: int) -> tuple[str, int]:
+    quantity, location = pick_series(
+        "register.peaks", settings.peaks.quantity, settings.peaks.location, names, locations
+    )
+    return names[quantity], location
+
+
+def peaks(times: Array, values: Array, separation: float) -> Array:
+    """Indexes at which `values` is the largest within `separation` on either side; the first, in a tie."""
+    if not len(times):
+        return np.empty(0, dtype=int)
+    # By rank, the earlier of equal values counts as the larger.
+    rank = np.empty(len(values), dtype=np.int64)
+    rank[np.argsort(-values, kind="stable")] = np.arange(len(values))
+    first, last = (
+        np.searchsorted(times, times - separation),
+        np.searchsorted(times, times + separation, "right"),
+    )
+    # Each window's best rank is the better of two stretches whose length is a power of two.
+    best, stretch_best, width = rank.copy(), rank, 1
+    while (fits := last - first >= width).any():
+        best[fits] = np.minimum(stretch_best[first[fits]], stretch_best[last[fits] - width])
+        stretch_best, width = np.minimum(stretch_best[:-width], stretch_best[width:]), 2 * width
+    return np.flatnonzero(best == rank)
+
+
+def _series_peaks(
+    settings: Register, archives: list[Archive], sites: Mapping[str, Sites], names: list[str]
+) -> tuple[Array, Array]:
+    """Only the named series is ever held whole."""
+    name, location = peak_series(settings, names, len(sites[archives[0].name]))
+    archive = next(archive for archive in archives if name in [each.name for each in archive.fields])
+    site = sites[archive.name].only(location)
+    times = _own_times(archive, site, name)
+    series = fixed.at_times(archive, site, times, 0, only=name)[name]
+    valid = series.gap[:, 0] == Gap.NONE
+    if not valid.any():
+        nearest = float(np.min(archive.findings[name].nearest_km))
+        found = (
+            f"the nearest cell is {nearest:.1f} km away" if nearest < np.inf else f"none within {site.sought_km:g} km"
+        )
+        raise MsceError(
+            f"register.peaks: {name} has no valid value within {site.limit_km[0]:g} km of "
+            f"{sites[archive.name].describe(location)} ({found}). Move it, or raise register.max_distance_km."
+        )
+    times, values = times[valid], series.value[valid, 0]
+    return times[peaks(times, values, 3600 * settings.peaks.separation_hours)], coverage.spans_of(times)
+
+
+def _own_times(archive: Archive, sites: Sites, quantity: str) -> Array:
+    """Of the files that reach the locations; or, so that the distance gets the blame, of all."""
+    found = list(archive.read(partial(_read_times, sites, quantity)))
+    reaching = [times for times, reaches in found if reaches] or [times for times, _ in found]
+    return np.unique(np.concatenate(reaching))
+
+
+def _read_times(
+    sites: Sites, quantity: str, contents: Contents, bindings: list[Binding], _: object
+) -> list[tuple[Array, bool]]:
+    found = [Cells(contents, binding) for binding in bindings if binding.field.name == quantity]
+    return [(_known(cells.times), len(cells.neighbours(sites, False).locations) > 0) for cells in found]
+
+
+def _known(times: Array) -> Array:
+    return times[np.isfinite(times)].astype(np.int64)
+
+
+def _note_period(contents: Contents, bindings: list[Binding], findings: dict[str, Findings]) -> list[None]:
+    times = _known(contents.time().read())
+    for binding in bindings:
+        findings[binding.field.name].add_times(times)
+    return []
+
+
+def _regular_times(archives: list[Archive], step_hours: float) -> Array:
+    periods = {}
+    for archive in archives:
+        list(archive.read(_note_period))
+        for name, findings in archive.findings.items():
+            if not len(findings.spans):
+                raise MsceError(f"sources.{archive.name}: its files hold no valid time for {name}. Check them.")
+            periods[name] = findings.spans
+    common = next(iter(periods.values()))
+    for spans in periods.values():
+        common = coverage.common(common, spans)
+    if not len(common):
+        described = "; ".join(f"{name} covers {describe_period(spans)}" for name, spans in periods.items())
+        raise MsceError(f"The sources have no time in common: {described}. Use files that overlap.")
+    first, last, step = common.min(), common.max(), round(3600 * step_hours)
+    check_size((last - first) // step + 1, 1)
+    return np.arange(first, last + 1, step)
+
+
+def describe_period(times: Array) -> str:
+    if not times.size:
+        return "no time"
+    first, last = np.array([times.min(), times.max()]).astype(np.int64).astype("datetime64[s]").astype("datetime64[m]")
+    return f"{first} to {last}".replace("T", " ")

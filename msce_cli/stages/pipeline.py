@@ -1,0 +1,83 @@
+"""Running stages: one, or all that are out of date."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from msce_cli import artefacts, console, storage
+from msce_cli.artefacts import Artefact
+from msce_cli.batch import workers
+from msce_cli.config.load import Config
+from msce_cli.errors import MsceError
+from msce_cli.stages.plan import PIPELINE, STAGES, Work
+
+
+def run_stage(name: str, config: Config, if_stale: bool = False, **options: Any) -> Path:
+    # Before the folder is made and locked, so that a mistyped --out leaves nothing behind.
+    for needed in STAGES[name].needs:
+        if not config.output.exists():
+            artefacts.read(needed, config.output)
+    with storage.turn_in(config.output, shared=options.get("chain") is not None):
+        if if_stale:
+            _refuse_foreign(STAGES[name].writes, config.output, "Run the stage without --if-stale")
+        return execute(name, config, if_stale, **options)
+
+
+def run_all(config: Config, force: bool = False) -> None:
+    names = PIPELINE[first_stage(config) :]
+    with storage.turn_in(config.output):
+        if not force:
+            for name in names:
+                _refuse_foreign(STAGES[name].writes, config.output, "Add --force")
+        for name in names:
+            execute(name, config, not force)
+
+
+def first_stage(config: Config) -> int:
+    """Without sources, a run starts after the last artefact that the user has supplied."""
+    if config.settings.sources or config.settings.quantities:
+        return 0
+    supplied = [STAGES[name].writes for name in ("register", "transform")]
+    present = [each for each in supplied if (config.output / each.file_name).exists()]
+    own = [each for each in present if not _written_by_msce(each, config.output)]
+    return PIPELINE.index((own[-1:] or present)[0].stage) + 1 if present else 0
+
+
+def execute(name: str, config: Config, if_stale: bool, **options: Any) -> Path:
+    """The caller holds the folder's turn."""
+    work = Work(name, config)
+    if if_stale and is_current(work):
+        console.result(f"{name}: skipped, {work.path} is up to date")
+        return work.path
+    module = import_module(f"msce_cli.stages.{name}")
+    with workers.one_blas_thread():
+        module.run(work, **options)
+    return work.path
+
+
+def is_current(work: Work) -> bool:
+    attrs = _written_by_msce(work.stage.writes, work.folder) if work.path.exists() else None
+    if attrs is None or not work.provenance.matches(attrs):
+        return False
+    return all((work.folder / name).exists() for name in artefacts.recorded(attrs, "companions", []))
+
+
+def _written_by_msce(artefact: Artefact, folder: Path) -> dict[Any, Any] | None:
+    """Its attributes, unless someone else wrote the file or has changed its numbers."""
+    try:
+        dataset = artefacts.load(folder / artefact.file_name, artefact.group, "")
+    except artefacts.NewerFormatError:
+        raise
+    except MsceError:
+        return None
+    unchanged = "msce_version" in dataset.attrs and dataset.attrs.get("digest") == artefacts.digest(dataset)
+    return dataset.attrs if unchanged else None
+
+
+def _refuse_foreign(artefact: Artefact, folder: Path, override: str) -> None:
+    path = folder / artefact.file_name
+    if path.exists() and _written_by_msce(artefact, folder) is None:
+        raise MsceError(
+            f"{path} was not written by msce, or has been changed since, and would be overwritten. "
+            f"{override} to replace it. To keep it, run the later stages one by one."
+        )

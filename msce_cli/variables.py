@@ -1,0 +1,95 @@
+"""Every artefact variable, declared once. docs/artefacts.md describes them for users."""
+
+from typing import NamedTuple
+
+
+class Variable(NamedTuple):
+    dims: tuple[str, ...]
+    long_name: str
+    units: str | None
+    required: bool  # of a file that a later stage reads
+
+
+def _needed(dims: str, long_name: str, units: str | None = "1") -> Variable:
+    return Variable(tuple(dims.split()), long_name, units, True)
+
+
+def _extra(dims: str, long_name: str, units: str | None = "1") -> Variable:
+    return Variable(tuple(dims.split()), long_name, units, False)
+
+
+# Values in these have the units of their quantity, which `units(quantity)` gives.
+OWN = None
+
+COORDINATES = {
+    "quantity": _needed("quantity", "name of the quantity", None),
+    "location": _extra("location", "number of the location", None),
+    "lon": _needed("location", "longitude", "degrees_east"),
+    "lat": _needed("location", "latitude", "degrees_north"),
+    "time": _extra("event", "time in UTC", None),
+    "node_km": _extra("node", "distance of the node from the conditioning location", "km"),
+    "distance_km": _extra("location", "distance from the conditioning location", "km"),
+    "period": _extra("period", "return period in years", "year"),
+}
+STANDARD_NAMES = {"lon": "longitude", "lat": "latitude", "time": "time"}
+
+UNITS = {"units": _extra("quantity", "units of each quantity", None)}
+
+REGISTERED = UNITS | {
+    "value": _needed("event quantity location", "registered value", OWN),
+    "direction": _extra("event quantity location", "direction that the flow comes from", "degree"),
+    "match_distance_km": _extra("event quantity location", "distance to the matched observation", "km"),
+    "season": _extra("event", "360 × day of year / days in that year", "degree"),
+}
+
+MARGINAL = UNITS | {
+    "shape": _needed("quantity location bootstrap", "generalised Pareto shape"),
+    "scale": _needed("quantity location bootstrap bin", "generalised Pareto scale", OWN),
+    "threshold": _needed("quantity location bootstrap bin", "threshold", OWN),
+    "rate": _needed("quantity location bootstrap bin", "exceedances of the threshold per year", "year-1"),
+    "threshold_probability": _needed("bootstrap", "probability at which the threshold is set"),
+    "return_value": _needed("quantity location period probability", "quantile of the period's maximum", OWN),
+    "return_level": _needed("quantity location period probability", "level exceeded once per period", OWN),
+    "penalty": _needed("quantity location", "chosen penalty on the variance of the scales", None),
+    "cv_loss": _needed("quantity location relative_penalty", "cross-validated loss per exceedance"),
+    "widened_bins": _extra("quantity location", "bins whose tail is widened to hold their largest value"),
+    "value": _needed("event quantity location", "the sample, which is the distribution's body", OWN),
+    "event_bin": _needed("event quantity location", "bin of each value"),
+    "direction_start": _needed("direction_sector", "where the sector starts, going clockwise", "degree"),
+    "season_start": _needed("season_sector", "where the sector starts", "degree"),
+}
+
+LAPLACE = {"laplace": _needed("event quantity location", "value on the standard Laplace scale")}
+
+POSTERIOR = {
+    "alpha": _needed("chain draw quantity node", "slope on the conditioning value"),
+    "beta": _needed("chain draw quantity node", "exponent of the residual's growth"),
+    "mu": _needed("chain draw quantity node", "mean of the residual"),
+    "sigma": _needed("chain draw quantity node", "standard deviation of the residual"),
+    "delta": _needed("chain draw quantity node", "shape of the residual"),
+    "rho": _needed("chain draw pair", "range of the residual correlation", "km"),
+    "kappa": _needed("chain draw pair", "exponent of the residual correlation"),
+    "lambda": _extra("chain draw cross_pair", "correlation of two quantities at one place"),
+}
+
+SAMPLE_STATS = {
+    "lp": _extra("chain draw", "log-likelihood, with all constants"),
+    "acceptance_rate": _extra("chain draw", "share of the iteration's proposals accepted"),
+    "diverging": _extra("chain draw", "whether the trajectory diverged", None),
+    "n_steps": _extra("chain draw", "leapfrog steps"),
+    "tree_depth": _extra("chain draw", "doublings of the trajectory"),
+    "step_size": _extra("chain draw", "leapfrog step size"),
+    "energy": _extra("chain draw", "Hamiltonian"),
+}
+
+VALIDATION = {
+    "conditional_mean": _needed("quantity location statistic", "mean given the condition, Laplace scale"),
+    "conditional_sd": _needed("quantity location statistic", "sd given the condition, Laplace scale"),
+    "observed_quantile": _needed("quantity location probability", "quantile of the observed exceedances"),
+    "simulated_quantile": _needed("quantity location probability", "quantile simulated at the same x"),
+    "decay_distance_km": _needed("quantity statistic", "where the mean falls below x/10; inf: beyond", "km"),
+    "decay_beyond_share": _extra("quantity", "share of draws that do not decay within the span"),
+    "parameter_summary": _extra("parameter statistic", "posterior mean and 95% interval", None),
+    "r_hat": _extra("parameter", "rank-normalised split R-hat"),
+    "ess_bulk": _extra("parameter", "bulk effective sample size"),
+}
