@@ -15,6 +15,9 @@ Gaussian score.
    and the table look-up, which cannot be vectorised, does not hold the others back.
 6. The gradient reuses values that the forward pass leaves on a tape. The tape is float32, so that
    it fits in the second-level cache; the log-likelihood itself never passes through it.
+
+Error bound: w is within 3e-8·max(1, |w|) for delta from 0.5 to 3 and any d, and within 5e-7 for
+delta from 0.25 to 5.
 """
 
 import math
@@ -266,7 +269,7 @@ def score_variates(
                     w[i] = sign * size
                     if taping:
                         tape[variate, SLOPE, i] = by_log_power * delta / abs(standard[i])
-                        tape[variate, BY_DELTA, i] = sign * (by_log_power * log_size[i] * LN2 - by_delta)
+                        tape[variate, BY_DELTA, i] = sign * (by_log_power * log_size[i] * LN2 + by_delta)
 
 
 @kernel("(f8[:, ::1], f8[::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f4[:, :, ::1])")

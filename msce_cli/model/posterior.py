@@ -11,8 +11,9 @@ from msce_cli.model.design import PARAMETERS, Design, Exceedances
 from msce_cli.model.likelihood import IMPOSSIBLE, Likelihood
 from msce_cli.samplers.target import Updater
 
-# These are sampled as logarithms, on which their posteriors are nearer to Gaussian.
-LOGARITHMIC = ("sigma", "delta", "rho")
+# These are sampled as logarithms, on which their posteriors are nearer to Gaussian. sigma is not:
+# at node 0 it can reach down to zero, which would give its logarithm a long tail.
+LOGARITHMIC = ("delta", "rho")
 # A lower bound of 0 becomes this share of the upper one: a box needs finite walls.
 SMALLEST_SHARE = 1e-9
 # For delta < 1 the density has a cusp at every residual. Climbs and curvatures do better with a slope

@@ -29,6 +29,10 @@ class Gaussian:
         reversed_root = np.linalg.cholesky(self.precision[::-1, ::-1])[::-1, ::-1]
         return np.ascontiguousarray(np.tril(np.linalg.inv(reversed_root).T))
 
+    @property
+    def variance(self) -> Array:
+        return (self.factor**2).sum(axis=1)
+
     def refitted(self, positions: Array, gradients: Array, target: Target, loyalty: float) -> "Gaussian":
         """Fitted to gradients at positions (draw, size). The present fit counts as `loyalty` draws."""
         middle, slope = positions.mean(axis=0), gradients.mean(axis=0)
@@ -43,7 +47,9 @@ class Gaussian:
         precision = root.T @ root
         # The gradient does not see walls. They confine a coordinate about which the data are silent,
         # and one that is pressed against a wall by a slope decays within 1/slope of it.
-        confined = np.maximum(target.widest_sd**-2, slope**2)
+        to_wall = np.where(slope > 0, target.upper - middle, middle - target.lower)
+        pressed = (to_wall < 3 * np.sqrt(self.variance)) & (to_wall * np.abs(slope) < 3)
+        confined = np.maximum(target.widest_sd**-2, np.where(pressed, slope**2, 0))
         shortfall = confined - 1 / np.linalg.inv(precision).diagonal()
         precision = precision + np.diag(np.maximum(shortfall, 0))
         return Gaussian(middle + np.linalg.solve(precision, slope), precision)

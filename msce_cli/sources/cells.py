@@ -62,7 +62,11 @@ class Cells:
     def positions(self) -> tuple[Array, Array]:
         if self.time_dim in self._lat.dims and not self.skewed:
             dims = (self.time_dim, *self.dims)
-            return moored(self._contents.label, *(read_along(each, dims, {}, {}) for each in (self._lon, self._lat)))
+            moored = mooring(*(read_along(each, dims, {}, {}) for each in (self._lon, self._lat)))
+            if moored is None:
+                remedy = "If it is a track, change its source's format to swath."
+                raise MsceError(f"{self._contents.label}: its position is missing, or moves with time. {remedy}")
+            return moored
         lon, lat = np.broadcast_arrays(*(read_along(each, self.dims, {}, {}) for each in (self._lon, self._lat)))
         return lon, lat
 
@@ -132,14 +136,14 @@ class Cells:
         return geo.bearing(lon[here], lat[here], x_direction) - 90
 
 
-def moored(label: str, lon: Array, lat: Array) -> tuple[Array, Array]:
-    """One position per station, from positions that are recorded along the first axis, in time."""
+def mooring(lon: Array, lat: Array) -> tuple[Array, Array] | None:
+    """One position per station, from positions recorded along the first axis; None if they wander too far."""
     vectors = geo.unit_vectors(lon, lat)
     if np.isnan(vectors).any(axis=-1).all(axis=0).any():
-        raise UnreadableError(f"{label} holds no valid position. List it as {{path, lon, lat}}.")
+        return None
     middle = np.nanmedian(vectors, axis=0)
     if np.nanmax(np.linalg.norm(vectors - middle, axis=-1)) > geo.km_to_chord(MOORING_KM):
-        raise MsceError(f"{label}: its position moves with time. Change its source's format to swath.")
+        return None
     if (np.nanmax(lon, axis=0) == np.nanmin(lon, axis=0)).all():
         return np.asarray(np.nanmax(lon, axis=0)), np.asarray(np.nanmedian(lat, axis=0))
     return geo.lon_lat(middle)

@@ -22,7 +22,9 @@ OPPOSED_WITHIN = 45
 class Drops:
     """Each dropped event is counted once, under its first quantity with a gap, in the order of reading."""
 
-    def __init__(self, candidates: Candidates, archives: list[Archive], sites: Mapping[str, Sites], settings: Register) -> None:
+    def __init__(
+        self, candidates: Candidates, archives: list[Archive], sites: Mapping[str, Sites], settings: Register
+    ) -> None:
         self._candidates, self._sites, self._settings = candidates, sites, settings
         self._archives = {each.name: archive for archive in archives for each in archive.fields}
         self.kept = np.ones(len(candidates.times), dtype=bool)

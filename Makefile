@@ -1,0 +1,85 @@
+# `make` runs the sample, and `make test` the tests. Both create the environment first.
+# For your own study: make CONFIG=study.yaml OUT=results/mine SOURCES="data/*.nc"
+
+PYTHON ?= python3
+VENV ?= .venv
+CONFIG ?= configs/sample.yaml
+OUT ?= results/sample
+SOURCES ?= $(wildcard sample_data/*/*.nc)
+# Further arguments for every stage, such as ARGS="--set fit.sampler=nuts".
+ARGS ?=
+
+PAPER_URL := https://raw.githubusercontent.com/ygraigarw/MultivariateSpatialConditionalExtremesPublic/cfbee43eae68f2861ef2ff978bd26135776001f3/GoldMetNorDat.mat
+PAPER_SHA256 := c913c79dbccdf787ab5316a2693bc86da5779cd19e09ff8dfccd131e0ecc180d
+DOWNLOAD := downloads/GoldMetNorDat.mat
+DATA ?= $(DOWNLOAD)
+
+BIN := $(VENV)/bin
+space := $() $()
+quoted = '$(subst ','\'',$(1))'
+
+# An edit of the config makes every artefact look stale to make. msce knows which stages the edit
+# touches and skips the others; `touch` then tells make that they are up to date.
+STAGE = $(BIN)/msce $(1) $(call quoted,$(CONFIG)) --out $(OUT) --if-stale $(PAPER_ARGS) $(ARGS) && touch $@
+SETTINGS := $(CONFIG) $(OUT)/.arguments
+
+.PHONY: all paper test lint clean FORCE
+.DEFAULT_GOAL := all
+
+ifneq ($(filter paper,$(MAKECMDGOALS)),)
+CONFIG := configs/paper.yaml
+OUT := $(if $(filter file,$(origin OUT)),results/paper,$(OUT))
+SOURCES := $(subst $(space),\ ,$(DATA))
+SETTINGS := $(CONFIG) $(OUT)/.arguments
+DATA_PATH := $(if $(filter /%,$(firstword $(DATA))),,$(CURDIR)/)$(DATA)
+PAPER_ARGS := --set $(call quoted,sources.paper.files='$(subst ','',$(DATA_PATH))')
+endif
+
+all paper: $(OUT)/validation.nc
+
+$(OUT)/registered.nc: $(SETTINGS) $(SOURCES) | $(VENV)/.installed
+	$(call STAGE,register)
+
+$(OUT)/marginal.nc: $(SETTINGS) $(OUT)/registered.nc
+	$(call STAGE,marginal)
+
+$(OUT)/laplace.nc: $(OUT)/registered.nc $(OUT)/marginal.nc
+	$(call STAGE,transform)
+
+$(OUT)/posterior.nc: $(SETTINGS) $(OUT)/laplace.nc
+	$(call STAGE,fit)
+
+$(OUT)/validation.nc: $(SETTINGS) $(OUT)/posterior.nc
+	$(call STAGE,validate)
+
+# Rewritten only when the arguments differ from the last run's, so that make sees them as an input.
+ARGUMENTS := $(strip $(CONFIG) $(PAPER_ARGS) $(ARGS))
+ifneq ($(ARGUMENTS),$(shell cat $(OUT)/.arguments 2>/dev/null))
+$(OUT)/.arguments: FORCE
+endif
+$(OUT)/.arguments:
+	@mkdir -p $(OUT)
+	@printf '%s\n' $(call quoted,$(ARGUMENTS)) > $@
+
+$(DOWNLOAD):
+	$(PYTHON) tools/download.py $(PAPER_URL) $(PAPER_SHA256) $@
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-%: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
+
+test: $(VENV)/.installed-test
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(PYTEST_ARGS)
+
+lint: $(VENV)/.installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+clean:
+	rm -rf results/sample results/paper

@@ -1,0 +1,54 @@
+import os
+import shutil
+from pathlib import Path
+
+# The tests run side by side, so each keeps to one core unless it asks for more.
+os.environ.update(OPENBLAS_NUM_THREADS="1", MSCE_WORKERS="1")
+
+import pytest
+from support import QUICK, ROOT, msce
+
+import msce_cli  # noqa: F401 - switches HDF5's locks off before any test imports it
+
+
+@pytest.fixture(autouse=True)
+def _own_environment(monkeypatch):
+    """`--workers` sets this for the rest of the process."""
+    monkeypatch.setenv("MSCE_WORKERS", "1")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    folder = os.environ.get("MSCE_REFERENCE_DATA")
+    if not folder or not Path(folder, "GoldMetNorDat.mat").exists():
+        pytest.skip("MSCE_REFERENCE_DATA does not name the folder of real data and oracles")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def sample_run(tmp_path_factory):
+    """The sample through all five stages, with short chains. Do not write into it."""
+    out = tmp_path_factory.mktemp("sample")
+    msce("run", ROOT / "configs/sample.yaml", "--out", out, *QUICK)
+    return out
+
+
+@pytest.fixture
+def sample(sample_run, tmp_path):
+    """A copy of the sample's results, and a function that runs a command on it."""
+    out = shutil.copytree(sample_run, tmp_path / "results")
+
+    def command(name, *arguments, status=0):
+        return msce(name, ROOT / "configs/sample.yaml", "--out", out, *QUICK, *arguments, status=status)
+
+    command.out = out
+    return command
+
+
+@pytest.fixture(scope="session")
+def paper_margins(reference, tmp_path_factory):
+    out = tmp_path_factory.mktemp("paper")
+    for stage in ("register", "marginal", "transform"):
+        data = f"sources.paper.files={reference / 'GoldMetNorDat.mat'}"
+        msce(stage, ROOT / "configs/paper.yaml", "--out", out, "--set", data)
+    return out
