@@ -23,7 +23,7 @@ quoted = '$(subst ','\'',$(1))'
 STAGE = $(BIN)/msce $(1) $(call quoted,$(CONFIG)) --out $(OUT) --if-stale $(PAPER_ARGS) $(ARGS) && touch $@
 SETTINGS := $(CONFIG) $(OUT)/.arguments
 
-.PHONY: all paper test lint clean FORCE
+.PHONY: all paper test lint bench clean FORCE
 .DEFAULT_GOAL := all
 
 ifneq ($(filter paper,$(MAKECMDGOALS)),)
@@ -80,6 +80,9 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: $(VENV)/.installed-bench
+	$(BIN)/python benchmarks/run.py $(BENCH)
 
 clean:
 	rm -rf results/sample results/paper

@@ -42,6 +42,8 @@ def write_data(folder: Path) -> None:
             _save(folder / "swath" / f"synthetic_swath_{year}.nc", _swath(weather, days, rng))
             _save(folder / "hindcast" / f"synthetic_hindcast_{year}.nc", _hindcast(weather, days))
             advance(1)
+    for name, table in _platform_tables(weather).items():
+        storage.write_bytes(folder / "platforms" / f"synthetic_platform_{name}.csv", table.encode())
 
 
 def _packed(dims: str, values: Array, step: float, units: str, standard_name: str) -> xr.Variable:
@@ -102,6 +104,21 @@ def _hindcast(weather: Weather, days: Array) -> xr.Dataset:
         coords,
         ABOUT | {"title": "Synthetic hindcast"},
     )
+
+
+def _platform_tables(weather: Weather) -> dict[str, str]:
+    times = np.arange(f"{FIRST_YEAR}", f"{FIRST_YEAR + YEARS}", np.timedelta64(6, "h"), dtype="datetime64[m]")
+    lon, lat = np.array(list(PLATFORMS.values())).T
+    wind, waves = (
+        np.array([field(6.0 * step, lon, lat) for step in range(len(times))]) for field in (weather.wind, weather.waves)
+    )
+    tables = {}
+    for at, name in enumerate(PLATFORMS):
+        columns = (times, np.abs(wind[:, at]), _heading(-wind[:, at]), np.abs(waves[:, at]), _heading(-waves[:, at]))
+        rows = ("{},{:.1f},{:.0f},{:.2f},{:.0f}\n".format(*row) for row in zip(*columns, strict=True))
+        head = f"# {ABOUT['source']}\n# LONGITUDE: {lon[at]}, LATITUDE: {lat[at]}\n"
+        tables[name] = head + "time,wind (m/s),wind_from,hs (m),wave_from\n" + "".join(rows)
+    return tables
 
 
 def _save(path: Path, dataset: xr.Dataset) -> None:

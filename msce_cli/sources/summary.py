@@ -146,7 +146,7 @@ def suspicions(names: list[str], values: Array, directions: Array) -> list[str]:
         sizes = np.abs(values[:, index])
         largest = sizes.max()
         nines = round(largest, 3) >= 99 and set(f"{largest:g}") <= set("9.")
-        if nines and largest > 2 * sizes[sizes < largest].max(initial=largest):
+        if nines and largest > 2 * sizes[sizes < largest].max(initial=0):
             fill = values[:, index].flat[sizes.argmax()]
             warnings.append(
                 f"{name} holds {fill:g}, far from its other values. If that means missing, list it under "

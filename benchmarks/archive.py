@@ -1,0 +1,87 @@
+"""Registering a synthetic archive of orbit-sized files with a hindcast, against merely reading the orbits."""
+
+import shutil
+import time
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+from measure import msce, report
+
+from msce_cli import geo
+
+ROWS, CELLS, ORBIT_SECONDS, ORBITS_PER_CYCLE = 1632, 42, 6082, 71
+NEEDED = ("lat", "lon", "wind_speed", "wind_dir", "wvc_quality_flag", "time")
+CONFIG = """
+transect: {start: {lon: -21.34, lat: 55.12}, end: {lon: -14.44, lat: 60.91}, count: 14}
+sources:
+  metop: {format: knmi-l2, files: orbits/*.nc}
+  model: {format: era5, files: hindcast/*.nc}
+quantities:
+  StlWnd: {source: metop, field: wind}
+  HndWnd: {source: model, field: wind}
+  HndWav: {source: model, field: wave}
+"""
+
+
+def orbit_template(path: Path, number: int, rng: np.random.Generator) -> bytes:
+    """A polar orbit with two sub-swaths, laid out like ASCAT's, less the times that end the file."""
+    along, tilt = np.linspace(0, 2 * np.pi, ROWS, endpoint=False)[:, None, None], np.radians(98.7)
+    across = (np.sign(np.arange(CELLS) - 20.5) * 357 + 25 * (np.arange(CELLS) - 20.5))[:, None] / geo.EARTH_RADIUS_KM
+    track = np.cos(along) * [1, 0, 0] + np.sin(along) * [0, np.cos(tilt), np.sin(tilt)]
+    lon, lat = geo.lon_lat(np.cos(across) * track + np.sin(across) * [0, -np.sin(tilt), np.cos(tilt)])
+    lon = (lon - 360 * 5 / ORBITS_PER_CYCLE * (number + along[..., 0] / (2 * np.pi))) % 360
+    shape = (ROWS, CELLS)
+    speed = np.ma.masked_where(rng.random(shape) < 0.3, 9 * rng.weibull(2, shape))
+    fields = [(lat, "i4", 1e-5), (lon, "i4", 1e-5), (speed, "i2", 0.01), (rng.uniform(0, 360, shape), "i2", 0.1)]
+    fields += [(65536 * (rng.random(shape) < 0.01), "i4", None), (np.zeros(shape), "i4", None)]
+    with netCDF4.Dataset(path, "w", format="NETCDF3_CLASSIC") as file:
+        file.createDimension("NUMROWS", ROWS)
+        file.createDimension("NUMCELLS", CELLS)
+        for name, (values, kind, scale) in zip(NEEDED, fields, strict=True):
+            stored = file.createVariable(name, kind, ("NUMROWS", "NUMCELLS"), fill_value=netCDF4.default_fillvals[kind])
+            stored.setncatts({"scale_factor": scale} if scale else {})
+            stored[:] = values
+        file["time"].units = "seconds since 2015-01-01"
+    return path.read_bytes()[: -4 * ROWS * CELLS]
+
+
+def write_archive(folder: Path, count: int) -> None:
+    rng = np.random.default_rng(0)
+    for name in ("orbits", "hindcast"):
+        (folder / name).mkdir(parents=True)
+    (folder / "config.yaml").write_text(CONFIG)
+    templates = [orbit_template(folder / "template", number, rng) for number in range(ORBITS_PER_CYCLE)]
+    within = np.repeat(np.arange(ROWS) * ORBIT_SECONDS // ROWS, CELLS)
+    for number in range(count):
+        times = (number * ORBIT_SECONDS + within).astype(">i4").tobytes()
+        (folder / f"orbits/{number:06}.nc").write_bytes(templates[number % ORBITS_PER_CYCLE] + times)
+    axes = {"time": np.arange(0, 240, 3), "latitude": np.arange(70, 50, -0.25), "longitude": np.arange(-30, 0, 0.25)}
+    fields = {name: rng.uniform(0, 20, [len(axis) for axis in axes.values()]) for name in ("u10", "v10", "swh", "mwd")}
+    for number in range(count * ORBIT_SECONDS // 864000 + 1):
+        with netCDF4.Dataset(folder / f"hindcast/{number:04}.nc", "w") as file:
+            for name, axis in axes.items():
+                file.createDimension(name, len(axis))
+                file.createVariable(name, "f8", name)[:] = axis + (240 * number if name == "time" else 0)
+            file["time"].units = "hours since 2015-01-01"
+            for name, values in fields.items():
+                file.createVariable(name, "f4", tuple(axes))[:] = values
+
+
+def read_only(folder: Path) -> float:
+    start = time.perf_counter()
+    for path in sorted(folder.glob("orbits/*.nc")):
+        with netCDF4.Dataset(path) as file:
+            for name in NEEDED:
+                file[name][:]
+    return time.perf_counter() - start
+
+
+def run(scratch: Path, count: int = 2000) -> None:
+    folder = scratch / "archive"
+    write_archive(folder, count)
+    reading, registering = read_only(folder), msce("register", folder / "config.yaml")
+    report(f"register {count} orbits", f"{registering.seconds:.1f} s, {registering.megabytes:.0f} MB")
+    report("  against reading them", f"{registering.seconds / reading:.2f} × {reading:.1f} s")
+    report("  result", next(line for line in registering.printed.splitlines() if "kept" in line)[10:45])
+    shutil.rmtree(folder)

@@ -1,0 +1,46 @@
+"""`run.py [NAME ...]` runs the named benchmarks, or the usual ones. docs/performance.md holds the figures."""
+
+import os
+import platform
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import archive
+import commands
+import fitting
+from measure import baseline
+
+from msce_cli.batch import workers
+
+USUAL = {
+    "likelihood": fitting.likelihood,
+    "start-up": commands.start_up,
+    "stages": commands.stages,
+    "convergence": fitting.convergence,
+    "nutpie": fitting.against_nutpie,
+    "growth": fitting.growth,
+    "archive": archive.run,
+}
+# These take up to a quarter of an hour each, and the first needs 30 GB of disk.
+LONG = {"archive-x10": partial(archive.run, count=20000), "large": fitting.large}
+
+
+def main(names: list[str]) -> None:
+    known = USUAL | LONG
+    if unknown := set(names) - set(known):
+        sys.exit(f"There is no benchmark {unknown.pop()}. Choose from: {', '.join(known)}.")
+    print(f"{platform.machine()}, {workers.available()} cores, Python {platform.python_version()}")
+    for name in names or USUAL:
+        # Measured anew each time, since a shared machine's speed drifts.
+        baseline.cache_clear()
+        print(f"{name} (one baseline is {1e3 * baseline():.2f} ms)", flush=True)
+        with tempfile.TemporaryDirectory(prefix="msce-bench-") as scratch:
+            known[name](Path(scratch))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
