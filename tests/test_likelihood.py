@@ -1,3 +1,7 @@
+import re
+
+import llvmlite.binding as llvm
+import numba
 import numpy as np
 import pytest
 from scipy import stats
@@ -160,3 +164,14 @@ def test_transects_are_equally_spaced_across_the_date_line_and_the_pole():
         assert haversine(lon[:-1], lat[:-1], lon[1:], lat[1:]) == pytest.approx(haversine(*start, *end) / 8)
         assert geo.distance_matrix(lon, lat) == pytest.approx(haversine(lon[:, None], lat[:, None], lon, lat))
         assert ((lon >= -180) & (lon < 180)).all()
+
+
+@pytest.mark.skipif(not llvm.get_host_cpu_features().get("avx2"), reason="the check reads x86 AVX2 instructions")
+def test_the_loops_use_vector_instructions():
+    """numba cannot show cached code, so the kernel is compiled again with its own options."""
+    kernel = kernels.score_variates
+    fresh = numba.njit(kernel.signatures[0], fastmath=jit.FAST_MATH, error_model="numpy")(kernel.py_func)
+    assembly = fresh.inspect_asm(kernel.signatures[0])
+    # Rounding and the shift into the exponent occur only in exp2, and the division only in log2 and the slope.
+    for instruction in ("v(round|rndscale)pd", "vpsllq", "vdivpd", r"vfmadd\d+pd"):
+        assert re.search(rf"{instruction}\s.*%[yz]mm", assembly), instruction

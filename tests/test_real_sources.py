@@ -84,7 +84,10 @@ def test_cmems_tracks(reference, tmp_path):
         quantities = {"wave": {"field": "wave"}, "wind": {"field": "wind"}}
         found = register(tmp_path, source, quantities, [(track.longitude, track.latitude)], **PASSES)
         event = found.value.values[np.abs(found.time.values - track.time.values).argmin()]
-        assert event.ravel() == pytest.approx([track.VAVH.item(), track.WIND_SPEED.item()]) and np.isnan(found.direction).all()
+        assert (
+            event.ravel() == pytest.approx([track.VAVH.item(), track.WIND_SPEED.item()])
+            and np.isnan(found.direction).all()
+        )
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ def parse(texts: Sequence[str], day_first: bool | None, offset_seconds: float) -
             continue
         match = _STAMP.fullmatch(text)
         if not match:
-            raise DateError(row, "is not a date. Write it like 2020-01-31 18:00")
+            raise DateError(row, "is not a date. Write it like 2020-01-31 18:00; in a spreadsheet, format it so")
         day, clock = match.groups()
         days.setdefault(day, row)
         if clock not in clocks:

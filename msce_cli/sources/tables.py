@@ -114,11 +114,8 @@ class Table(Contents):
     def _column(self, place: int) -> Column:
         own, units = _bare(self._columns.header[place])
         # ERA5 point tables describe each column in a comment: name, standard name, long name, units.
-        notes = (
-            line.split(",")[-1].strip()
-            for line in self._columns.preamble
-            if line.lower().startswith(f"#{own.lower()},")
-        )
+        described = (line.split(",") for line in self._columns.preamble)
+        notes = (cells[3].strip() for cells in described if len(cells) > 3 and cells[0].lower() == f"#{own.lower()}")
         return Column(self, place, own, units or "".join(self._columns.units[place : place + 1]) or next(notes, ""))
 
     def by_station(self) -> Iterator["Table"]:
