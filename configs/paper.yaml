@@ -17,3 +17,7 @@ fit:
   threshold: 0.75
   nodes: 6
   span_km: 1668
+
+simulate:
+  at: {return_period_years: 10}
+  limits: {HndWnd: 25, HndWav: 10}

@@ -24,3 +24,7 @@ fit:
   nodes: 3
   colocated: true               # the waves at the conditioning platform too
   sampler: nuts
+
+simulate:
+  above: {return_period_years: 1}
+  limits: {Hs: 9}

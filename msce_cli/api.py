@@ -41,8 +41,13 @@ def fit(config: Config) -> Path:
 
 
 def validate(config: Config) -> Path:
-    """Write validation.nc and its figures, and return its path."""
+    """Write validation.nc, the report and its figures, and return its path."""
     return _run_stage("validate", config)
+
+
+def simulate(config: Config) -> Path:
+    """Write simulated.nc, its tables and its figure, and return its path."""
+    return _run_stage("simulate", config)
 
 
 def run(config: Config, *, force: bool = False) -> None:

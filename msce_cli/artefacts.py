@@ -36,6 +36,7 @@ MARGINAL = Artefact("marginal.nc", "marginal", variables.MARGINAL)
 LAPLACE = Artefact("laplace.nc", "transform", variables.LAPLACE)
 POSTERIOR = Artefact("posterior.nc", "fit", variables.POSTERIOR, "posterior")
 VALIDATION = Artefact("validation.nc", "validate", variables.VALIDATION)
+SIMULATED = Artefact("simulated.nc", "simulate", variables.SIMULATED)
 
 
 @dataclass(frozen=True)

@@ -159,6 +159,19 @@ def fit(config: Any, if_stale: bool, chain: int | None) -> None:
 @main.command()
 @with_config
 @if_stale_option
-def validate(config: Any, if_stale: bool) -> None:
-    """Check the fit, into validation.nc and figures/."""
-    run_stage("validate", config, if_stale=if_stale)
+@click.option("--strict", is_flag=True, help="Exit with status 3 if the chains have not converged.")
+def validate(config: Any, if_stale: bool, strict: bool) -> None:
+    """Check the fit, into validation.nc, report.html and figures/."""
+    from msce_cli import artefacts
+
+    path = run_stage("validate", config, if_stale=if_stale)
+    if strict and not artefacts.read(artefacts.VALIDATION, path.parent).attrs.get("converged"):
+        raise click.exceptions.Exit(NOT_CONVERGED)
+
+
+@main.command()
+@with_config
+@if_stale_option
+def simulate(config: Any, if_stale: bool) -> None:
+    """Draw conditional fields in physical units, into simulated.nc."""
+    run_stage("simulate", config, if_stale=if_stale)

@@ -92,4 +92,42 @@ VALIDATION = {
     "parameter_summary": _extra("parameter statistic", "posterior mean and 95% interval", None),
     "r_hat": _extra("parameter", "rank-normalised split R-hat"),
     "ess_bulk": _extra("parameter", "bulk effective sample size"),
+    "kl_rejected_share": _extra("", "share of single residuals that the Kullback–Leibler test rejects"),
+    "kl_pair_rejected_share": _extra("", "share of pairs of residuals that the test rejects"),
+    "kl_rejected": _extra("quantity location", "share of simulations in which this residual is rejected"),
+    "conditioning_value": _extra("exceedance", "x, on the Laplace scale"),
+    "observed_residual": _extra("exceedance quantity location", "Z at the posterior mean"),
+    "simulated_residual": _extra("exceedance quantity location", "Z simulated at the posterior mean"),
+    "residual_trend": _extra("quantity location", "rank correlation of Z with x"),
+    "residual_spread_trend": _extra("quantity location", "rank correlation of |Z − its median| with x"),
+    "empirical_chi": _extra("quantity location level", "observed chance of exceeding, given that the condition does"),
+    "modelled_chi": _extra("quantity location level", "modelled chance of exceeding, given that the condition does"),
+    "chi_events": _extra("level", "events in which the condition exceeds the level"),
+    "exceedance_gap_days": _extra("exceedance", "time since the previous exceedance", "day"),
+    "clustered_share": _extra("", "share of exceedances that follow another within two days"),
+    "clustered_share_by_chance": _extra("", "the same, were the exceedances a random choice of the events"),
+    "tail_observed": _extra("quantity location rank", "the value of this rank from the top", OWN),
+    "tail_modelled": _extra("quantity location rank statistic", "the marginal model's value of this rank", OWN),
+    "shape_by_threshold": _extra("quantity location trial_threshold statistic", "Pareto shape at this probability"),
+}
+
+
+def _with_interval(name: str, dims: str, long_name: str) -> dict[str, Variable]:
+    ends = {"": "", "_lower": ", lower end of the 95% interval", "_upper": ", upper end of the 95% interval"}
+    return {name + suffix: _extra(dims, long_name + words) for suffix, words in ends.items()}
+
+
+SIMULATED = {
+    **UNITS,
+    "laplace": _needed("sample quantity location", "simulated value on the Laplace scale"),
+    "value": _needed("sample quantity location", "simulated value", OWN),
+    "source_event": _extra("sample", "the event in registered.nc whose directions and season are used"),
+    "value_quantile": _extra("quantity location probability", "quantile of the simulated values", OWN),
+    "limit": _extra("quantity", "the limit; NaN where none is set", OWN),
+    **_with_interval("exceedance_probability", "quantity location", "chance of exceeding the limit"),
+    **_with_interval("count_probability", "count", "chance that exactly this many sites exceed a limit"),
+    **_with_interval("any_probability", "", "chance that any site exceeds a limit"),
+    **_with_interval("any_other_probability", "", "chance that any site but the conditioning one exceeds a limit"),
+    **_with_interval("quantity_count_probability", "quantity count", "chance that this many sites exceed its limit"),
+    **_with_interval("quantity_any_probability", "quantity", "chance that any site exceeds this quantity's limit"),
 }

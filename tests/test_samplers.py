@@ -120,7 +120,7 @@ def test_the_stand_in_of_a_gaussian_is_that_gaussian():
 
 def test_diagnostics_tell_good_chains_from_bad():
     draws = np.random.default_rng(0).standard_normal((4, 1000, 2))
-    assert Convergence.of(draws, ["a", "b"]).converged and Convergence.of(draws[:1], ["a", "b"]).ess.min() > 800
+    assert Convergence.of(draws, ["a", "b"]).converged and Convergence.of(draws[:1], ["a", "b"]).converged
     assert not Convergence.of(draws[:, :3], ["a", "b"]).converged
     draws[0, :, 1] += 1
     apart = Convergence.of(draws, ["a", "b"])

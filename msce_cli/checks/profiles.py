@@ -5,11 +5,14 @@ from typing import Any
 import numpy as np
 
 from msce_cli.arrays import INTERVAL, Array, mean_and_interval
+from msce_cli.margins.distribution import laplace_quantile
 from msce_cli.model import simulation
 from msce_cli.model.design import Design, Exceedances
 
 QUANTILES = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
 SIMULATED_EVENTS = 8000
+CHI_LEVELS = (0.9, 0.95)
+CHI_SAMPLES = 6000
 MODEL_DRAWS = 200
 SUMMARY_DRAWS = 4000
 DECAYED_SHARE = 0.1
@@ -18,7 +21,7 @@ DECAY_STEPS_PER_NODE = 40
 
 def conditional_moments(design: Design, draws: Array, x: float) -> dict[str, Any]:
     moments = simulation.mean_and_sd(design.profiles(simulation.spread_over(draws, SUMMARY_DRAWS)), x)
-    mean, sd = (np.moveaxis(design.to_grid(mean_and_interval(each).T), 0, -1) for each in moments)
+    mean, sd = (design.to_grid_first(mean_and_interval(each)) for each in moments)
     return {"conditional_mean": mean, "conditional_sd": sd}
 
 
@@ -28,8 +31,28 @@ def quantiles(design: Design, data: Exceedances, draws: Array, rng: np.random.Ge
     noise = rng.standard_normal((design.variate_count, len(x)))
     simulated = simulation.fields(design, simulation.spread_over(draws, MODEL_DRAWS), x, noise)
     samples = {"observed_quantile": data.remote, "simulated_quantile": simulated}
+    return {key: design.to_grid_first(np.quantile(each, QUANTILES, axis=1).T) for key, each in samples.items()}
+
+
+def chi(design: Design, data: Exceedances, draws: Array, threshold: float, rng: np.random.Generator) -> dict[str, Any]:
+    """The chance that a variate exceeds a level, given that the condition does. NaN below the fitting threshold."""
+    observed, modelled = np.full((2, design.variate_count, len(CHI_LEVELS)), np.nan)
+    events = np.zeros(len(CHI_LEVELS), dtype=int)
+    for place, probability in enumerate(CHI_LEVELS):
+        level = laplace_quantile(probability)
+        if probability >= threshold:
+            x = level + rng.exponential(size=CHI_SAMPLES)
+            noise = rng.standard_normal((design.variate_count, len(x)))
+            modelled[:, place] = (
+                simulation.fields(design, simulation.spread_over(draws, MODEL_DRAWS), x, noise) > level
+            ).mean(axis=1)
+            events[place] = (data.x > level).sum()
+        if events[place]:
+            observed[:, place] = (data.remote[:, data.x > level] > level).mean(axis=1)
     return {
-        key: np.moveaxis(design.to_grid(np.quantile(each, QUANTILES, axis=1)), 0, -1) for key, each in samples.items()
+        "empirical_chi": design.to_grid_first(observed),
+        "modelled_chi": design.to_grid_first(modelled),
+        "chi_events": events,
     }
 
 

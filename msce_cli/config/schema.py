@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from msce_cli import limits
 from msce_cli.config.types import (
@@ -11,7 +11,9 @@ from msce_cli.config.types import (
     Latitude,
     Longitude,
     Name,
+    Pair,
     Positive,
+    Probability,
     ProbabilityRange,
     Range,
     Section,
@@ -19,6 +21,7 @@ from msce_cli.config.types import (
     UpperProbability,
     Whole,
     as_list,
+    within_a_turn,
 )
 from msce_cli.errors import suggestion
 from msce_cli.sources.products import FORMATS
@@ -215,6 +218,42 @@ class Fit(Section):
 
 class Validate(Section):
     probability: UpperProbability = 0.95
+    figures: bool = True
+
+
+class Level(Section):
+    probability: Probability | None = None
+    value: float | None = None
+    return_period_years: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if len(self.model_fields_set) != 1:
+            raise ValueError("give just one of probability, value and return_period_years, and set any other to null")
+        return self
+
+
+Samples = Annotated[Whole, Field(ge=1, le=limits.SAMPLES)]
+Arc = Annotated[Pair, AfterValidator(within_a_turn)]
+
+
+class Simulate(Section):
+    samples: Samples = 10000
+    at: Level | None = None
+    above: Level | None = None
+    limits: dict[Name, float] = Field(default_factory=dict)
+    sector: Arc | None = None
+    season: Arc | None = None
+
+    @property
+    def level(self) -> Level:
+        return self.above or self.at or Level(probability=0.99)
+
+    @model_validator(mode="after")
+    def _one_level(self) -> Self:
+        if self.at and self.above:
+            raise ValueError("give either at or above, and set the other to null")
+        return self
 
 
 class Settings(Section):
@@ -228,3 +267,4 @@ class Settings(Section):
     marginal: Marginal = Marginal()
     fit: Fit = Fit()
     validate_: Validate = Field(default=Validate(), alias="validate")
+    simulate: Simulate = Simulate()

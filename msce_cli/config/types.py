@@ -93,6 +93,12 @@ def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
+def within_a_turn(arc: tuple[float, float]) -> tuple[float, float]:
+    if arc[0] == arc[1] or max(map(abs, arc)) > 360:
+        raise ValueError("give two different angles from 0 to 360, going clockwise, such as [315, 45]")
+    return arc
+
+
 def _one_or_two(given: Any) -> Any:
     values = as_list(given)
     return _two(list(values) * 2 if len(values) == 1 else values)

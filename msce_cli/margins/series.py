@@ -101,12 +101,16 @@ class Series:
         # Of penalties that predict equally well, the one with the smoothest scales.
         penalty = float(penalties[np.flatnonzero(loss <= loss.min() + 1e-9)[-1]])
         start = pareto.fit_penalised(samples, np.array([penalty]), *common)
+        return SeriesFit(self.bootstrap(penalty, resamples, start), penalty, loss)
+
+    def bootstrap(self, penalty: float, resamples: Resamples, start: tuple[Array, Array]) -> Tails:
+        """`start` is one fit's shape (1,) and scale (1, bin)."""
         parts = []
         for counts, probabilities in resamples.groups(len(self.values)):
             resampled, threshold, exceedances = self.exceedances(counts, probabilities)
             fitted = pareto.fit_penalised(resampled, np.full(len(counts), penalty), *_repeated(start, len(counts)))
             parts.append((*fitted, threshold, exceedances))
-        return SeriesFit(Tails(*map(np.concatenate, zip(*parts, strict=True))), penalty, loss)
+        return Tails(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _repeated(start: tuple[Array, Array], count: int) -> tuple[Array, Array]:

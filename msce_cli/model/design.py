@@ -115,6 +115,10 @@ class Design:
         grid[..., *self.variates] = by_variate
         return grid
 
+    def to_grid_first(self, by_variate: Array) -> Array:
+        """(variate, other) as (quantity, location, other)."""
+        return np.moveaxis(self.to_grid(by_variate.T), 0, -1)
+
     def uninformed_nodes(self) -> list[int]:
         """Nodes at which some quantity's profile affects no variate."""
         informed = self.interpolation.reshape(self.quantity_count, len(self.node_km), -1).max(axis=2) > 1e-6

@@ -34,7 +34,7 @@ def parameters(material: Material) -> Figure:
 
 def conditional_moments(material: Material) -> Figure:
     figure, grid = panels(1, 2, (4.8, 3.2))
-    order, x = material.by_distance, material.validation.attrs["conditioning_value"]
+    order, x = material.by_distance, material.validation.attrs["x"]
     for axes, name, label in zip(grid[0], ("conditional_mean", "conditional_sd"), ("Mean", "Sd"), strict=True):
         for quantity in material.quantities:
             band(axes, material.km[order], material.validation[name].values[quantity, order], colour(quantity))

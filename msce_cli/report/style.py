@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from msce_cli.arrays import Array
 from msce_cli.model.design import Design
+from msce_cli.text import readable_units
 
 # Okabe and Ito's colours, which stay apart under colour blindness. The first three are the paper's.
 PALETTE = ("#009E73", "#E69F00", "#0072B2", "#CC79A7", "#D55E00", "#56B4E9", "#8C8C00", "#666666")
@@ -84,10 +85,6 @@ def literal(text: str, longest: int = LONGEST_NAME) -> str:
     return text.replace("$", r"\$")
 
 
-def readable_units(units: str) -> str:
-    return "m/s" if units == "m s-1" else units
-
-
 def with_units(name: str, units: str) -> str:
     return f"{literal(name)} ({literal(readable_units(units))})" if units else literal(name)
 
@@ -125,3 +122,31 @@ def band(axes: Any, x: Array, summary: Array, tint: str, **line: Any) -> None:
     axes.plot(x[known], summary[known, 0], color=tint, **({"marker": "o"} if known.sum() <= 30 else {}) | line)
     if known.sum() == 1:
         axes.vlines(x[known], summary[known, 1], summary[known, 2], color=tint)
+
+
+def dots(axes: Any, x: Array, y: Array, tint: str) -> None:
+    axes.plot(x, y, ".", color=tint, markersize=3.5 if len(x) < 500 else 2.5, alpha=0.55, markeredgewidth=0)
+    axes.locator_params(nbins=4)
+
+
+def triangle(labels: list[str], inches: float) -> tuple[Figure, list[tuple[Any, int, int]]]:
+    """The lower half of a scatter matrix, as (axes, row, column). The diagonal is for histograms."""
+    count = len(labels)
+    side = max(5.0, 0.9 + inches * count)
+    figure = Figure((side, side))
+    # Fixed margins: so many panels make an automatic layout slow.
+    margins = {"left": 0.95 / side, "bottom": 0.85 / side, "right": 1 - 0.15 / side, "top": 1 - 0.5 / side}
+    grid = figure.add_gridspec(count, count, wspace=0.12, hspace=0.12, **margins)
+    cells: dict[tuple[int, int], Any] = {}
+    for row, column in np.transpose(np.tril_indices(count)).tolist():
+        sharing: dict[str, Any] = {
+            "sharex": cells.get((column, column)),
+            "sharey": cells.get((row, 0)) if row != column else None,
+        }
+        axes = cells[row, column] = figure.add_subplot(grid[row, column], **sharing)
+        axes.tick_params(labelleft=column == 0, labelbottom=row == count - 1)
+        axes.set(xlabel=labels[column] if row == count - 1 else "", ylabel=labels[row] if column == 0 < row else "")
+        if row == column:
+            axes.set_yticks([])
+            axes.spines["left"].set_visible(False)
+    return figure, [(axes, row, column) for (row, column), axes in cells.items()]

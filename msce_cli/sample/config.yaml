@@ -40,3 +40,8 @@ fit:
 
 validate:
   probability: 0.95             # the level of the conditional mean and sd
+
+simulate:                       # for `msce simulate`, after the five stages
+  at: {return_period_years: 10} # or above:; the level is a probability, value or return_period_years
+  limits: {HndWnd: 25, HndWav: 10}
+  # samples: 10000

@@ -14,7 +14,7 @@ import numpy as np
 
 from msce_cli.arrays import Array
 from msce_cli.samplers.gaussian import Gaussian
-from msce_cli.samplers.moves import autoregress
+from msce_cli.samplers.moves import FREEDOM, autoregress
 from msce_cli.samplers.target import ChainState, Target, Updater
 
 # Iterations between the points at which steps are tuned and the state can be stored.
@@ -98,6 +98,8 @@ class Adaptive:
         kinds = np.where(rng.random(BATCH) < WALK_SHARE, WALK, AUTOREGRESSIVE)
         noises = [rng.standard_normal((BATCH, len(block))) for block in self._blocks]
         log_uniforms = (-rng.standard_exponential((BATCH, len(self._blocks)))).tolist()
+        freedoms = [FREEDOM + len(block) for block in self._blocks]
+        chi_squares = rng.chisquare(freedoms, (BATCH, len(freedoms))).tolist()
         accepted = np.full((BATCH, len(self._blocks)), np.nan)
         for turn, kind in enumerate(kinds.tolist()):
             places, moves = self._rounds[state.iteration % len(self._rounds)], 0
@@ -108,7 +110,16 @@ class Adaptive:
                 else:
                     whiten, colour = self._conditionals[place]
                     proposal, log_ratio = autoregress(
-                        state.position, block, centre, whiten, colour, step, noise, lower, upper
+                        state.position,
+                        block,
+                        centre,
+                        whiten,
+                        colour,
+                        step,
+                        noise,
+                        chi_squares[turn][place],
+                        lower,
+                        upper,
                     )
                 updater = self._block_updaters[place]
                 accepted[turn, place] = moved = self._try(updater, proposal, log_ratio, log_uniforms[turn][place])

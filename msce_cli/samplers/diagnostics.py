@@ -58,13 +58,16 @@ class Convergence:
             f"smallest bulk ESS {self.ess[slowest]:.0f} ({self.labels[slowest]})"
         )
 
-    def complaint(self, sampler: str) -> str:
-        longer = "fit.draws" if sampler == "nuts" else "fit.adaptive_iterations"
+    def shortfall(self) -> str:
         return (
-            f"the chains have not converged: {self.failing.sum()} of {len(self.labels)} parameters have R-hat over "
-            f"{LARGEST_R_HAT} or ESS under {SMALLEST_ESS}; {self.summary()}. They are too short to rely on. "
-            f"Raise {longer} and run `msce fit` again, which carries on from where it stopped."
+            f"{self.failing.sum()} of {len(self.labels)} parameters have R-hat over {LARGEST_R_HAT} or ESS under "
+            f"{SMALLEST_ESS}; {self.summary()}"
         )
+
+    @staticmethod
+    def remedy(sampler: str) -> str:
+        longer = "fit.draws" if sampler == "nuts" else "fit.adaptive_iterations"
+        return f"Raise {longer} and run `msce fit` again, which carries on from where it stopped."
 
 
 def piled_at_bounds(draws: Array, lower: Array, upper: Array) -> dict[str, Array]:

@@ -6,6 +6,8 @@ from msce_cli.arrays import Array
 from msce_cli.jit import kernel
 
 MOST_BOUNCES = 1000
+# Of the reference t. With Gaussian tails, a chain would stick wherever the target's are heavier.
+FREEDOM = 12.0
 
 
 @kernel("(f8[::1], f8[::1], f8[:, ::1], f8, f8[::1], f8[::1])")
@@ -44,7 +46,7 @@ def drift(
     return position, momentum, False
 
 
-@kernel("(f8[::1], i8[::1], f8[::1], f8[:, ::1], f8[:, ::1], f8, f8[::1], f8[::1], f8[::1])")
+@kernel("(f8[::1], i8[::1], f8[::1], f8[:, ::1], f8[:, ::1], f8, f8[::1], f8, f8[::1], f8[::1])")
 def autoregress(
     position: Array,
     block: Array,
@@ -53,25 +55,32 @@ def autoregress(
     colour: Array,
     step: float,
     noise: Array,
+    chi_square: float,
     lower: Array,
     upper: Array,
 ) -> tuple[Array, float]:
-    """Propose new values for `block` in a way that would leave a reference Gaussian unchanged.
+    """Propose new values for `block` in a way that would leave a reference Student t unchanged.
 
     whiten·(position − centre) is the block's standardised deviation given the other coordinates,
-    and `colour` takes such a deviation back. A `step` of 1 forgets the present values. Returns the
-    proposal and its log Hastings ratio, which is minus infinity outside the box.
+    and `colour` takes such a deviation back. A `step` of 1 forgets the present values. `chi_square`
+    has FREEDOM + len(block) degrees of freedom. Returns the proposal and its log Hastings ratio,
+    which is minus infinity outside the box.
     """
     count = len(block)
-    keep = np.sqrt(1 - step * step)
-    change, log_ratio = np.empty(count), 0.0
+    change, before, after = np.empty(count), FREEDOM, FREEDOM
     for i in range(count):
-        row, old = whiten[i], 0.0
+        row, deviation = whiten[i], 0.0
         for j in range(len(position)):
-            old += row[j] * (position[j] - centre[j])
-        new = keep * old + step * noise[i]
-        change[i] = new - old
-        log_ratio += (new * new - old * old) / 2
+            deviation += row[j] * (position[j] - centre[j])
+        change[i] = deviation
+        before += deviation * deviation
+    # A t is a Gaussian of random scale. Drawn given the present point, the scale is wide far out.
+    keep, spread = np.sqrt(1 - step * step), step * np.sqrt(before / chi_square)
+    for i in range(count):
+        new = keep * change[i] + spread * noise[i]
+        change[i] = new - change[i]
+        after += new * new
+    log_ratio = (FREEDOM + count) / 2 * np.log(after / before)
     proposal = position.copy()
     for i in range(count):
         row, k, shift = colour[i], block[i], 0.0

@@ -158,7 +158,7 @@ def _write(work: Work, study: Study, posterior: Posterior, kept: dict[str, Array
     kept["lp"] = kept.pop("log_density") - posterior.log_jacobian(positions)
     convergence = diagnostics.Convergence.of(draws, design.labels(study.names))
     if not convergence.converged:
-        work.warn(convergence.complaint(settings.sampler))
+        work.warn(f"the chains have not converged: {convergence.shortfall()}. {convergence.remedy(settings.sampler)}")
     _warn_of_bounds(work, study, posterior, draws.reshape(-1, design.size))
     details = _describe_trajectories(work, kept) if settings.sampler == "nuts" else []
 

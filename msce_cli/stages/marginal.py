@@ -18,7 +18,7 @@ from msce_cli.margins.distribution import RAREST, Margin
 from msce_cli.margins.series import FEWEST_EXCEEDANCES, RELATIVE_PENALTIES, Resamples, Series
 from msce_cli.stages.plan import Work
 from msce_cli.stages.study import sampling_caveat, units_of
-from msce_cli.text import counted
+from msce_cli.text import counted, series_listing
 
 
 @dataclass(frozen=True)
@@ -170,10 +170,6 @@ def _check_tails(job: _Job, every: list[tuple[int, int]], names: list[str]) -> N
 
 
 def _warn(work: Work, job: _Job, names: list[str], dataset: xr.Dataset) -> None:
-    def where(marked: Array) -> str:
-        places = [(name, np.flatnonzero(row)) for name, row in zip(names, marked, strict=True) if row.any()]
-        return "; ".join(f"{name} at location {listing(locations)}" for name, locations in places)
-
     for quantity, name in enumerate(names):
         thin: dict[str, list[int]] = {}
         empty: Counter[str] = Counter()
@@ -195,11 +191,12 @@ def _warn(work: Work, job: _Job, names: list[str], dataset: xr.Dataset) -> None:
     if (widened := dataset["widened_bins"].values > 0).any():
         work.warn(
             f"the fitted tail puts the largest values near or past its end point, so its last part is widened to "
-            f"give them a tail probability of 1/({RAREST}n): {where(widened)}."
+            f"give them a tail probability of 1/({RAREST}n): {series_listing(names, widened)}."
         )
     if (bounded := np.abs(np.median(dataset["shape"], axis=-1)) > pareto.SHAPE_LIMIT - 1e-6).any():
         work.warn(
-            f"the shape is at its limit of ±{pareto.SHAPE_LIMIT}, so distrust the return values of {where(bounded)}."
+            f"the shape is at its limit of ±{pareto.SHAPE_LIMIT}, so distrust the return values of "
+            f"{series_listing(names, bounded)}."
         )
     if np.isnan(dataset["return_level"]).any():
         work.warn("a return period is too short for the record's rate of events, so its values are NaN.")

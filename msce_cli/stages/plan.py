@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from msce_cli import artefacts, console
-from msce_cli.artefacts import LAPLACE, MARGINAL, POSTERIOR, REGISTERED, VALIDATION, Artefact, Provenance
+from msce_cli.artefacts import LAPLACE, MARGINAL, POSTERIOR, REGISTERED, SIMULATED, VALIDATION, Artefact, Provenance
 from msce_cli.config.load import Config
 from msce_cli.config.schema import Source
 from msce_cli.errors import MsceError, suggestion
@@ -26,6 +26,7 @@ STAGES = {
     "transform": Stage(LAPLACE, (REGISTERED, MARGINAL), seeded=False),
     "fit": Stage(POSTERIOR, (LAPLACE,)),
     "validate": Stage(VALIDATION, (POSTERIOR, LAPLACE), (REGISTERED, MARGINAL)),
+    "simulate": Stage(SIMULATED, (POSTERIOR, LAPLACE, MARGINAL, REGISTERED)),
 }
 PIPELINE = ("register", "marginal", "transform", "fit", "validate")
 

@@ -13,6 +13,7 @@ from msce_cli.config.load import pick_series
 from msce_cli.config.schema import Fit
 from msce_cli.errors import MsceError
 from msce_cli.margins.distribution import Margin, laplace_quantile
+from msce_cli.margins.returns import Returns
 from msce_cli.model.design import PARAMETERS, Design, Exceedances
 from msce_cli.stages.plan import Work
 from msce_cli.text import counted
@@ -40,6 +41,12 @@ def margins_of(marginal: xr.Dataset) -> list[list[Margin]]:
     values, bins = (marginal[name].values.transpose(1, 2, 0) for name in ("value", "event_bin"))
     parts = (values, bins.astype(int), *(marginal[name].values for name in ("shape", "scale", "threshold")))
     return [[Margin(*series) for series in zip(*quantity, strict=True)] for quantity in zip(*parts, strict=True)]
+
+
+def returns_of(marginal: xr.Dataset, margin: Margin, at: tuple[int, int]) -> Returns:
+    """Of the series `at` (quantity, location)."""
+    parameters = (marginal[name].values[at] for name in ("shape", "scale", "threshold", "rate"))
+    return Returns(margin, float(marginal.attrs["years"]), *parameters)
 
 
 @dataclass(frozen=True)

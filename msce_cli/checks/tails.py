@@ -1,0 +1,48 @@
+"""Whether one series' marginal model holds: its largest values, and its shape at other thresholds."""
+
+import numpy as np
+
+from msce_cli.arrays import Array, mean_and_interval
+from msce_cli.margins.distribution import Margin
+from msce_cli.margins.returns import Returns
+from msce_cli.margins.series import FEWEST_EXCEEDANCES, Resamples, Series
+
+TOP_SHARE = 0.1
+RANKS = 30
+REPLICATES = 5
+TRIAL_THRESHOLDS = np.array([0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95])
+TRIAL_RESAMPLES = 30
+
+
+def ranks(events: int) -> Array:
+    return np.unique(np.geomspace(1, max(TOP_SHARE * events, FEWEST_EXCEEDANCES), RANKS).round().astype(int))
+
+
+def trial_thresholds(events: int) -> Array:
+    return TRIAL_THRESHOLDS[events * (1 - TRIAL_THRESHOLDS) >= FEWEST_EXCEEDANCES - 1e-6]
+
+
+def largest_values(margin: Margin, returns: Returns, years: float, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The observed values (rank,), and those of records simulated from each bootstrap fit (rank, statistic)."""
+    wanted, descending = ranks(len(margin.values)), np.sort(margin.values)[::-1]
+    low = descending[min(3 * wanted[-1], len(descending) - 1)]
+    levels = low + (descending[0] - low) * np.append(np.linspace(0, 1.3, 70), np.geomspace(1.35, 6, 20))
+    expected = np.maximum(years * returns.rate_above(levels[:, None]), 1e-12)
+    # The expected count above a record's k-th largest value has a gamma distribution of order k.
+    drawn = [
+        np.interp(-np.log(rng.gamma(wanted, size=(REPLICATES, len(wanted)))), -np.log(counts), levels)
+        for counts in expected.T
+    ]
+    return descending[wanted - 1], mean_and_interval(np.concatenate(drawn))
+
+
+def shape_by_threshold(margin: Margin, penalty: float, bin_count: int, seed: int) -> Array:
+    """(threshold, statistic), at the penalty that was chosen."""
+    probabilities = trial_thresholds(len(margin.values))
+    start = np.array([margin.parts[0].shape]), np.array([[part.scale for part in margin.parts[:bin_count]]])
+    resamples = Resamples(seed, np.tile(probabilities, TRIAL_RESAMPLES))
+    shapes = Series(margin.values, margin.bins, bin_count).bootstrap(penalty, resamples, start).shape
+    shapes = shapes.reshape(TRIAL_RESAMPLES, -1)
+    # So few resamples give a fair sd, but not fair outer quantiles.
+    reach = 1.96 * shapes.std(axis=0)[:, None] * [0, -1, 1]
+    return shapes.mean(axis=0)[:, None] + reach

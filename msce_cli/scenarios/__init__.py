@@ -1,0 +1,1 @@
+"""Conditional simulation in physical units: the level, and the chances of exceeding limits."""
