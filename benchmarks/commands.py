@@ -1,19 +1,26 @@
 """Whole commands on the paper's data, and the costs of starting one."""
 
+import json
 import subprocess
 import sys
 from pathlib import Path
 
-from measure import PAPER, msce, reference, report, seconds_per_call, sets, timed, with_published
+import h5py
+import xarray as xr
+from measure import PAPER, ROOT, msce, reference, report, seconds_per_call, sets, timed, with_published
 
 from msce_cli import jit
+from msce_cli.samplers.checkpoints import load, save
+
+
+def _paper_data() -> list[str]:
+    return sets(f"sources.paper.files={reference() / 'GoldMetNorDat.mat'}")
 
 
 def stages(scratch: Path) -> None:
     jit.compile_kernels()
-    data = sets(f"sources.paper.files={reference() / 'GoldMetNorDat.mat'}")
-    for stage in ("register", "marginal", "transform", "fit", "validate"):
-        run = msce(stage, PAPER, "--out", scratch / "stages", *data)
+    for stage in ("register", "marginal", "transform", "fit", "validate", "simulate"):
+        run = msce(stage, PAPER, "--out", scratch / "stages", *_paper_data())
         report(f"msce {stage}", f"{timed(run.seconds)}, {run.megabytes:.0f} MB")
 
 
@@ -27,3 +34,28 @@ def start_up(scratch: Path) -> None:
         for name in ("cold", "warm")
     )
     report("a cold compile adds", timed(cold.seconds - warm.seconds))
+
+
+def checkpoints(scratch: Path) -> None:
+    """One chain, whose last and largest checkpoint is written again under the clock."""
+    jit.compile_kernels()
+    for sampler in ("adaptive", "nuts"):
+        folder = with_published(scratch / sampler)
+        run = msce("fit", PAPER, "--out", folder, "--chain", 0, *sets(f"fit.sampler={sampler}"))
+        path = folder / "checkpoints/chain-0.h5"
+        with h5py.File(path) as file:
+            identity = json.loads(file.attrs["identity"])
+        state = load(path, identity)
+        seconds = seconds_per_call(lambda: save(path, state, identity))  # noqa: B023
+        share = seconds * (1 + run.seconds // 60) / run.seconds
+        report(
+            f"checkpoint, {sampler}",
+            f"{seconds:.3f} s for {path.stat().st_size / 1e6:.0f} MB, {share:.1%} of the chain's time",
+        )
+
+
+def sweep(scratch: Path) -> None:
+    run = msce("sweep", ROOT / "configs/paper-sweep.yaml", "--out", scratch, *_paper_data())
+    cases = xr.load_dataset(scratch / "sweep.nc")
+    report("42 conditioning choices", f"{timed(run.seconds)}, {run.megabytes:.0f} MB")
+    report("  result", f"{(cases.status == 'done').sum().item()} done, {cases.converged.sum().item():.0f} converged")

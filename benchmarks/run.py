@@ -22,11 +22,12 @@ USUAL = {
     "stages": commands.stages,
     "convergence": fitting.convergence,
     "nutpie": fitting.against_nutpie,
+    "checkpoints": commands.checkpoints,
     "growth": fitting.growth,
     "archive": archive.run,
 }
-# These take up to a quarter of an hour each, and the first needs 30 GB of disk.
-LONG = {"archive-x10": partial(archive.run, count=20000), "large": fitting.large}
+# These take up to half an hour each, and the first needs 30 GB of disk.
+LONG = {"archive-x10": partial(archive.run, count=20000), "large": fitting.large, "sweep": commands.sweep}
 
 
 def main(names: list[str]) -> None:

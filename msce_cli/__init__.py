@@ -2,11 +2,22 @@
 
 import os
 
-from msce_cli.api import fit, load_config, marginal, register, run, simulate, transform, validate
+from msce_cli.api import fit, load_config, marginal, register, run, simulate, sweep, transform, validate
 from msce_cli.errors import MsceError
 
 __version__ = "0.1.0"
-__all__ = ["MsceError", "fit", "load_config", "marginal", "register", "run", "simulate", "transform", "validate"]
+__all__ = [
+    "MsceError",
+    "fit",
+    "load_config",
+    "marginal",
+    "register",
+    "run",
+    "simulate",
+    "sweep",
+    "transform",
+    "validate",
+]
 
 # Cluster file systems often refuse HDF5's locks, and files that are renamed into place need none.
 # HDF5 reads this once, as it loads.

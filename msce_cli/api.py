@@ -50,6 +50,13 @@ def simulate(config: Config) -> Path:
     return _run_stage("simulate", config)
 
 
+def sweep(config: Config) -> Path:
+    """Run every case of the `sweep` section here, write sweep.nc and its page, and return its path."""
+    from msce_cli.batch.sweep import run_locally
+
+    return run_locally(config, figures=False)
+
+
 def run(config: Config, *, force: bool = False) -> None:
     """Run those of the five stages that are out of date, or with `force` all of them."""
     from msce_cli.stages.pipeline import run_all

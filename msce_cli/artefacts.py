@@ -37,6 +37,7 @@ LAPLACE = Artefact("laplace.nc", "transform", variables.LAPLACE)
 POSTERIOR = Artefact("posterior.nc", "fit", variables.POSTERIOR, "posterior")
 VALIDATION = Artefact("validation.nc", "validate", variables.VALIDATION)
 SIMULATED = Artefact("simulated.nc", "simulate", variables.SIMULATED)
+SWEEP = Artefact("sweep.nc", "sweep", variables.SWEEP)
 
 
 @dataclass(frozen=True)
@@ -236,5 +237,5 @@ def made_from(later: xr.Dataset, artefact: Artefact, earlier: xr.Dataset) -> boo
     if noted is not None:
         return bool(noted == digest(earlier))
     shared = [name for name in ("quantity", "lat", "time") if name in later.variables and name in earlier.variables]
-    same_count = later.sizes.get("event", earlier.sizes["event"]) == earlier.sizes["event"]
+    same_count = len({each.sizes["event"] for each in (later, earlier) if "event" in each.sizes}) <= 1
     return same_count and all(np.array_equal(later[name].values, earlier[name].values) for name in shared)

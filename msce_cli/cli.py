@@ -175,3 +175,31 @@ def validate(config: Any, if_stale: bool, strict: bool) -> None:
 def simulate(config: Any, if_stale: bool) -> None:
     """Draw conditional fields in physical units, into simulated.nc."""
     run_stage("simulate", config, if_stale=if_stale)
+
+
+@main.command()
+@with_config
+@click.option("--slurm", "on_slurm", is_flag=True, help="Submit the missing cases as Slurm job arrays, and return.")
+@click.option("--dry-run", is_flag=True, help="Show what would be run or submitted, and do nothing.")
+@click.option("--status", is_flag=True, help="Show the state of each case, and do nothing.")
+@click.option("--figures", is_flag=True, help="Draw each case's own figures too.")
+def sweep(config: Any, on_slurm: bool, dry_run: bool, status: bool, figures: bool) -> None:
+    """Fit and validate every combination in the sweep section."""
+    from msce_cli.batch import slurm, sweep
+
+    if status or (dry_run and not on_slurm):
+        slurm.show_status(config, figures)
+    elif on_slurm:
+        slurm.submit(config, figures, dry_run)
+    else:
+        sweep.run_locally(config, figures)
+
+
+@main.command(hidden=True)
+@click.argument("plan", type=click.Path(path_type=Path))
+@click.argument("place", type=int, required=False)
+def sweep_job(plan: Path, place: int | None) -> None:
+    """What a Slurm job runs: the case at PLACE in the plan, or else the gathering."""
+    from msce_cli.batch import slurm
+
+    slurm.run_job(plan, place)

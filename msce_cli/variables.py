@@ -131,3 +131,26 @@ SIMULATED = {
     **_with_interval("quantity_count_probability", "quantity count", "chance that this many sites exceed its limit"),
     **_with_interval("quantity_any_probability", "quantity", "chance that any site exceeds this quantity's limit"),
 }
+
+SWEEP = {
+    **{
+        name: _extra(" ".join(("case", "statistic", *each.dims[2:])), each.long_name, each.units)
+        for name, each in POSTERIOR.items()
+    },
+    "node_km": _extra("case node", COORDINATES["node_km"].long_name, "km"),
+    "decay_distance_km": _extra("case quantity statistic", VALIDATION["decay_distance_km"].long_name, "km"),
+    "span_km": _extra("case", "distance up to which decay is sought", "km"),
+    "condition_quantity": _extra("case", "conditioning quantity", None),
+    "condition_location": _extra("case", "conditioning location", None),
+    "threshold": _extra("case", "fitting threshold, as a probability"),
+    "exceedances": _extra("case", "events above the fitting threshold"),
+    "converged": _extra("case", "1 if the chains have converged, else 0"),
+    "max_r_hat": _extra("case", "largest R-hat"),
+    "min_ess_bulk": _extra("case", "smallest bulk effective sample size"),
+    "divergences": _extra("case", "divergent trajectories; 0 for the adaptive sampler"),
+    "kl_rejected_share": _extra("case", VALIDATION["kl_rejected_share"].long_name),
+    "kl_pair_rejected_share": _extra("case", VALIDATION["kl_pair_rejected_share"].long_name),
+    "status": _extra("case", "done, failed or missing", None),
+    "message": _extra("case", "the verdict, or why the case failed", None),
+    "folder": _extra("case", "the case's folder, from that of this file", None),
+}

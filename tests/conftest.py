@@ -6,7 +6,7 @@ from pathlib import Path
 os.environ.update(OPENBLAS_NUM_THREADS="1", MSCE_WORKERS="1")
 
 import pytest
-from support import QUICK, ROOT, msce
+from support import NO_FIGURES, QUICK, ROOT, msce
 
 import msce_cli  # noqa: F401 - switches HDF5's locks off before any test imports it
 
@@ -27,19 +27,19 @@ def reference():
 
 @pytest.fixture(scope="session")
 def sample_run(tmp_path_factory):
-    """The sample through all five stages, with short chains. Do not write into it."""
+    """The sample through all five stages, with short chains and no figures. Do not write into it."""
     out = tmp_path_factory.mktemp("sample")
-    msce("run", ROOT / "configs/sample.yaml", "--out", out, *QUICK)
+    msce("run", ROOT / "configs/sample.yaml", "--out", out, *QUICK, *NO_FIGURES)
     return out
 
 
 @pytest.fixture
 def sample(sample_run, tmp_path):
-    """A copy of the sample's results, and a function that runs a command on it."""
+    """A function that runs a command on a copy of the sample's results, which is its `out`."""
     out = shutil.copytree(sample_run, tmp_path / "results")
 
     def command(name, *arguments, status=0):
-        return msce(name, ROOT / "configs/sample.yaml", "--out", out, *QUICK, *arguments, status=status)
+        return msce(name, ROOT / "configs/sample.yaml", "--out", out, *QUICK, *NO_FIGURES, *arguments, status=status)
 
     command.out = out
     return command

@@ -22,6 +22,7 @@ def sets(*overrides):
 
 
 QUICK = sets("marginal.bootstraps=20", "fit.sampler=nuts", "fit.chains=2", "fit.warmup=60", "fit.draws=100")
+NO_FIGURES = sets("validate.figures=false")
 
 
 def msce(*arguments, status=0):

@@ -12,6 +12,7 @@ from msce_cli.model.design import PARAMETERS, Design, Exceedances
 SHORT = {"sampler": "nuts", "chains": 2, "warmup": 30, "draws": 30, "nodes": 3}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [
@@ -36,7 +37,7 @@ def test_matches_the_reference_posterior(reference, tmp_path, settings):
     assert arviz.rhat(posterior).to_array().max() <= 1.01
     assert "pile up" in printed and "lower bound -0.1: beta" in printed
 
-    msce("validate", ROOT / "configs/paper.yaml", "--out", tmp_path)
+    msce("validate", ROOT / "configs/paper.yaml", "--out", tmp_path, "--set", "validate.figures=false")
     decay = load(tmp_path / "validation.nc").decay_distance_km.sel(statistic="mean")
     assert ((decay > 530) & (decay < 700)).all()
 

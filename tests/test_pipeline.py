@@ -8,7 +8,7 @@ import sys
 import netCDF4
 import numpy as np
 import pytest
-from support import QUICK, ROOT, load, msce, sets, write_config, write_model_data
+from support import NO_FIGURES, QUICK, ROOT, load, msce, sets, write_config, write_model_data
 
 import msce_cli
 
@@ -99,7 +99,7 @@ def test_python_interface_starts_from_a_hand_written_file(tmp_path):
     write_model_data(tmp_path / "out", quantities=1)
     path = tmp_path / "out/laplace.nc"
     load(path).transpose("location", "event", "quantity").drop_vars("time").to_netcdf(path, format="NETCDF3_CLASSIC")
-    overrides = ["fit.sampler=nuts", "fit.draws=20", "fit.warmup=20", "fit.nodes=2"]
+    overrides = ["fit.sampler=nuts", "fit.draws=20", "fit.warmup=20", "fit.nodes=2", "validate.figures=false"]
     config = msce_cli.load_config(write_config(tmp_path), out=tmp_path / "out", overrides=overrides)
     msce_cli.run(config)
     assert load(msce_cli.validate(config)).conditional_sd.shape == (1, 6, 3)
@@ -150,7 +150,7 @@ def test_help_imports_nothing_heavy():
 def test_make_reruns_only_what_is_stale(sample):
     def make(*more):
         arguments = [f"VENV={sys.prefix}", f"--old-file={sys.prefix}/.installed", f"OUT={sample.out}"]
-        command = ["make", *arguments, "ARGS=" + " ".join([*QUICK, *more])]
+        command = ["make", *arguments, "ARGS=" + " ".join([*QUICK, *NO_FIGURES, *more])]
         environment = {key: value for key, value in os.environ.items() if not key.startswith("MAKE")}
         return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True, check=True).stdout
 

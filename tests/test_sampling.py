@@ -133,7 +133,7 @@ def test_years_leave_out_five_missing_years(tmp_path, sampling, gap):
 
 
 def test_a_hindcast_only_study_runs_all_five_stages(tmp_path):
-    quick = sets("marginal.bootstraps=20", "fit.chains=2", "fit.warmup=60", "fit.draws=100")
+    quick = sets("marginal.bootstraps=20", "fit.chains=2", "fit.warmup=60", "fit.draws=100", "validate.figures=false")
     msce("run", ROOT / "configs/platforms.yaml", "--out", tmp_path, *quick)
     registered = load(tmp_path / "registered.nc")
     assert np.diff(registered.time).min() > np.timedelta64(48, "h") and registered.years == pytest.approx(4, abs=0.01)

@@ -12,10 +12,11 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from multiprocessing import connection
 from pathlib import Path
 from typing import Any, TypeVar
 
-from msce_cli.errors import MsceError
+from msce_cli.errors import MsceError, StoppedError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -23,6 +24,7 @@ Result = TypeVar("Result")
 # Forked workers inherit imports and compiled kernels. Elsewhere than on Linux, forking is unsafe.
 CONTEXT: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
 POLL_SECONDS = 0.2
+SECONDS_TO_SAVE = 5
 
 _job: Any = None
 
@@ -71,8 +73,7 @@ def each(
                     while_waiting()
                 yield pending.popleft().result()
     except BaseException as error:
-        for worker in set(multiprocessing.active_children()) - others:
-            worker.kill()
+        _stop(set(multiprocessing.active_children()) - others)
         if isinstance(error, BrokenProcessPool):
             raise MsceError(
                 "A worker process died, most likely for lack of memory. "
@@ -81,6 +82,16 @@ def each(
         raise
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _stop(processes: set[Any]) -> None:
+    """Politely first, so that a worker in the middle of a chain saves it."""
+    deadline = time.monotonic() + SECONDS_TO_SAVE
+    for worker in processes:
+        worker.terminate()
+    for worker in processes:
+        connection.wait([worker.sentinel], max(0, deadline - time.monotonic()))
+        worker.kill()
 
 
 def _start_worker(job: Callable[[Any], Any], parent: int) -> None:
@@ -100,4 +111,8 @@ def _die_with(parent: int) -> None:
 
 
 def _run_job(item: Any) -> Any:
-    return _job(item)
+    try:
+        return _job(item)
+    except StoppedError:
+        # Its work is saved, and it must not take up the next item.
+        os._exit(1)

@@ -4,6 +4,7 @@ import numpy as np
 
 from msce_cli.arrays import Array, mean_and_interval
 from msce_cli.margins.distribution import Margin
+from msce_cli.margins.pareto import SHAPE_LIMIT
 from msce_cli.margins.returns import Returns
 from msce_cli.margins.series import FEWEST_EXCEEDANCES, Resamples, Series
 
@@ -45,4 +46,4 @@ def shape_by_threshold(margin: Margin, penalty: float, bin_count: int, seed: int
     shapes = shapes.reshape(TRIAL_RESAMPLES, -1)
     # So few resamples give a fair sd, but not fair outer quantiles.
     reach = 1.96 * shapes.std(axis=0)[:, None] * [0, -1, 1]
-    return shapes.mean(axis=0)[:, None] + reach
+    return np.clip(shapes.mean(axis=0)[:, None] + reach, -SHAPE_LIMIT, SHAPE_LIMIT)

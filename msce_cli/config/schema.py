@@ -268,3 +268,5 @@ class Settings(Section):
     fit: Fit = Fit()
     validate_: Validate = Field(default=Validate(), alias="validate")
     simulate: Simulate = Simulate()
+    sweep: dict[str, Annotated[list[Any], BeforeValidator(as_list), Field(min_length=1)]] = Field(default_factory=dict)
+    slurm: dict[str, Any] = Field(default_factory=dict)

@@ -26,19 +26,20 @@ OBSERVED_AND_SIMULATED = [
     ("observed", {"color": INK, "marker": "o", "ls": ""}),
     ("simulated, in colour", {"color": colour(0)}),
 ]
+MARKERS = "osD^v"
 TRACES, TRACE_POINTS = 6, 1000
 # Apart from the quantities' colours, since these stand for chains.
 CHAIN_TINTS = ("#222222", "#882255", "#999999", "#332288")
 
 
 def _some_variates(material: Material, count: int) -> list[tuple[int, int]]:
-    """Each quantity at the nearest location, then the quantities in turn, farther and farther out."""
-    variates = list(zip(*(each.tolist() for each in material.design.variates), strict=True))
-    nearest = min(len(material.names), count // 2)
-    farther = (
-        np.geomspace(nearest + 1, max(len(variates), nearest + 1), count - nearest + 1)[1:].round().astype(int) - 1
-    )
-    return [variates[place] for place in sorted({*range(nearest), *farther.tolist()}) if place < len(variates)]
+    """Each quantity at the nearest other location, then the quantities in turn, farther and farther out."""
+    design = material.design
+    nearest, places = min(design.quantity_count, count // 2), material.some_locations(count)[1:]
+    if not places:
+        return [(quantity, 0) for quantity in design.variates[0].tolist()[:count]]
+    locations = [places[0]] * nearest + places[1:][-(count - nearest) :]
+    return [(turn % design.quantity_count, location) for turn, location in enumerate(locations)]
 
 
 def residual_pairs(material: Material) -> Figure:
@@ -58,19 +59,19 @@ def residual_pairs(material: Material) -> Figure:
     return figure
 
 
-def _by_distance(material: Material, axes: Any, name: str, **style: Any) -> None:
+def _by_distance(material: Material, axes: Any, name: str) -> None:
     order = material.by_distance
     for quantity in material.quantities:
         values = material.validation[name].values[quantity, order]
-        axes.plot(
-            material.km[order], values, "o", color=colour(quantity), markersize=4 if len(order) < 40 else 2.5, **style
-        )
+        # Open markers of different shapes stay visible where quantities coincide.
+        style = {"marker": MARKERS[quantity % len(MARKERS)], "markersize": 6 if len(order) < 40 else 3.5}
+        axes.plot(material.km[order], values, ls="", color=colour(quantity), fillstyle="none", **style)
     axes.set_xlabel(material.distance_label())
 
 
 def kl_test(material: Material) -> Figure:
     figure, grid = panels(1, 1, (7.5, 2.6))
-    _by_distance(material, grid[0, 0], "kl_rejected", alpha=0.8)
+    _by_distance(material, grid[0, 0], "kl_rejected")
     grid[0, 0].axhline(0.05, color=INK, ls=":", lw=1)
     grid[0, 0].set(ylabel="Share of simulations rejected", ylim=(-0.05, 1.05))
     quantity_key(figure, material)

@@ -54,7 +54,7 @@ def locations(material: Material) -> Figure:
         place = complex(lon[location] * squeeze / 1.5, lat[location])
         if all(abs(place - other) > LABEL_SPACING * 2 * half for other in labelled):
             labelled.append(place)
-            axes.annotate(str(location), (lon[location], lat[location]), (6, -9), textcoords="offset points")
+            axes.annotate(str(location), (lon[location], lat[location]), (7, -11), textcoords="offset points")
     axes.set(xlim=(west, east), ylim=(south, north), aspect=1 / squeeze, facecolor=SEA)
     axes.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
     axes.spines[:].set_visible(True)

@@ -11,8 +11,13 @@ import xarray as xr
 import yaml
 
 from msce_cli import artefacts
+from msce_cli.arrays import INTERVAL
 from msce_cli.checks import verdict
 
+LEVELLING_OFF = (
+    "Where an interval runs beyond the span, the mean has levelled off near or above that tenth, and a small change "
+    "in it moves the distance far. Read the figure of the conditional mean with it."
+)
 GRADE_WORDS = {"good": "OK", "caution": "Caution", "bad": "Problem"}
 
 
@@ -105,6 +110,7 @@ def report(
                 "the conditional mean first falls below a tenth of x at:",
             ),
             table(("Quantity", "Distance"), verdict.decay_lines(validation)),
+            *[tag("p", LEVELLING_OFF)] * bool((validation["decay_beyond_share"] > INTERVAL[0]).any()),
             id="decay",
         ),
         tag(
@@ -113,11 +119,11 @@ def report(
             *map(figure, pictures) if pictures else [tag("p", "validate.figures is off.")],
             id="figures",
         ),
-        tag("section", tag("h2", "Settings and provenance"), *map(_provenance, stages), id="provenance"),
+        tag("section", tag("h2", "Settings and provenance"), *map(provenance, stages), id="provenance"),
     )
 
 
-def _provenance(dataset: xr.Dataset) -> Html:
+def provenance(dataset: xr.Dataset) -> Html:
     attrs = dataset.attrs
     if "msce_version" not in attrs:
         return tag("p", f"The file with {', '.join(map(str, dataset.data_vars))} was not written by msce.")

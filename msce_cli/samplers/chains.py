@@ -1,21 +1,16 @@
 """Running chains side by side, with checkpoints, progress, and a clean stop on a signal."""
 
-import contextlib
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from msce_cli import console, storage
 from msce_cli.arrays import Array
-from msce_cli.batch import workers
+from msce_cli.batch import signals, workers
 from msce_cli.errors import StoppedError
 from msce_cli.samplers import checkpoints
 from msce_cli.samplers.target import ChainState, Sampler
-
-STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name)]
 
 
 def checkpoint_path(folder: Path, chain: int) -> Path:
@@ -47,7 +42,7 @@ class Runner:
         unfinished = [chain for chain in self._states if self._done[chain] < self._iterations]
         shown = sum(self._done)
         with (
-            self._catching_signals(),
+            signals.handled_by(self._note_signal),
             console.progress("fit", len(traces) * self._iterations, shown) as advance,
         ):
 
@@ -72,7 +67,7 @@ class Runner:
 
     def _run_chain(self, chain: int, show: Callable[[], None] = lambda: None) -> dict[str, Array]:
         state = self._states[chain]
-        with self._catching_signals(), storage.turn_in(self._folder, f"chain-{chain}"):
+        with signals.handled_by(self._note_signal), storage.turn_in(self._folder, f"chain-{chain}"):
             sampler = self._sampler(state)
             saved_at = time.monotonic()
             running = not self._signal.value
@@ -86,17 +81,6 @@ class Runner:
                     saved_at = time.monotonic()
         return state.trace
 
-    @contextlib.contextmanager
-    def _catching_signals(self) -> Iterator[None]:
+    def _note_signal(self, number: int) -> None:
         """A signal to any one process stops all of them, through shared memory."""
-
-        def note(number: int, frame: object) -> None:
-            self._signal.value = self._signal.value or number
-
-        catchable = STOP_SIGNALS if threading.current_thread() is threading.main_thread() else []
-        previous = {number: signal.signal(number, note) for number in catchable}
-        try:
-            yield
-        finally:
-            for number, handler in previous.items():
-                signal.signal(number, handler)
+        self._signal.value = self._signal.value or number

@@ -171,7 +171,8 @@ def _write(work: Work, study: Study, posterior: Posterior, kept: dict[str, Array
     coords |= {name: labels for name, labels in design.pair_labels(study.names).items() if labels}
     named = {name: values for name, values in design.split(draws).items() if values.size}
     dataset = artefacts.build(variables.POSTERIOR, named, coords)
-    dataset.attrs = {"exceedances": len(study.data.x), **convergence.attrs}
+    divergences = int(np.sum(kept.get("diverging", 0)))
+    dataset.attrs = {"exceedances": len(study.data.x), "divergences": divergences, **convergence.attrs}
     work.write(dataset, sample_stats=artefacts.build(variables.SAMPLE_STATS, kept, steps))
     if "lambda" in named:
         means = zip(coords["cross_pair"], named["lambda"].mean(axis=(0, 1)), strict=True)

@@ -13,11 +13,11 @@ from msce_cli.artefacts import REGISTERED
 from msce_cli.batch import workers
 from msce_cli.errors import MsceError, listing
 from msce_cli.margins import coverage, pareto, returns
-from msce_cli.margins.bins import FEWEST_BIN_EVENTS, Bins, season, sector_starts
+from msce_cli.margins.bins import FEWEST_BIN_EVENTS, Bins, sector_starts
 from msce_cli.margins.distribution import RAREST, Margin
 from msce_cli.margins.series import FEWEST_EXCEEDANCES, RELATIVE_PENALTIES, Resamples, Series
 from msce_cli.stages.plan import Work
-from msce_cli.stages.study import sampling_caveat, units_of
+from msce_cli.stages.study import sampling_caveat, seasons_of, units_of
 from msce_cli.text import counted, series_listing
 
 
@@ -133,12 +133,7 @@ def _covariates(work: Work, names: list[str]) -> tuple[Array, Array]:
             f"{path}: {names[patchy[0, 0]]} at location {patchy[0, 1]} has a direction for some events only. "
             "Give it one for all of them, or for none."
         )
-    if "season" in registered:
-        artefacts.require_finite(REGISTERED, work.folder, registered, "season")
-        return directions, registered["season"].values
-    if (times := artefacts.event_seconds(registered)) is None:
-        raise MsceError(f"{path} lacks the variable season(event), and dates in time(event) to give it. Add one.")
-    return directions, season(times.astype("datetime64[s]"))
+    return directions, seasons_of(work)
 
 
 def _years(work: Work) -> float:

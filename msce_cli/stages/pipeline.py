@@ -39,7 +39,7 @@ def first_stage(config: Config) -> int:
         return 0
     supplied = [STAGES[name].writes for name in ("register", "transform")]
     present = [each for each in supplied if (config.output / each.file_name).exists()]
-    own = [each for each in present if not _written_by_msce(each, config.output)]
+    own = [each for each in present if not written_by_msce(each, config.output)]
     return PIPELINE.index((own[-1:] or present)[0].stage) + 1 if present else 0
 
 
@@ -56,13 +56,13 @@ def execute(name: str, config: Config, if_stale: bool, **options: Any) -> Path:
 
 
 def is_current(work: Work) -> bool:
-    attrs = _written_by_msce(work.stage.writes, work.folder) if work.path.exists() else None
+    attrs = written_by_msce(work.stage.writes, work.folder) if work.path.exists() else None
     if attrs is None or not work.provenance.matches(attrs):
         return False
     return all((work.folder / name).exists() for name in artefacts.recorded(attrs, "companions", []))
 
 
-def _written_by_msce(artefact: Artefact, folder: Path) -> dict[Any, Any] | None:
+def written_by_msce(artefact: Artefact, folder: Path) -> dict[Any, Any] | None:
     """Its attributes, unless someone else wrote the file or has changed its numbers."""
     try:
         dataset = artefacts.load(folder / artefact.file_name, artefact.group, "")
@@ -76,7 +76,7 @@ def _written_by_msce(artefact: Artefact, folder: Path) -> dict[Any, Any] | None:
 
 def _refuse_foreign(artefact: Artefact, folder: Path, override: str) -> None:
     path = folder / artefact.file_name
-    if path.exists() and _written_by_msce(artefact, folder) is None:
+    if path.exists() and written_by_msce(artefact, folder) is None:
         raise MsceError(
             f"{path} was not written by msce, or has been changed since, and would be overwritten. "
             f"{override} to replace it. To keep it, run the later stages one by one."

@@ -26,7 +26,7 @@ STAGES = {
     "transform": Stage(LAPLACE, (REGISTERED, MARGINAL), seeded=False),
     "fit": Stage(POSTERIOR, (LAPLACE,)),
     "validate": Stage(VALIDATION, (POSTERIOR, LAPLACE), (REGISTERED, MARGINAL)),
-    "simulate": Stage(SIMULATED, (POSTERIOR, LAPLACE, MARGINAL, REGISTERED)),
+    "simulate": Stage(SIMULATED, (POSTERIOR, LAPLACE, MARGINAL, REGISTERED), (VALIDATION,)),
 }
 PIPELINE = ("register", "marginal", "transform", "fit", "validate")
 

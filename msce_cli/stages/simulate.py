@@ -7,7 +7,7 @@ import numpy as np
 
 from msce_cli import artefacts, console, limits, storage, variables
 from msce_cli.arrays import Array, generator
-from msce_cli.artefacts import LAPLACE, MARGINAL, POSTERIOR, REGISTERED
+from msce_cli.artefacts import LAPLACE, MARGINAL, POSTERIOR, REGISTERED, VALIDATION
 from msce_cli.batch import workers
 from msce_cli.checks.profiles import QUANTILES
 from msce_cli.config.schema import Simulate
@@ -18,7 +18,7 @@ from msce_cli.model import simulation
 from msce_cli.report import gallery, simulation_outputs
 from msce_cli.scenarios import levels, risk
 from msce_cli.stages.plan import Work
-from msce_cli.stages.study import Study, fitted, margins_of, returns_of, units_of
+from msce_cli.stages.study import Study, fitted, margins_of, returns_of, seasons_of, units_of
 from msce_cli.text import counted, readable_units
 
 POSTERIOR_DRAWS = 1000
@@ -92,6 +92,10 @@ def _check_settings(work: Work, settings: Simulate, study: Study) -> None:
         work.warn(
             "the chains of posterior.nc have not converged, so do not rely on these results. See `msce validate`."
         )
+    if VALIDATION in work and artefacts.made_from(work[VALIDATION], POSTERIOR, work[POSTERIOR]):
+        findings = artefacts.recorded(work[VALIDATION].attrs, "findings", [])
+        if doubts := [f"\n  {each['text']}" for each in findings if each["grade"] != "good"]:
+            work.warn(f"these results inherit the faults that report.html describes:{''.join(doubts)}")
 
 
 def _eligible_events(work: Work, settings: Simulate, study: Study) -> Array:
@@ -100,7 +104,10 @@ def _eligible_events(work: Work, settings: Simulate, study: Study) -> Array:
     for key, name, arc in (("sector", "direction", settings.sector), ("season", "season", settings.season)):
         if arc is None or (arc[1] - arc[0]) % 360 == 0:
             continue
-        angles = registered[name].values if name in registered else np.full(len(study.laplace), np.nan)
+        if name == "season":
+            angles = seasons_of(work)
+        else:
+            angles = registered[name].values if name in registered else np.full(len(study.laplace), np.nan)
         angles = (angles[:, *study.design.condition] if angles.ndim > 1 else angles)[events]
         if np.isnan(angles).any():
             raise MsceError(f"simulate.{key}: {study.condition_label} has no {name}. Remove the key.")

@@ -8,10 +8,11 @@ from pydantic import ValidationError
 
 from msce_cli import artefacts, geo
 from msce_cli.arrays import Array
-from msce_cli.artefacts import LAPLACE, POSTERIOR
+from msce_cli.artefacts import LAPLACE, POSTERIOR, REGISTERED
 from msce_cli.config.load import pick_series
 from msce_cli.config.schema import Fit
 from msce_cli.errors import MsceError
+from msce_cli.margins.bins import season
 from msce_cli.margins.distribution import Margin, laplace_quantile
 from msce_cli.margins.returns import Returns
 from msce_cli.model.design import PARAMETERS, Design, Exceedances
@@ -34,6 +35,17 @@ def sampling_caveat(registered: xr.Dataset) -> str:
         "peaks": "Only the named series is at its own peak; for the others they lie below the true values.",
     }.get(str(registered.attrs.get("sampling")), "Where those miss storm peaks, they lie below the true values.")
     return f"Return values describe the sampled events only. {reason}"
+
+
+def seasons_of(work: Work) -> Array:
+    registered = work[REGISTERED]
+    if "season" in registered:
+        artefacts.require_finite(REGISTERED, work.folder, registered, "season")
+        return registered["season"].values
+    if (times := artefacts.event_seconds(registered)) is None:
+        path = work.folder / REGISTERED.file_name
+        raise MsceError(f"{path} lacks the variable season(event), and dates in time(event) to give it. Add one.")
+    return season(times.astype("datetime64[s]"))
 
 
 def margins_of(marginal: xr.Dataset) -> list[list[Margin]]:

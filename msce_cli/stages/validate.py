@@ -35,6 +35,7 @@ def run(work: Work) -> None:
     convergence = Convergence(study.design.labels(study.names), dataset["r_hat"].values, dataset["ess_bulk"].values)
     dataset.attrs |= convergence.attrs
     findings = verdict.findings(dataset, convergence, study.settings.sampler)
+    dataset.attrs["findings"] = json.dumps([each._asdict() for each in findings], ensure_ascii=False)
     dataset.attrs |= {"verdict": verdict.headline(dataset), "fit": verdict.fit_word(dataset)}
 
     pictures = _draw(work, study, dataset, registered, marginal) if settings.figures else []
@@ -90,7 +91,7 @@ def _check(work: Work, study: Study, chains: Array, marginal: xr.Dataset | None)
             advance(1)
     coords = artefacts.site_coords(work[LAPLACE]) | {"distance_km": design.condition_km, "parameter": labels}
     coords |= {"statistic": STATISTICS, "probability": profiles.QUANTILES, "level": profiles.CHI_LEVELS}
-    if marginal is not None:
+    if marginal is not None and work.config.settings.validate_.figures:
         results |= _check_margins(marginal, seed)
         coords |= {
             "rank": tails.ranks(marginal.sizes["event"]),

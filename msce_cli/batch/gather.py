@@ -1,0 +1,126 @@
+"""The cases of a sweep, side by side in sweep.nc and sweep.html."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from msce_cli import artefacts, console, storage, variables
+from msce_cli.arrays import STATISTICS, mean_and_interval
+from msce_cli.artefacts import POSTERIOR, SWEEP, VALIDATION, Provenance
+from msce_cli.batch.cases import Case, finished, shown
+from msce_cli.config.load import Config
+from msce_cli.errors import MsceError, listing
+from msce_cli.report import sweep_page
+from msce_cli.text import counted
+
+
+def gather(config: Config, cases: list[Case]) -> Path:
+    """Cases that have failed or not yet run are there too, as NaN."""
+    done = finished(cases)
+    rows = [_row(case) if ready else _empty_row(case) for case, ready in zip(cases, done, strict=True)]
+    problems = [
+        f"case {number} ({case.label}) {'failed' if case.failure else 'is missing'}: {row['message'].item()}"
+        for number, (case, row) in enumerate(zip(cases, rows, strict=True))
+        if not done[number]
+    ]
+    if not any(done):
+        raise MsceError(f"sweep: none of the {len(cases)} cases has finished; {problems[0]}")
+    dataset = _stacked(rows)
+    names = {key: _variable_name(key) for key in config.settings.sweep}
+    for key, name in names.items():
+        dataset[name] = ("case", _column([case.overrides[key] for case in cases]), {"long_name": f"the case's {key}"})
+    if unconverged := np.flatnonzero(dataset["converged"].values == 0).tolist():
+        problems.append(
+            f"the chains have not converged in case {listing(unconverged)}. Raise their length and sweep again."
+        )
+    for text in problems:
+        console.warn(text)
+
+    inputs = {case.name: row.attrs["digest"] for case, row in zip(cases, rows, strict=True) if row.attrs}
+    provenance = Provenance(config.settings.model_dump(mode="json", by_alias=True), config.settings.seed, inputs)
+    dataset.attrs = artefacts.stamp("sweep", provenance, config.settings.seed, [], problems) | {
+        "swept": json.dumps(names)
+    }
+    for name, content in sweep_page.files(dataset).items():
+        storage.write_bytes(config.output / name, content)
+    path = artefacts.write(SWEEP, config.output, dataset)
+    console.result(
+        f"sweep: {sum(done)} of {counted(len(cases), 'case')} done, {sum(done) - len(unconverged)} converged\n"
+        f"  wrote {config.output / 'sweep.html'}\n  wrote {path}"
+    )
+    return path
+
+
+def _row(case: Case) -> xr.Dataset:
+    posterior, validation = (artefacts.read(each, case.folder) for each in (POSTERIOR, VALIDATION))
+    fit, names = case.config.settings.fit, artefacts.quantity_names(posterior)
+    values: dict[str, Any] = {}
+    for name in variables.POSTERIOR.keys() & set(posterior.data_vars):
+        draws = posterior[name].values
+        values[name] = np.moveaxis(mean_and_interval(draws.reshape(-1, *draws.shape[2:])), -1, 0)
+    values |= {
+        name: validation[name].values for name in ("decay_distance_km", "kl_rejected_share", "kl_pair_rejected_share")
+    }
+    values |= {name: float(validation.attrs[name]) for name in ("converged", "max_r_hat", "min_ess_bulk", "span_km")}
+    values |= {name: float(posterior.attrs[name]) for name in ("exceedances", "divergences")}
+    values |= {
+        "node_km": posterior["node_km"].values,
+        "threshold": fit.threshold,
+        "condition_location": float(fit.condition.location),
+    }
+    values |= {
+        "condition_quantity": fit.condition.quantity or names[0],
+        "status": "done",
+        "message": validation.attrs["verdict"],
+    }
+    coords = {
+        name: posterior[name].values for name in ("quantity", "node", "pair", "cross_pair") if name in posterior.coords
+    }
+    return _as_row(case, values, coords | {"statistic": STATISTICS}).assign_attrs(digest=validation.attrs["digest"])
+
+
+def _empty_row(case: Case) -> xr.Dataset:
+    status = (
+        {"status": "failed", "message": case.failure}
+        if case.failure
+        else {"status": "missing", "message": "it has not finished. Sweep again."}
+    )
+    return _as_row(case, status | {"condition_quantity": ""}, {})
+
+
+def _as_row(case: Case, values: dict[str, Any], coords: dict[str, Any]) -> xr.Dataset:
+    values = values | {"folder": f"sweep/{case.name}"}
+    return artefacts.build(
+        variables.SWEEP, {name: [values[name]] for name in variables.SWEEP if name in values}, coords
+    )
+
+
+def _stacked(rows: list[xr.Dataset]) -> xr.Dataset:
+    """Cases can differ in their nodes and even their quantities. What one lacks is NaN."""
+    coords = {
+        name: list(dict.fromkeys(label for row in rows if name in row.coords for label in row[name].values.tolist()))
+        for name in ("statistic", "quantity", "node", "pair", "cross_pair")
+    }
+    values = {}
+    for name, variable in variables.SWEEP.items():
+        own = {dim: coords[dim] for dim in variable.dims[1:]}
+        if any(name in row for row in rows):
+            nothing = np.full([len(labels) for labels in own.values()], np.nan)
+            values[name] = [row[name].reindex(own).values[0] if name in row else nothing for row in rows]
+    present = {name: labels for name, labels in coords.items() if labels}
+    return artefacts.build(variables.SWEEP, values, present | {"case": np.arange(len(rows))})
+
+
+def _variable_name(key: str) -> str:
+    """NetCDF allows a dot in a name, but no slash, which a quantity's name may bring in."""
+    return "".join(letter if letter.isalnum() or letter in "._" else f"_{ord(letter):x}" for letter in key)
+
+
+def _column(values: list[Any]) -> Any:
+    try:
+        return np.array([float(value) for value in values])
+    except (TypeError, ValueError):
+        return np.array([shown(value) for value in values], dtype=object)

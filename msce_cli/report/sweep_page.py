@@ -1,0 +1,161 @@
+"""sweep.nc as a page that compares the cases."""
+
+from functools import partial
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from msce_cli import artefacts
+from msce_cli.arrays import Array
+from msce_cli.report import gallery, page
+from msce_cli.report.gallery import Plate
+from msce_cli.report.style import INK, colour, key, literal, panel_per_quantity, panels
+from msce_cli.text import file_name_part
+
+# Settings whose values have no order along which to look for stability.
+UNORDERED = ("seed", "fit.condition.location", "fit.condition.quantity")
+BEYOND = ("beyond the span", {"color": INK, "marker": "^", "ls": "", "fillstyle": "none"})
+
+
+def files(sweep: xr.Dataset) -> dict[str, bytes]:
+    swept: dict[str, str] = artefacts.recorded(sweep.attrs, "swept")
+    done = sweep.isel(case=sweep["status"].values == "done")
+    plates = [
+        Plate(
+            f"sweep_stability_{file_name_part(name.replace('.', '_'))}",
+            f"Stability over {setting}",
+            "Posterior means with 95% intervals; lines join cases that differ in this setting alone. Where the model "
+            "holds, a change of threshold moves them by less than their intervals.",
+            partial(_stability, setting=setting, swept=swept),
+        )
+        for setting, name in swept.items()
+        if setting not in UNORDERED
+    ]
+    reading = "Each panel is one conditioning quantity, and each colour one modelled quantity, with its 95% interval."
+    plates.append(Plate("sweep_decay", "Decay distance by conditioning site and quantity", reading, _decay))
+    pictures = gallery.draw_all(done, plates)
+    warnings = [page.tag("li", text) for text in artefacts.recorded(sweep.attrs, "warnings", [])]
+    converged = int(done["converged"].sum())
+    summary = f"{done.sizes['case']} of {sweep.sizes['case']} cases are done, and {converged} have converged."
+    html = page.document(
+        "Sweep of conditional extremes models",
+        page.tag("p", summary, class_=f"headline {'caution' if warnings else 'good'}"),
+        page.tag("ul", *warnings),
+        page.tag("section", page.tag("h2", "Figures"), *map(page.figure, pictures)),
+        page.tag("section", page.tag("h2", "Cases"), _table(sweep, swept)),
+        page.tag("section", page.tag("h2", "Settings and provenance"), page.provenance(sweep)),
+    )
+    return {f"figures/{picture.name}.png": picture.png for picture in pictures} | {"sweep.html": html.encode()}
+
+
+def _text(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _distance(summary: Array) -> str:
+    if not np.isfinite(summary[1]):
+        return "" if np.isnan(summary[1]) else "beyond"
+    return "{:.0f} ({:.0f}–{:.0f})".format(*summary).replace("inf", "beyond")
+
+
+def _table(sweep: xr.Dataset, swept: dict[str, str]) -> page.Html:
+    decays = [f"Decay of {name} (km)" for name in artefacts.quantity_names(sweep)]
+    header = [
+        "Case",
+        *(setting.replace(".", ".\u200b") for setting in swept),
+        "Chains",
+        "R-hat",
+        "ESS",
+        "Rejected singly",
+        *decays,
+    ]
+    rows = []
+    for number in range(sweep.sizes["case"]):
+        case = sweep.isel(case=number)
+        settings = [_text(case[name].item()) for name in swept.values()]
+        if case["status"] != "done":
+            rows.append([number, *settings, case["status"].item()])
+            continue
+        link = page.tag("a", number, href=f"{quote(case['folder'].item())}/report.html")
+        chains = [
+            "converged" if case["converged"] else "NOT converged",
+            f"{case['max_r_hat']:.3f}",
+            f"{case['min_ess_bulk']:.0f}",
+        ]
+        distances = map(_distance, case["decay_distance_km"].values)
+        rows.append([link, *settings, *chains, f"{case['kl_rejected_share']:.0%}", *distances])
+    return page.table(header, rows)
+
+
+def _intervals(axes: Any, x: Array, summary: Array, ceiling: Array | float, tint: str, joined: bool) -> None:
+    """`summary` is (x, statistic). What lies beyond the span is drawn at the `ceiling`."""
+    mean, lower, upper = np.minimum(summary.T, ceiling)
+    beyond = np.isinf(summary[:, 0])
+    axes.vlines(x, lower, upper, color=tint, lw=1, alpha=0.7)
+    axes.plot(x, np.where(beyond, np.nan, mean), marker="o", ls="-" if joined else "", lw=0.8, color=tint)
+    axes.plot(x[beyond], mean[beyond], "^", color=tint, fillstyle="none", markersize=5)
+
+
+def _stability(sweep: xr.Dataset, setting: str, swept: dict[str, str]) -> Figure:
+    names, values = artefacts.quantity_names(sweep), sweep[swept[setting]].values
+    distinct = np.unique(values).tolist() if values.dtype.kind == "f" else list(dict.fromkeys(values))
+    others = [
+        tuple(_text(sweep[name].values[case]) for each, name in swept.items() if each != setting)
+        for case in range(len(values))
+    ]
+    groups = list(dict.fromkeys(others))
+    node = min(1, sweep.sizes["node"] - 1)
+    rows = {f"{name} at node {node}": sweep[name].values[..., node].transpose(0, 2, 1) for name in ("alpha", "beta")}
+    rows["Decay distance (km)"] = sweep["decay_distance_km"].values
+    figure, grid = panels(len(rows), len(names), (3.4, 2.1), sharex=True, sharey="row")
+    for place, group in enumerate(groups):
+        cases = sorted(
+            (case for case, own in enumerate(others) if own == group), key=lambda case: distinct.index(values[case])
+        )
+        x = np.array([distinct.index(value) for value in values[cases]]) + 0.4 * ((place + 0.5) / len(groups) - 0.5)
+        for row, summary in enumerate(rows.values()):
+            ceiling = sweep["span_km"].values[cases] if row == len(rows) - 1 else np.inf
+            for quantity in range(len(names)):
+                _intervals(grid[row, quantity], x, summary[cases, quantity], ceiling, colour(quantity), joined=True)
+    labels = [literal(_text(value)) for value in distinct]
+    slanted = {"rotation": 40, "ha": "right"} if sum(map(len, labels)) > 28 else {}
+    for quantity, name in enumerate(names):
+        grid[0, quantity].set_title(literal(name))
+        grid[-1, quantity].set_xticks(range(len(labels)), labels, **slanted)
+    for axes, label in zip(grid[:, 0], rows, strict=True):
+        axes.set_ylabel(label)
+    figure.supxlabel(literal(setting, 60), fontsize="medium")
+    key(figure, [BEYOND])
+    return figure
+
+
+def _decay(sweep: xr.Dataset) -> Figure:
+    names, conditions = artefacts.quantity_names(sweep), list(dict.fromkeys(sweep["condition_quantity"].values))
+    figure, each_axes = panel_per_quantity(len(conditions), sharey=True)
+    for axes, condition in zip(each_axes, conditions, strict=True):
+        own = sweep.isel(case=sweep["condition_quantity"].values == condition)
+        sites, place, repeats = np.unique(own["condition_location"].values, return_inverse=True, return_counts=True)
+        # Cases that share a site stand side by side.
+        turn = np.array([(place[:case] == each).sum() for case, each in enumerate(place)])
+        for quantity in range(len(names)):
+            x = place + 0.7 * ((quantity + (turn + 0.5) / repeats[place]) / len(names) - 0.5)
+            _intervals(
+                axes,
+                x,
+                own["decay_distance_km"].values[:, quantity],
+                own["span_km"].values,
+                colour(quantity),
+                joined=False,
+            )
+        ticks = np.arange(0, len(sites), len(sites) // 15 + 1)
+        axes.set_xticks(ticks, [f"{site:g}" for site in sites[ticks]])
+        axes.set(title=f"Given {literal(condition)}", xlabel="Conditioning location", ylabel="Decay distance (km)")
+    each_axes[0].set_ylim(bottom=0)
+    key(
+        figure,
+        [*((literal(name), {"color": colour(quantity), "lw": 3}) for quantity, name in enumerate(names)), BEYOND],
+    )
+    return figure
