@@ -52,7 +52,11 @@ def inline(function: Callable[..., Any]) -> Any:
 
 
 def kernel(signature: str) -> Callable[[Callable[..., Any]], Any]:
-    """A compiled function with exactly one signature. It compiles in `compile_kernels`, or when called."""
+    """A compiled function with exactly one signature. It compiles in `compile_kernels`, or when called.
+
+    A kernel may call `inline` helpers but no other kernel: which copy of that one it got, and so its
+    rounding, would depend on what the cache held.
+    """
 
     def decorate(function: Callable[..., Any]) -> Any:
         folder = cache_folder()

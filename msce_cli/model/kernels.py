@@ -127,7 +127,7 @@ def _scale(sigma: float, delta: float) -> float:
     return sigma * math.exp((math.lgamma(1 / delta) - math.lgamma(3 / delta)) / 2)
 
 
-@kernel("(f8, f8)")
+@inline
 def _far_score(power: float, delta: float) -> tuple[float, float, float]:
     """|w| past the table, with its derivatives by log power and, at fixed power, by delta."""
     a = 1 / delta
@@ -142,7 +142,7 @@ def _far_score(power: float, delta: float) -> tuple[float, float, float]:
     return w, mills * power / series, mills * by_order * a * a
 
 
-@kernel("(f8[:, ::1], f8, b1, i8, f8[::1], f8[:, ::1])")
+@inline
 def _reduce_table(table: Array, delta: float, by_delta: bool, count: int, line: Array, cubics: Array) -> None:
     """The first `count` cubics of H, or of its derivative by delta, at one delta."""
     place = min(max((math.log(delta) - LOG_DELTA_FIRST) * DELTA_ROWS_PER_UNIT, 0.0), DELTA_INTERVALS - 1e-9)

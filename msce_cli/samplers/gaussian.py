@@ -13,8 +13,12 @@ from msce_cli.arrays import Array
 from msce_cli.samplers.moves import drift
 from msce_cli.samplers.target import Target
 
-# A refit may widen no direction's variance by more than this.
-MOST_WIDENING = 8.0
+# A refit may change no direction's variance by more than these factors.
+MOST_WIDENING, MOST_NARROWING = 8.0, 100.0
+# Gradients this many times the median size, as near a singular correlation, would swamp the rest.
+WILD_GRADIENT = 4.0
+# This share of the diagonal is added, so that rounding cannot leave a precision indefinite.
+JITTER = 1e-10
 START_SPREAD = 2.0
 
 
@@ -35,6 +39,9 @@ class Gaussian:
 
     def refitted(self, positions: Array, gradients: Array, target: Target, loyalty: float) -> "Gaussian":
         """Fitted to gradients at positions (draw, size). The present fit counts as `loyalty` draws."""
+        sizes = np.linalg.norm(gradients @ self.factor, axis=1)
+        tame = sizes <= WILD_GRADIENT * max(np.median(sizes), 3 * np.sqrt(len(self.centre)))
+        positions, gradients = positions[tame], gradients[tame]
         middle, slope = positions.mean(axis=0), gradients.mean(axis=0)
         inverse = np.linalg.inv(self.factor)
         x, g = (positions - middle) @ inverse.T, (gradients - slope) @ self.factor
@@ -43,8 +50,9 @@ class Gaussian:
         cross = axes.T @ (x.T @ g) @ axes
         curvature = (2 * loyalty * np.eye(len(axes)) - cross - cross.T) / (spread + spread[:, None] + 2 * loyalty)
         values, vectors = np.linalg.eigh(axes @ curvature @ axes.T)
-        root = np.sqrt(np.maximum(values, 1 / MOST_WIDENING))[:, None] * (vectors.T @ inverse)
+        root = np.sqrt(np.clip(values, 1 / MOST_WIDENING, MOST_NARROWING))[:, None] * (vectors.T @ inverse)
         precision = root.T @ root
+        precision += JITTER * np.diag(precision.diagonal())
         # The gradient does not see walls. They confine a coordinate about which the data are silent,
         # and one that is pressed against a wall by a slope decays within 1/slope of it.
         to_wall = np.where(slope > 0, target.upper - middle, middle - target.lower)
@@ -77,7 +85,6 @@ def around_mode(target: Target, mode: Array, rough_sd: Array, rng: np.random.Gen
         for shrink in 0.5 ** np.arange(12):
             points = np.array([gaussian.scatter(mode, shrink * p, target) for p in (*momenta, *-momenta)])
             values, gradients = _survey(target, points)
-            # Far below the peak, near a singular correlation say, gradients would swamp the rest.
             usable = values > peak - 2 * size - 10
             if usable.mean() > 0.6:
                 loyalty = 0.05 * size * shrink**2
