@@ -110,6 +110,12 @@ def test_a_binding_prior_is_obeyed_and_named(tmp_path):
     assert kappa.median() > 0.75 and kappa.max() <= 0.8
 
 
+def test_a_mode_at_a_nearly_singular_correlation_gives_a_warning_and_no_crash(tmp_path):
+    kept = ROOT / "tests/format_1"
+    shutil.copy(kept / "laplace.nc", tmp_path)
+    assert "have not converged" in msce("fit", kept / "config.yaml", "--out", tmp_path, "--set", "fit.threshold=0.8")
+
+
 @pytest.mark.parametrize(
     ("override", "words"),
     [

@@ -102,6 +102,13 @@ def test_regular_starts_at_the_first_common_time(tmp_path):
     assert "no time in common: A covers 2020-01-01 00:00 to" in register(tmp_path, sources, quantities, status=2)
 
 
+def test_regular_starts_when_the_last_station_does(tmp_path):
+    write_grid(tmp_path / "a.nc", range(60), [0.0], [50.0], hs=(np.zeros(60), {}))
+    write_grid(tmp_path / "b.nc", range(7, 60), [3.0], [50.0], hs=(np.ones(53), {}))
+    found = register(tmp_path, {"format": "stations", "files": "*.nc"}, {"value": "hs"}, None, step_hours=24)
+    assert hours_of(found) == [7, 31, 55] and found.value.values[0, 0].tolist() == [0, 1]
+
+
 def test_when_time_is_to_blame_the_limit_and_periods_are_named(tmp_path):
     write_track(tmp_path / "a.nc", [0], [0.0], [50.0], w=([1.0], {}))
     write_grid(tmp_path / "b.nc", [5], hs=([1.0], {}))

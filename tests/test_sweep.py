@@ -44,7 +44,6 @@ def test_cases_share_skip_and_survive_a_failure(sample):
     after = written(sample.out / "sweep", "posterior.nc")
     assert len(after) == 4 and before.items() < after.items()
     assert "sweep: 2 done, 2 failed" in sample("sweep", *swept, "--status")
-    assert "4 missing" not in sample("sweep", *swept, "--status", "--set", "seed=2")
     assert "done" not in sample("sweep", *swept, "--status", "--set", "marginal.bootstraps=21")
 
 

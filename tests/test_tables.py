@@ -50,6 +50,9 @@ FORMS = {
     "offset": table(stamp="%Y-%m-%dT%H:%M:%S-03:30", shift=-3.5),
     "offset in the header": table("time (UTC+1),hs,dir", shift=1),
     "date and time apart": table("Date,Time,hs,dir", stamp="%Y-%m-%d,%H:%M"),
+    "date, hour and minute": table("date,HH,min,hs,dir", stamp="%Y-%m-%d,%H,%M", shift=0.5).replace(
+        ",HH,", ",HH (UTC+0:30),"
+    ),
     "calendar columns": table("#YY MM DD hh mm hs dir\n#yr mo dy hr mn m degT", stamp="%Y %m %d %H %M", delimiter="  "),
     "spaces": table("time hs dir", delimiter="   "),
 }

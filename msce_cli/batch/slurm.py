@@ -3,6 +3,7 @@
 import contextlib
 import json
 import shlex
+import shutil
 import time
 from collections import Counter
 from pathlib import Path
@@ -28,7 +29,7 @@ class Jobs:
         self.numbers: dict[str, str] = {}
         with contextlib.suppress(FileNotFoundError, ValueError):
             self.numbers = json.loads(self._path.read_text())
-        queue = slurm_jobs.queue() if self.numbers else {}
+        queue = slurm_jobs.queue() if self.numbers and shutil.which("squeue") else {}
         self.active = {name: queue[number] for name, number in self.numbers.items() if number in queue}
 
     def note(self, numbers: dict[str, str]) -> None:

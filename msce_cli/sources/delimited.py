@@ -15,6 +15,35 @@ DELIMITERS = (",", ";", "\t", "|", " ")
 COMMENT_MARKS = ("#", "%", "//", "!")
 LINES_BEFORE_HEADER = 500
 ROWS_AT_ONCE = 20_000
+MISSING_TEXT = {
+    "",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "-nan",
+    "null",
+    "none",
+    "nil",
+    "-",
+    "--",
+    "–",
+    "—",
+    ".",
+    "?",
+    "mm",
+    "missing",
+}
+
+
+def name_and_units(heading: str) -> tuple[str, str]:
+    """A heading's name and its units: "Hs (m)" is Hs in m."""
+    match = re.fullmatch(r"(.+?)\s*[(\[]([^)\]]*)[)\]]", heading)
+    return (match[1], match[2].strip()) if match else (heading, "")
+
+
+def simplified(heading: str) -> str:
+    return re.sub(r"[\W_]", "", name_and_units(heading)[0].casefold())
 
 
 @dataclass
@@ -26,6 +55,14 @@ class Columns:
     lines: Array = field(default_factory=lambda: np.empty(0, dtype=int))  # of each row, counted from 1
     # Per column, its cells joined in blocks: millions of separate strings would not fit in memory.
     _blocks: list[list[str]] = field(default_factory=list)
+
+    @property
+    def keys(self) -> list[str]:
+        return [simplified(heading) for heading in self.header]
+
+    def matching(self, pattern: str, start: int = 0) -> int | None:
+        """The first column from `start` whose simplified name fits."""
+        return next((at for at, key in enumerate(self.keys) if at >= start and re.fullmatch(pattern, key)), None)
 
     def cells(self, column: int) -> list[str]:
         return [cell for block in self._blocks for cell in block[column].split("\0")]

@@ -1,4 +1,4 @@
-"""The locations of a study, the times of its events, and every quantity's match to them."""
+"""The times of a study's events, and every quantity's match to them."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msce_cli import geo, limits
 from msce_cli.arrays import Array
 from msce_cli.config.load import pick_series
-from msce_cli.config.schema import Register, Transect
+from msce_cli.config.schema import Register
 from msce_cli.errors import MsceError
 from msce_cli.margins import coverage
 from msce_cli.sources import fixed, swath
@@ -20,9 +19,6 @@ from msce_cli.sources.fields import Binding
 from msce_cli.sources.matches import Gap, Matches, check_size
 from msce_cli.sources.sites import Sites
 
-# Stations of different files that are closer than this are one.
-SAME_STATION_KM = 0.1
-
 
 class Candidates(NamedTuple):
     """Possible events. Those with a gap in any match will be dropped."""
@@ -30,56 +26,6 @@ class Candidates(NamedTuple):
     times: Array
     matches: dict[str, Matches]
     covered: Array | None = None  # spans, where the sampling knows better than the sources' time axes
-
-
-def locate(transect: Transect | None, archives: list[Archive], limit_km: float) -> dict[str, Sites]:
-    """The same locations for every source, each with its own distance limits."""
-    own = None
-    if transect is None:
-        own, lon, lat = _stations(archives)
-    elif transect.points:
-        lon, lat = np.array([(point.lon, point.lat) for point in transect.points]).T
-    else:
-        assert transect.start and transect.end and transect.count
-        try:
-            ends = [(end.lon, end.lat) for end in (transect.start, transect.end)]
-            lon, lat = geo.great_circle(ends[0], ends[1], transect.count)
-        except ValueError as error:
-            raise MsceError(f"transect: {error}. Move one end, or give points.") from error
-    sites = dict.fromkeys((archive.name for archive in archives), Sites(lon, lat, limit_km))
-    if own is not None:
-        # A station's gap must not be filled from its neighbour: the two would seem perfectly dependent.
-        apart = geo.distance_matrix(lon, lat) + np.diag(np.full(len(lon), np.inf))
-        sites[own.name] = Sites(lon, lat, np.minimum(limit_km, apart.min(axis=1) / 2))
-    return sites
-
-
-def _stations(archives: list[Archive]) -> tuple[Archive, Array, Array]:
-    """Of the first source that has stations, in the order of its files."""
-    explicit = [archive for archive in archives if archive.source.format in ("stations", "msce-mat")]
-    for archive in explicit or [archive for archive in archives if not archive.is_swath]:
-        kept: list[Array] = []
-        for positions in archive.read(partial(_read_stations, archive.fields[0].name), as_listed=True):
-            for position in positions[np.isfinite(positions).all(axis=1)]:
-                known = geo.unit_vectors(*np.reshape(kept, (-1, 2)).T) - geo.unit_vectors(*position)
-                if not (np.linalg.norm(known, axis=1) < geo.km_to_chord(SAME_STATION_KM)).any():
-                    kept.append(position)
-                if len(kept) > limits.LOCATIONS:
-                    raise MsceError(
-                        f"sources.{archive.name} has more stations than the limit of {limits.LOCATIONS} "
-                        "locations. Choose some with a transect."
-                    )
-        if kept:
-            lon, lat = np.transpose(kept)
-            return archive, lon, lat
-    raise MsceError("transect is missing, and no source has stations to take the locations from. Add a transect.")
-
-
-def _read_stations(quantity: str, contents: Contents, bindings: list[Binding], _: object) -> list[Array]:
-    found = [Cells(contents, binding) for binding in bindings if binding.field.name == quantity]
-    gridded = [len(cells.dims) > 1 and max(cells.shape) > 1 for cells in found]
-    positions = [cells.positions() for cells, is_grid in zip(found, gridded, strict=True) if not is_grid]
-    return [np.column_stack([lon.ravel(), lat.ravel()]) for lon, lat in positions]
 
 
 def sample(settings: Register, archives: list[Archive], sites: Mapping[str, Sites], names: list[str]) -> Candidates:
@@ -92,7 +38,7 @@ def sample(settings: Register, archives: list[Archive], sites: Mapping[str, Site
     elif leader is not None:
         times = _own_times(leader, sites[leader.name], leader.fields[0].name)
     elif settings.sampling == "regular":
-        times = _regular_times(archives, settings.step_hours)
+        times = _regular_times(archives, sites, settings.step_hours)
     elif settings.sampling == "peaks":
         times, covered = _series_peaks(settings, archives, sites, names)
     else:
@@ -186,17 +132,29 @@ def _known(times: Array) -> Array:
     return times[np.isfinite(times)].astype(np.int64)
 
 
-def _note_period(contents: Contents, bindings: list[Binding], findings: dict[str, Findings]) -> list[None]:
-    times = _known(contents.time().read())
+def _read_period(
+    sites: Sites | None, contents: Contents, bindings: list[Binding], findings: dict[str, Findings]
+) -> list[tuple[str, Array, int]]:
+    """Notes the period. Given `sites`, also each quantity's first time, and the locations that it reaches."""
+    times, starts = _known(contents.time().read()), []
     for binding in bindings:
         findings[binding.field.name].add_times(times)
-    return []
+        if sites is not None and len(times):
+            reached = Cells(contents, binding).neighbours(sites, False).locations
+            starts.append((binding.field.name, reached, times.min()))
+    return starts
 
 
-def _regular_times(archives: list[Archive], step_hours: float) -> Array:
-    periods = {}
+def _regular_times(archives: list[Archive], sites: Mapping[str, Sites], step_hours: float) -> Array:
+    periods: dict[str, Array] = {}
+    # Stations of one source can begin at different times.
+    starts: dict[tuple[str, int], int] = {}
     for archive in archives:
-        list(archive.read(_note_period))
+        for name, locations, start in archive.read(
+            partial(_read_period, None if archive.is_swath else sites[archive.name])
+        ):
+            for location in locations.tolist():
+                starts[name, location] = min(start, starts.get((name, location), start))
         for name, findings in archive.findings.items():
             if not len(findings.spans):
                 raise MsceError(f"sources.{archive.name}: its files hold no valid time for {name}. Check them.")
@@ -207,7 +165,8 @@ def _regular_times(archives: list[Archive], step_hours: float) -> Array:
     if not len(common):
         described = "; ".join(f"{name} covers {describe_period(spans)}" for name, spans in periods.items())
         raise MsceError(f"The sources have no time in common: {described}. Use files that overlap.")
-    first, last, step = common.min(), common.max(), round(3600 * step_hours)
+    last, step = common.max(), round(3600 * step_hours)
+    first = min(max([common.min(), *starts.values()]), last)
     check_size((last - first) // step + 1, 1)
     return np.arange(first, last + 1, step)
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,55 +13,15 @@ from msce_cli import limits, text
 from msce_cli.arrays import Array
 from msce_cli.config.schema import Source
 from msce_cli.errors import MsceError
-from msce_cli.sources import cf_time, dates
 from msce_cli.sources.cells import mooring
 from msce_cli.sources.contents import ArrayVariable, Contents, Index, UnreadableError, Variable
-from msce_cli.sources.delimited import Columns, split_table
+from msce_cli.sources.delimited import MISSING_TEXT, Columns, name_and_units, simplified, split_table
 from msce_cli.sources.products import FORMATS
+from msce_cli.sources.row_times import RowTimes, names_time
 
-# Column names, as `_key` simplifies them.
-STAMP = r"(valid|obs|observation)?(date(and)?time|timestamp|time|date)(utc|gmt)?|utc|dato|datum|tid|zeit"
-DATE, CLOCK = r"(date|dato|datum)(utc|gmt)?", r"(time|tid|zeit|hour|hr)(utc|gmt)?"
-CALENDAR = (
-    "year|yyyy|yy|yr",
-    "month|mm|mo|mon|m",
-    "day|dd|dy|d",
-    "hour|hh|hr|h",
-    "minute|min|mm|mn|mi",
-    "second|sec|ss",
-)
 POSITION = {"lon": "lon|long|longitude|lng", "lat": "lat|latitude"}
-MISSING_TEXT = {
-    "",
-    "na",
-    "n/a",
-    "#n/a",
-    "nan",
-    "-nan",
-    "null",
-    "none",
-    "nil",
-    "-",
-    "--",
-    "–",
-    "—",
-    ".",
-    "?",
-    "mm",
-    "missing",
-}
 MISSING_NUMBERS = [sign * size for size in (9999, 99999, 999999, 9999.9, 9999.99, 32767) for sign in (1, -1)]
 MISSING_NUMBERS += [-999, -999.9, -999.99, -32768]
-
-
-def _bare(heading: str) -> tuple[str, str]:
-    """A heading's name and its units: "Hs (m)" is Hs in m."""
-    match = re.fullmatch(r"(.+?)\s*[(\[]([^)\]]*)[)\]]", heading)
-    return (match[1], match[2].strip()) if match else (heading, "")
-
-
-def _key(heading: str) -> str:
-    return re.sub(r"[\W_]", "", _bare(heading)[0].casefold())
 
 
 def read_table(path: Path, label: str, source: Source, position: tuple[float, float] | None) -> "Table":
@@ -75,12 +35,7 @@ def read_table(path: Path, label: str, source: Source, position: tuple[float, fl
         except UnicodeError as error:
             raise UnreadableError(f"{label} is neither NetCDF nor text. Download it again, or convert it.") from error
 
-    def names_time(heading: str) -> bool:
-        if source.time:
-            return _key(heading) == _key(source.time)
-        return bool(re.fullmatch(f"{STAMP}|{CALENDAR[0]}", _key(heading)))
-
-    return Table(split_table(content, label, names_time), label, source, position)
+    return Table(split_table(content, label, partial(names_time, source)), label, source, position)
 
 
 class Column:
@@ -98,9 +53,8 @@ class Column:
 
 class Table(Contents):
     def __init__(self, columns: Columns, label: str, source: Source, position: tuple[float, float] | None) -> None:
-        super().__init__(label, [_bare(heading)[0] for heading in columns.header if heading])
+        super().__init__(label, [name_and_units(heading)[0] for heading in columns.header if heading])
         self._columns, self._source, self._position = columns, source, position
-        self._keys = [_key(heading) for heading in columns.header]
         self._numbers: dict[int, Array] = {}
         self.rows = np.arange(len(columns.lines))
 
@@ -109,10 +63,10 @@ class Table(Contents):
         return None if place is None else self._column(place)
 
     def variable(self, name: str) -> Variable:
-        return self._column([_bare(heading)[0] for heading in self._columns.header].index(name))
+        return self._column([name_and_units(heading)[0] for heading in self._columns.header].index(name))
 
     def _column(self, place: int) -> Column:
-        own, units = _bare(self._columns.header[place])
+        own, units = name_and_units(self._columns.header[place])
         # ERA5 point tables describe each column in a comment: name, standard name, long name, units.
         described = (line.split(",") for line in self._columns.preamble)
         notes = (cells[3].strip() for cells in described if len(cells) > 3 and cells[0].lower() == f"#{own.lower()}")
@@ -203,18 +157,19 @@ class Table(Contents):
 
     def _place_of(self, name: str) -> int | None:
         header = self._columns.header
-        exact = [place for place, heading in enumerate(header) if name in (heading, _bare(heading)[0])]
-        places = exact or [place for place, key in enumerate(self._keys) if key and key == _key(name)]
+        exact = [place for place, heading in enumerate(header) if name in (heading, name_and_units(heading)[0])]
+        places = exact or [place for place, key in enumerate(self._columns.keys) if key and key == simplified(name)]
         if len(places) > 1 and not FORMATS[self._source.format].first_of_repeated_columns:
             raise MsceError(f"{self.label} has {len(places)} columns named {name}. Rename all but the one to read.")
         return places[0] if places else None
 
-    def _matching(self, pattern: str, start: int = 0) -> int | None:
-        return next((at for at in range(start, len(self._keys)) if re.fullmatch(pattern, self._keys[at])), None)
-
     def _position_column(self, axis: str) -> int | None:
         name = getattr(self._source, axis)
-        place = self._place_of(name) if name else self._matching(f"({POSITION[axis]})(deg|degrees?)?(e|n|east|north)?")
+        place = (
+            self._place_of(name)
+            if name
+            else self._columns.matching(f"({POSITION[axis]})(deg|degrees?)?(e|n|east|north)?")
+        )
         if name and place is None:
             raise self.lacks(f"column '{name}'", f"Correct the source's `{axis}` key.")
         return place
@@ -241,69 +196,7 @@ class Table(Contents):
 
     @cached_property
     def _seconds(self) -> Array:
-        places, texts = self._time_texts()
-        heading = self._columns.header[places[-1]]
-        note = _bare(heading)[1] or "".join(self._columns.units[places[-1] : places[-1] + 1])
-        try:
-            if " since " in note:
-                return cf_time.decode(self.numbers(places[0]), note)
-            seconds = dates.parse(texts, self._source.day_first, self._offset_seconds(heading, note))
-        except dates.DateError as error:
-            kind = MsceError if error.ambiguous else UnreadableError
-            raise kind(
-                f"{self.label}, line {self._columns.lines[error.row]}: {texts[error.row][:60]!r} {error}."
-            ) from error
-        except ValueError as error:
-            raise UnreadableError(
-                f"{self.label}: the column {heading} is no usable time: {error}. Correct it."
-            ) from error
+        seconds = RowTimes(self._columns, self.label, self._source, self.numbers).seconds()
         if undated := int(np.isnan(seconds).sum()):
             self.warnings[f"{self.label}: {text.counted(undated, 'row')} without a time left out."] += 1
         return seconds
-
-    def _time_texts(self) -> tuple[list[int], list[str]]:
-        """From one column, from a date and a clock time, or from year, month, day and so on."""
-        date, clock = self._matching(DATE), self._matching(CLOCK)
-        stamp = self._place_of(self._source.time) if self._source.time else self._matching(STAMP)
-        if date is not None and clock is not None and stamp in (date, clock):
-            days, clocks = self._columns.cells(date), self._columns.cells(clock)
-            if max(map(len, clocks[:100])) > 15 or re.match(r"\s*\d+[-/]\d+[-/]", clocks[0]):
-                return [clock], clocks
-            # A spreadsheet can add midnight to a date.
-            days = [re.sub(r"[ T]0?0:00(:00)?$", "", day.strip()) for day in days]
-            return [date, clock], [
-                f"{day} {time}" if day and time.strip() else "" for day, time in zip(days, clocks, strict=True)
-            ]
-        places: list[int] = []
-        for pattern in CALENDAR:
-            if (place := self._matching(pattern, places[-1] + 1 if len(places) > 3 else 0)) is None:
-                break
-            places.append(place)
-        if stamp is not None and not (
-            len(places) >= 3 and (stamp in places or ":" in self._columns.cells(stamp)[0][:3])
-        ):
-            return [stamp], [
-                cell if cell.strip().lower() not in MISSING_TEXT else "" for cell in self._columns.cells(stamp)
-            ]
-        if len(places) < 3:
-            raise self.lacks("time column, nor year, month and day", "Name the column with the source's `time` key.")
-        parts = np.column_stack(
-            [self.numbers(place) for place in places] + [np.zeros(len(self._columns.lines))] * (6 - len(places))
-        )
-        clocks = self._columns.cells(stamp) if stamp is not None and stamp not in places else [""] * len(parts)
-        return places, [
-            ""
-            if np.isnan(row).any()
-            else "{:04g}-{:g}-{:g} ".format(*row[:3]) + (own or "{:g}:{:02g}:{:02.0f}".format(*row[3:]))
-            for row, own in zip(parts, clocks, strict=True)
-        ]
-
-    def _offset_seconds(self, heading: str, note: str) -> float:
-        if self._source.utc_offset_hours is not None:
-            return 3600 * self._source.utc_offset_hours
-        stated = re.search(r"(?i)(utc|gmt)\s*([+-]\s*\d[\d:]*)?", note)
-        if stated:
-            return dates.zone_seconds(stated[0].replace(" ", "")) or 0
-        if re.search(r"(?i:local)|\b[A-Z]{1,3}[SDE]T\b", note):
-            raise MsceError(f"{self.label}: the column {heading} is not in UTC. Set the source's `utc_offset_hours`.")
-        return 0

@@ -10,6 +10,7 @@ from msce_cli.margins.bins import season
 from msce_cli.sources import sampling
 from msce_cli.sources.archive import Archive
 from msce_cli.sources.fields import Field
+from msce_cli.sources.locations import locate
 from msce_cli.sources.summary import Drops, suspicions
 from msce_cli.stages.plan import Work, used_sources
 from msce_cli.text import counted
@@ -18,7 +19,7 @@ from msce_cli.text import counted
 def run(work: Work) -> None:
     settings, names = work.config.settings.register_, list(work.config.settings.quantities)
     archives = _archives(work)
-    sites = sampling.locate(work.config.settings.transect, archives, settings.max_distance_km)
+    sites = locate(work.config.settings.transect, archives, settings.max_distance_km)
     locations = sites[archives[0].name]
     if settings.sampling == "peaks":
         peak_name, peak_location = sampling.peak_series(settings, names, len(locations))
