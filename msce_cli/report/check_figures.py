@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from msce_cli.checks.residuals import CLUSTER_DAYS, trend_limit
 from msce_cli.model.design import PARAMETERS
@@ -80,7 +81,7 @@ def kl_test(material: Material) -> Figure:
 
 def residual_trends(material: Material) -> Figure:
     figure, grid = panels(1, 3, (3.5, 2.8))
-    validation, nearest = material.validation, _some_variates(material, 2)[0]
+    validation, nearest = material.validation, tuple(int(each[0]) for each in material.design.variates)
     dots(
         grid[0, 0],
         validation["conditioning_value"].values,
@@ -136,6 +137,8 @@ def clustering(material: Material) -> Figure:
         xscale="log", xlabel="Time since the previous exceedance (days)", ylabel="Share of exceedances", ylim=(0, 1.02)
     )
     axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if known.max() < 1000 * known.min() else (1,)))
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
     key(
         figure, [("observed", {"color": tint}), ("by chance, within two days", {"color": INK, "marker": "o", "ls": ""})]
     )
@@ -154,7 +157,11 @@ def traces(material: Material) -> Figure:
     for axes, parameter in zip(grid.flat, np.argsort(np.nan_to_num(ess)), strict=False):
         for chain in range(lead[0]):
             axes.plot(
-                steps, draws[chain, steps, parameter], color=CHAIN_TINTS[chain % len(CHAIN_TINTS)], lw=0.4, alpha=0.7
+                steps,
+                draws[chain, steps, parameter],
+                color=CHAIN_TINTS[chain % len(CHAIN_TINTS)],
+                lw=0.4 if len(steps) > 300 else 0.9,
+                alpha=0.7,
             )
         axes.set_title(labels[parameter])
     figure.supxlabel("Draw", fontsize="medium")

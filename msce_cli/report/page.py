@@ -14,9 +14,9 @@ from msce_cli import artefacts
 from msce_cli.arrays import INTERVAL
 from msce_cli.checks import verdict
 
-LEVELLING_OFF = (
-    "Where an interval runs beyond the span, the mean has levelled off near or above that tenth, and a small change "
-    "in it moves the distance far. Read the figure of the conditional mean with it."
+BEYOND_THE_SPAN = (
+    "Where an interval runs beyond the span, the mean is still falling there, or has levelled off near that tenth, "
+    "so that a small change in it moves the distance far. The figure of the conditional mean shows which."
 )
 GRADE_WORDS = {"good": "OK", "caution": "Caution", "bad": "Problem"}
 
@@ -110,7 +110,7 @@ def report(
                 "the conditional mean first falls below a tenth of x at:",
             ),
             table(("Quantity", "Distance"), verdict.decay_lines(validation)),
-            *[tag("p", LEVELLING_OFF)] * bool((validation["decay_beyond_share"] > INTERVAL[0]).any()),
+            *[tag("p", BEYOND_THE_SPAN)] * bool((validation["decay_beyond_share"] > INTERVAL[0]).any()),
             id="decay",
         ),
         tag(

@@ -159,7 +159,7 @@ def _write(work: Work, study: Study, posterior: Posterior, kept: dict[str, Array
     convergence = diagnostics.Convergence.of(draws, design.labels(study.names))
     if not convergence.converged:
         work.warn(f"the chains have not converged: {convergence.shortfall()}. {convergence.remedy(settings.sampler)}")
-    _warn_of_bounds(work, study, posterior, draws.reshape(-1, design.size))
+    _warn_of_bounds(work, study, posterior, positions.reshape(-1, design.size))
     details = _describe_trajectories(work, kept) if settings.sampler == "nuts" else []
 
     steps = {"chain": np.arange(draws.shape[0]), "draw": np.arange(draws.shape[1])}
@@ -185,11 +185,12 @@ def _write(work: Work, study: Study, posterior: Posterior, kept: dict[str, Array
     )
 
 
-def _warn_of_bounds(work: Work, study: Study, posterior: Posterior, draws: Array) -> None:
+def _warn_of_bounds(work: Work, study: Study, posterior: Posterior, positions: Array) -> None:
+    """In the sampler's coordinates, where the long tail of a rho does not make its bulk look close to zero."""
     design, labels = study.design, study.design.labels(study.names)
     silent = [place for node in design.uninformed_nodes() for place in design.node_blocks()[node]]
     lines = []
-    for side, places in diagnostics.piled_at_bounds(draws, posterior.prior_lower, posterior.prior_upper).items():
+    for side, places in diagnostics.piled_at_bounds(positions, posterior.lower, posterior.upper).items():
         for name in PARAMETERS:
             own = [
                 labels[place]
@@ -198,7 +199,7 @@ def _warn_of_bounds(work: Work, study: Study, posterior: Posterior, draws: Array
             ]
             if own:
                 lines.append(
-                    f"\n  {side} bound {study.settings.priors.ranges[name][side == 'upper']:.3g}: {listing(own, 6)}"
+                    f"\n  {side} bound {study.settings.priors.ranges[name][side == 'upper']:.5g}: {listing(own, 6)}"
                 )
     if lines:
         work.warn(
