@@ -153,11 +153,16 @@ def write(artefact: Artefact, folder: Path, dataset: xr.Dataset, **groups: xr.Da
     return path
 
 
+def missing(artefact: Artefact, folder: Path) -> MsceError:
+    path = folder / artefact.file_name
+    return MsceError(f"{path} is missing. Run `msce {artefact.stage}` first, or point --out at its folder.")
+
+
 def read(artefact: Artefact, folder: Path) -> xr.Dataset:
     """In memory, checked against the declarations, with dimensions in their declared order."""
     path = folder / artefact.file_name
     if not path.exists():
-        raise MsceError(f"{path} is missing. Run `msce {artefact.stage}` first, or point --out at its folder.")
+        raise missing(artefact, folder)
     remedy = f"Run `msce {artefact.stage}` again, or see docs/artefacts.md for the layout."
     dataset = load(path, artefact.group, remedy)
     for name, variable in (dict(artefact.variables) | COORDINATES).items():

@@ -111,6 +111,9 @@ def test_chances_of_exceeding_limits(study):
         chance[1, -1]
     )
     assert "leave out the margins' uncertainty" in simulated.printed and (study / "figures/simulated.png").exists()
+    assert (study / "simulated_counts.csv").exists()
+    simulate(study, "samples=10")
+    assert not (study / "simulated_counts.csv").exists()
 
 
 def test_the_replay_behind_the_intervals_agrees_with_the_fields(study, monkeypatch):

@@ -13,10 +13,9 @@ from msce_cli.stages.plan import PIPELINE, STAGES, Work
 
 
 def run_stage(name: str, config: Config, if_stale: bool = False, **options: Any) -> Path:
-    # Before the folder is made and locked, so that a mistyped --out leaves nothing behind.
-    for needed in STAGES[name].needs:
-        if not config.output.exists():
-            artefacts.read(needed, config.output)
+    if STAGES[name].needs and not config.output.exists():
+        # Before the folder is made and locked, so that a mistyped --out leaves nothing behind.
+        raise artefacts.missing(STAGES[name].needs[0], config.output)
     with storage.turn_in(config.output, shared=options.get("chain") is not None):
         if if_stale:
             _refuse_foreign(STAGES[name].writes, config.output, "Run the stage without --if-stale")

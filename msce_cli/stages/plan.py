@@ -1,11 +1,13 @@
 """What each stage reads, writes and depends on. This alone decides whether an artefact is out of date."""
 
+import contextlib
+import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import xarray as xr
 
-from msce_cli import artefacts, console
+from msce_cli import artefacts, console, storage
 from msce_cli.artefacts import LAPLACE, MARGINAL, POSTERIOR, REGISTERED, SIMULATED, VALIDATION, Artefact, Provenance
 from msce_cli.config.load import Config
 from msce_cli.config.schema import Source
@@ -104,6 +106,17 @@ class Work:
 
     def write(self, dataset: xr.Dataset, **groups: xr.Dataset) -> None:
         artefacts.write(self.stage.writes, self.folder, self.stamped(dataset), **groups)
+
+    def write_with(self, dataset: xr.Dataset, companions: dict[str, bytes]) -> None:
+        """With files that go beside the artefact. The last run's that are not remade would pass for current."""
+        with contextlib.suppress(OSError, ValueError), xr.open_dataset(self.path, engine="netcdf4") as earlier:
+            outdated = [name for name in artefacts.recorded(earlier.attrs, "companions", []) if name not in companions]
+            for path in (*self.folder.glob("*.csv"), *self.folder.glob("figures/*.png")):
+                if path.relative_to(self.folder).as_posix() in outdated:
+                    path.unlink()
+        for name, content in companions.items():
+            storage.write_bytes(self.folder / name, content)
+        self.write(dataset.assign_attrs(companions=json.dumps(list(companions))))
 
     def report(self, headline: str, *details: str) -> None:
         console.result("\n  ".join([f"{self.name}: {headline}", *details, f"wrote {self.path}"]))

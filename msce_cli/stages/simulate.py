@@ -1,11 +1,10 @@
 """The posterior and the margins to simulated.nc: fields in physical units, given an extreme at one site."""
 
-import json
 from typing import Any
 
 import numpy as np
 
-from msce_cli import artefacts, console, limits, storage, variables
+from msce_cli import artefacts, console, limits, variables
 from msce_cli.arrays import Array, generator
 from msce_cli.artefacts import LAPLACE, MARGINAL, POSTERIOR, REGISTERED, VALIDATION
 from msce_cli.batch import workers
@@ -68,9 +67,7 @@ def run(work: Work) -> None:
     files = simulation_outputs.csv_files(dataset) | {
         "figures/simulated.png": gallery.png(dataset, simulation_outputs.figure)
     }
-    for name, content in files.items():
-        storage.write_bytes(work.folder / name, content)
-    work.write(dataset.assign_attrs(companions=json.dumps(list(files))))
+    work.write_with(dataset, files)
     work.report(
         f"{counted(settings.samples, 'field')} {dataset.attrs['scenario']}",
         *simulation_outputs.printed(dataset),

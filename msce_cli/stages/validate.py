@@ -3,13 +3,12 @@
 import json
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from msce_cli import artefacts, console, storage, variables
+from msce_cli import artefacts, console, variables
 from msce_cli.arrays import STATISTICS, Array, generator, mean_and_interval
 from msce_cli.artefacts import LAPLACE, MARGINAL, POSTERIOR, REGISTERED, Artefact
 from msce_cli.batch import workers
@@ -46,10 +45,7 @@ def run(work: Work) -> None:
         if each is not None
     ]
     files["report.html"] = page.report(study.condition_label, dataset, findings, pictures, history).encode()
-    _remove_old_figures(work.path, files)
-    for name, content in files.items():
-        storage.write_bytes(work.folder / name, content)
-    work.write(dataset.assign_attrs(companions=json.dumps(list(files))))
+    work.write_with(dataset, files)
     work.report(
         dataset.attrs["verdict"],
         *(
@@ -139,15 +135,3 @@ def _draw(
     units = units_of(next(each for each in (registered, marginal, work[LAPLACE]) if each is not None))
     material = Material(study.names, units, study.design, dataset, work[POSTERIOR], work[LAPLACE], registered, marginal)
     return gallery.draw_all(material, gallery.plates(material))
-
-
-def _remove_old_figures(validation: Path, new: dict[str, bytes]) -> None:
-    """Those of an earlier run that this one does not redraw would pass for current."""
-    try:
-        with xr.open_dataset(validation, engine="netcdf4") as earlier:
-            names = artefacts.recorded(earlier.attrs, "companions", [])
-    except (OSError, ValueError):
-        return
-    for path in (validation.parent / "figures").glob("*.png"):
-        if f"figures/{path.name}" in names and f"figures/{path.name}" not in new:
-            path.unlink(missing_ok=True)
