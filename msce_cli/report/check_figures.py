@@ -81,7 +81,8 @@ def kl_test(material: Material) -> Figure:
 
 def residual_trends(material: Material) -> Figure:
     figure, grid = panels(1, 3, (3.5, 2.8))
-    validation, nearest = material.validation, tuple(int(each[0]) for each in material.design.variates)
+    quantities, locations = material.design.variates
+    validation, nearest = material.validation, (int(quantities[0]), int(locations[0]))
     dots(
         grid[0, 0],
         validation["conditioning_value"].values,
