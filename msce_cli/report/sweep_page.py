@@ -27,8 +27,9 @@ def files(sweep: xr.Dataset) -> dict[str, bytes]:
         Plate(
             f"sweep_stability_{file_name_part(name.replace('.', '_'))}",
             f"Stability over {setting}",
-            "Posterior means with 95% intervals; lines join cases that differ in this setting alone. Where the model "
-            "holds, a change of threshold moves them by less than their intervals.",
+            "Posterior means with 95% intervals. Lines join cases that differ in this setting alone, and stand side by "
+            "side in the order of the table. Where the model holds, a change of threshold moves them by less than "
+            "their intervals.",
             partial(_stability, setting=setting, swept=swept),
         )
         for setting, name in swept.items()
@@ -150,7 +151,7 @@ def _decay(sweep: xr.Dataset) -> Figure:
                 colour(quantity),
                 joined=False,
             )
-        ticks = np.arange(0, len(sites), len(sites) // 15 + 1)
+        ticks = np.arange(0, len(sites), len(sites) // 11 + 1)
         axes.set_xticks(ticks, [f"{site:g}" for site in sites[ticks]])
         axes.set(title=f"Given {literal(condition)}", xlabel="Conditioning location", ylabel="Decay distance (km)")
     each_axes[0].set_ylim(bottom=0)
