@@ -34,7 +34,7 @@ def test_matches_the_reference_posterior(reference, tmp_path, settings):
         assert abs(draws.mean() - row.mean) < 0.2 * row.sd, row
         assert 0.8 < draws.std() / row.sd < 1.2, row
     assert len(expected) == 105
-    assert arviz.rhat(posterior).to_array().max() <= 1.01
+    assert arviz.rhat(posterior).to_dataarray().max() <= 1.01
     assert "pile up" in printed and "lower bound -0.1: beta" in printed
 
     msce("validate", ROOT / "configs/paper.yaml", "--out", tmp_path, "--set", "validate.figures=false")
@@ -84,7 +84,9 @@ def test_opens_in_arviz_and_lp_is_the_log_likelihood(tmp_path, more):
         3,
     )
     assert list(posterior["pair"].values) == ["A:A", "A:B", "B:B"] and list(posterior["cross_pair"].values) == ["A:B"]
-    assert len(arviz.summary(opened)) == 37
+    assert arviz.ess(opened)["alpha"].shape == (2, 3)
+    # ArviZ 1 cannot tabulate beside a coordinate that is no index; docs/artefacts.md gives this way round.
+    assert len(arviz.summary(load(tmp_path / "posterior.nc", "posterior").drop_vars("node_km"))) == 37
     lon, lat = laplace.lon.values, laplace.lat.values
     design = Design(2, haversine(lon[:, None], lat[:, None], lon, lat), posterior["node_km"].values, (0, 0))
     theta = design.join({name: posterior[name].values[1, -1] for name in PARAMETERS})

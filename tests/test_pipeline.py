@@ -26,7 +26,7 @@ def test_artefacts_keep_the_contract(sample_run):
         assert registered[name].encoding["dtype"] == np.float64
     assert list(registered.quantity.values) == ["StlWnd", "HndWnd", "HndWav"]
     assert list(registered["units"].values) == ["m s-1", "m s-1", "m"]
-    assert (np.diff(registered.time) > np.timedelta64(0)).all()
+    assert (np.diff(registered.time) > np.timedelta64(0, "s")).all()
     assert ((registered.direction >= 0) & (registered.direction < 360)).all()
     assert marginal.scale.dims == marginal.threshold.dims == ("quantity", "location", "bootstrap", "bin")
     assert marginal.return_level.dims == ("quantity", "location", "period", "probability")

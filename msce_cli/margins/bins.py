@@ -15,7 +15,7 @@ FEWEST_BIN_EVENTS = 20
 def season(times: Array) -> Array:
     """360 × day of year / days in that year, in (0, 360], for datetime64 `times`."""
     years = times.astype("datetime64[Y]")
-    first, following = years.astype("datetime64[D]"), (years + 1).astype("datetime64[D]")
+    first, following = years.astype("datetime64[D]"), (years + np.timedelta64(1, "Y")).astype("datetime64[D]")
     day = (times.astype("datetime64[D]") - first).astype(int) + 1
     return 360 * day / (following - first).astype(int)
 
