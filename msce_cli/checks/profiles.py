@@ -56,6 +56,11 @@ def chi(design: Design, data: Exceedances, draws: Array, threshold: float, rng: 
     }
 
 
+def chi_sampling_error(modelled: Array, events: Array) -> Array:
+    """How far an observed chi from so many events may lie from the modelled one, 95% of the time."""
+    return 1.96 * np.sqrt(modelled * (1 - modelled) / np.maximum(events, 1))
+
+
 def decay(design: Design, draws: Array, x: float) -> dict[str, Any]:
     """Where the conditional mean first falls below a tenth of x. Infinity stands for beyond the span."""
     span = informed_span(design)

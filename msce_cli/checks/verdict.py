@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
+from msce_cli.checks.profiles import chi_sampling_error
 from msce_cli.checks.residuals import trend_limit
 from msce_cli.samplers.diagnostics import Convergence
 from msce_cli.text import series_listing
@@ -96,7 +97,7 @@ def _chi(validation: xr.Dataset, names: list[str]) -> list[Finding]:
     if not np.isfinite(observed).any():
         return []
     events = np.maximum(validation["chi_events"].values, 1)
-    apart = np.abs(observed - modelled) > 1.96 * np.sqrt(modelled * (1 - modelled) / events) + 0.5 / events
+    apart = np.abs(observed - modelled) > chi_sampling_error(modelled, events) + 0.5 / events
     share = apart.sum() / np.isfinite(observed).sum()
     text = f"Modelled and observed chi differ by more than sampling error in {share:.0%} of comparisons."
     if share <= NOTABLE_SHARE:

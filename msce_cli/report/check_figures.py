@@ -6,11 +6,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
+from msce_cli.checks.profiles import chi_sampling_error
 from msce_cli.checks.residuals import CLUSTER_DAYS, trend_limit
 from msce_cli.model.design import PARAMETERS
 from msce_cli.report.style import (
     GREY,
     INK,
+    OBSERVED_AND_SIMULATED,
     Material,
     band,
     colour,
@@ -23,10 +25,6 @@ from msce_cli.report.style import (
 )
 from msce_cli.samplers.diagnostics import LARGEST_R_HAT, SMALLEST_ESS
 
-OBSERVED_AND_SIMULATED = [
-    ("observed", {"color": INK, "marker": "o", "ls": ""}),
-    ("simulated, in colour", {"color": colour(0)}),
-]
 MARKERS = "osD^v"
 TRACES, TRACE_POINTS = 6, 1000
 # Apart from the quantities' colours, since these stand for chains.
@@ -110,7 +108,7 @@ def chi(material: Material) -> Figure:
     for quantity, column in np.ndindex(grid.shape):
         axes, level = grid[quantity, column], validation.isel(level=levels[column])
         observed, modelled = (level[name].values[quantity, order] for name in ("empirical_chi", "modelled_chi"))
-        reach = 1.96 * np.sqrt(modelled * (1 - modelled) / max(level["chi_events"].item(), 1))
+        reach = chi_sampling_error(modelled, level["chi_events"].values)
         band(
             axes,
             material.km[order],
@@ -147,16 +145,13 @@ def clustering(material: Material) -> Figure:
 
 
 def traces(material: Material) -> Figure:
-    posterior, ess = material.posterior, material.validation["ess_bulk"].values
-    lead = (posterior.sizes["chain"], posterior.sizes["draw"])
-    draws = np.concatenate(
-        [posterior[name].values.reshape(*lead, -1) for name in PARAMETERS if name in posterior], axis=-1
-    )
+    draws, ess = material.chains, material.validation["ess_bulk"].values
+    chains, length, _ = draws.shape
     labels = material.design.labels([literal(name, 12) for name in material.names])
-    steps = np.arange(0, lead[1], -(-lead[1] // TRACE_POINTS))
+    steps = np.arange(0, length, -(-length // TRACE_POINTS))
     figure, grid = panels(2, TRACES // 2, (3.5, 1.9), sharex=True)
     for axes, parameter in zip(grid.flat, np.argsort(np.nan_to_num(ess)), strict=False):
-        for chain in range(lead[0]):
+        for chain in range(chains):
             axes.plot(
                 steps,
                 draws[chain, steps, parameter],

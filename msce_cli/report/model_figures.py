@@ -4,7 +4,18 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from msce_cli.model.design import PROFILES
-from msce_cli.report.style import INK, Material, band, colour, key, literal, panel_per_quantity, panels, quantity_key
+from msce_cli.report.style import (
+    INK,
+    OBSERVED_AND_SIMULATED,
+    Material,
+    band,
+    colour,
+    key,
+    literal,
+    panel_per_quantity,
+    panels,
+    quantity_key,
+)
 
 
 def parameters(material: Material) -> Figure:
@@ -55,5 +66,5 @@ def quantiles(material: Material) -> Figure:
         axes.plot(material.km[order], simulated, color=colour(quantity), marker="_" if len(order) < 4 else "", ms=14)
         axes.plot(material.km[order], observed, "o", color=INK, markersize=3 if len(order) < 40 else 1.5)
         axes.set(title=material.name(quantity), xlabel=material.distance_label(), ylabel="Quantile (Laplace scale)")
-    key(figure, [("observed", {"color": INK, "marker": "o", "ls": ""}), ("simulated, in colour", {"color": colour(0)})])
+    key(figure, OBSERVED_AND_SIMULATED)
     return figure

@@ -15,6 +15,10 @@ from msce_cli.text import readable_units
 # Okabe and Ito's colours, which stay apart under colour blindness. The first three are the paper's.
 PALETTE = ("#009E73", "#E69F00", "#0072B2", "#CC79A7", "#D55E00", "#56B4E9", "#8C8C00", "#666666")
 INK, GREY = "#222222", "#999999"
+OBSERVED_AND_SIMULATED = [
+    ("observed", {"color": INK, "marker": "o", "ls": ""}),
+    ("simulated, in colour", {"color": PALETTE[0]}),
+]
 LONGEST_NAME = 18
 RC: dict[Any, Any] = {
     "font.size": 9,
@@ -37,7 +41,7 @@ class Material:
     units: list[str]
     design: Design
     validation: xr.Dataset
-    posterior: xr.Dataset
+    chains: Array  # the draws of posterior.nc, (chain, draw, parameter)
     laplace: xr.Dataset
     registered: xr.Dataset | None
     marginal: xr.Dataset | None

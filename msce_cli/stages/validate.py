@@ -37,7 +37,7 @@ def run(work: Work) -> None:
     dataset.attrs["findings"] = json.dumps([each._asdict() for each in findings], ensure_ascii=False)
     dataset.attrs |= {"verdict": verdict.headline(dataset), "fit": verdict.fit_word(dataset)}
 
-    pictures = _draw(work, study, dataset, registered, marginal) if settings.figures else []
+    pictures = _draw(work, study, chains, dataset, registered, marginal) if settings.figures else []
     files = {f"figures/{picture.name}.png": picture.png for picture in pictures}
     history = [
         each
@@ -127,11 +127,16 @@ def _check_margin(marginal: xr.Dataset, margins: list[list[Margin]], seed: int, 
 
 
 def _draw(
-    work: Work, study: Study, dataset: xr.Dataset, registered: xr.Dataset | None, marginal: xr.Dataset | None
+    work: Work,
+    study: Study,
+    chains: Array,
+    dataset: xr.Dataset,
+    registered: xr.Dataset | None,
+    marginal: xr.Dataset | None,
 ) -> list[page.Picture]:
     from msce_cli.report import gallery
     from msce_cli.report.style import Material
 
     units = units_of(next(each for each in (registered, marginal, work[LAPLACE]) if each is not None))
-    material = Material(study.names, units, study.design, dataset, work[POSTERIOR], work[LAPLACE], registered, marginal)
+    material = Material(study.names, units, study.design, dataset, chains, work[LAPLACE], registered, marginal)
     return gallery.draw_all(material, gallery.plates(material))
