@@ -8,7 +8,7 @@ import netCDF4
 import numpy as np
 from measure import msce, report
 
-from msce_cli import geo
+from msce_cli.base import geo
 
 ROWS, CELLS, ORBIT_SECONDS, ORBITS_PER_CYCLE = 1632, 42, 6082, 71
 NEEDED = ("lat", "lon", "wind_speed", "wind_dir", "wvc_quality_flag", "time")

@@ -9,7 +9,7 @@ import h5py
 import xarray as xr
 from measure import PAPER, ROOT, msce, reference, report, seconds_per_call, sets, timed, with_published
 
-from msce_cli import jit
+from msce_cli.base import jit
 from msce_cli.samplers.checkpoints import load, save
 
 

@@ -8,14 +8,14 @@ import pandas as pd
 import xarray as xr
 from measure import PAPER, baseline, msce, paper_case, reference, report, seconds_per_call, sets, timed, with_published
 
-from msce_cli import geo, jit
-from msce_cli.arrays import Array
-from msce_cli.batch import workers
+from msce_cli.base import geo, jit, workers
+from msce_cli.base.arrays import Array
 from msce_cli.config.schema import Priors
-from msce_cli.model import simulation, start
-from msce_cli.model.design import PARAMETERS, Design, Exceedances
-from msce_cli.model.likelihood import IMPOSSIBLE, Likelihood
-from msce_cli.model.posterior import Posterior
+from msce_cli.dependence.joint import copula, start
+from msce_cli.dependence.joint.design import PARAMETERS, Design
+from msce_cli.dependence.joint.likelihood import IMPOSSIBLE, Likelihood
+from msce_cli.dependence.joint.posterior import Posterior
+from msce_cli.dependence.variates import Exceedances
 from msce_cli.samplers.diagnostics import Convergence
 
 SEEDS = (1, 2, 3)
@@ -103,7 +103,7 @@ def against_nutpie(scratch: Path) -> None:
 
     jit.compile_kernels()
     began = time.perf_counter()
-    draws = np.array(list(workers.each(_nutpie_chain, range(4))))
+    draws = np.array(list(workers.parallel_map(_nutpie_chain, range(4))))
     report(f"nutpie {nutpie.__version__}, low rank, without start-up", _quality(draws, time.perf_counter() - began))
     folder = with_published(scratch / "against-nutpie")
     run = msce("fit", PAPER, "--out", folder, *sets("fit.sampler=nuts"))
@@ -114,19 +114,21 @@ def simulated_study(folder: Path, locations: int, exceedances: int) -> tuple[Des
     """Synthetic data from the model, along the paper's transect, with parameters near the paper's."""
     rng = np.random.default_rng(0)
     lon, lat = geo.great_circle((-21.34, 55.12), (-2.99, 66.96), locations)
-    design = Design(3, geo.distance_matrix(lon, lat), np.linspace(0, 1668, 6), (0, 0))
+    design = Design.of(3, geo.distance_matrix(lon, lat), np.linspace(0, 1668, 6), (0, 0))
     # The paper's own rho and kappa make no valid correlation for locations as close as these.
     theta = design.join(design.split(paper_case()[2]) | {"rho": 550.0, "kappa": 1.3})
     x = np.log(2) + rng.exponential(size=exceedances)
-    remote = simulation.fields(design, theta[None], x, rng.standard_normal((design.variate_count, exceedances)))
+    alpha, beta = design.profiles(theta)[:2, :, None]
+    noise = rng.standard_normal((design.variates.count, exceedances))
+    remote = alpha * x + x**beta * copula.residuals(design, theta, noise)
     laplace = rng.laplace(size=(4 * exceedances, 3, locations))
     laplace[:, 0, 0] = np.log(2 * rng.uniform(0, 0.5, len(laplace)))
-    laplace[::4] = design.to_grid(remote.T)
+    laplace[::4] = design.variates.to_grid(remote.T)
     laplace[::4, :, 0] = x[:, None] - [0, 0.5, 1]
     coords = {"quantity": ["StlWnd", "HndWnd", "HndWav"], "lon": ("location", lon), "lat": ("location", lat)}
     folder.mkdir(parents=True)
     xr.Dataset({"laplace": (("event", "quantity", "location"), laplace)}, coords).to_netcdf(folder / "laplace.nc")
-    return design, Exceedances.above(np.log(2), laplace, design), theta
+    return design, Exceedances.above(np.log(2), laplace, design.variates), theta
 
 
 def _gradient_seconds(folder: Path, locations: int, exceedances: int) -> float:

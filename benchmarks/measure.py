@@ -17,10 +17,11 @@ import pandas as pd
 import psutil
 import xarray as xr
 
-from msce_cli import geo
-from msce_cli.arrays import Array
-from msce_cli.model import plain
-from msce_cli.model.design import Design, Exceedances
+from msce_cli.base import geo
+from msce_cli.base.arrays import Array
+from msce_cli.dependence.joint import plain
+from msce_cli.dependence.joint.design import Design
+from msce_cli.dependence.variates import Exceedances
 
 ROOT = Path(__file__).parent.parent
 PAPER = ROOT / "configs/paper.yaml"
@@ -43,9 +44,9 @@ def reference() -> Path:
 def paper_case() -> tuple[Design, Exceedances, Array]:
     """With the reference posterior's means as parameters."""
     laplace = xr.load_dataset(reference() / "laplace_published.nc")
-    design = Design(3, geo.distance_matrix(laplace.lon, laplace.lat), np.linspace(0, 1668, 6), (0, 0))
+    design = Design.of(3, geo.distance_matrix(laplace.lon, laplace.lat), np.linspace(0, 1668, 6), (0, 0))
     theta = pd.read_csv(reference() / "reference_posterior.csv")["mean"].to_numpy(copy=True)
-    return design, Exceedances.above(np.log(2), laplace.laplace.values, design), theta
+    return design, Exceedances.above(np.log(2), laplace.laplace.values, design.variates), theta
 
 
 def seconds_per_call(function: Callable[[], object]) -> float:

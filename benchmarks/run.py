@@ -14,7 +14,7 @@ import commands
 import fitting
 from measure import baseline
 
-from msce_cli.batch import workers
+from msce_cli.base import workers
 
 USUAL = {
     "likelihood": fitting.likelihood,

@@ -3,9 +3,9 @@
 import os
 
 from msce_cli.api import fit, load_config, marginal, register, run, simulate, sweep, transform, validate
-from msce_cli.errors import MsceError
+from msce_cli.base.errors import MsceError
+from msce_cli.base.version import __version__ as __version__
 
-__version__ = "0.1.0"
 __all__ = [
     "MsceError",
     "fit",

@@ -52,7 +52,7 @@ def simulate(config: Config) -> Path:
 
 def sweep(config: Config) -> Path:
     """Run every case of the `sweep` section here, write sweep.nc and its page, and return its path."""
-    from msce_cli.batch.sweep import run_locally
+    from msce_cli.batch.local import run_locally
 
     return run_locally(config, figures=False)
 

@@ -10,8 +10,10 @@ from typing import Any
 
 import click
 
-from msce_cli import __version__, console, load_config
-from msce_cli.errors import MsceError, StoppedError
+from msce_cli.api import load_config
+from msce_cli.base import console
+from msce_cli.base.errors import MsceError, StoppedError
+from msce_cli.base.version import __version__
 
 BAD_INPUT, NOT_CONVERGED, SIGNALLED = 2, 3, 128
 BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -99,7 +101,7 @@ def run_stage(name: str, config: Any, **options: Any) -> Path:
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 def init(folder: Path) -> None:
     """Write a commented config, and synthetic data that it runs on."""
-    from msce_cli.sample.study import write_study
+    from msce_cli.sample.example import write_study
 
     write_study(folder)
 
@@ -108,7 +110,7 @@ def init(folder: Path) -> None:
 @click.argument("file", type=click.Path(path_type=Path))
 def inspect(file: Path) -> None:
     """Show what an artefact or a source file holds."""
-    from msce_cli.inspection import describe
+    from msce_cli.report.artefact_description import describe
 
     console.result(describe(file))
 
@@ -162,10 +164,11 @@ def fit(config: Any, if_stale: bool, chain: int | None) -> None:
 @click.option("--strict", is_flag=True, help="Exit with status 3 if the chains have not converged.")
 def validate(config: Any, if_stale: bool, strict: bool) -> None:
     """Check the fit, into validation.nc, report.html and figures/."""
-    from msce_cli import artefacts
+    from msce_cli.artefacts.kinds import VALIDATION
+    from msce_cli.artefacts.read_write import read_artefact
 
     path = run_stage("validate", config, if_stale=if_stale)
-    if strict and not artefacts.read(artefacts.VALIDATION, path.parent).attrs.get("converged"):
+    if strict and not read_artefact(VALIDATION, path.parent).attrs.get("converged"):
         raise click.exceptions.Exit(NOT_CONVERGED)
 
 
@@ -185,14 +188,14 @@ def simulate(config: Any, if_stale: bool) -> None:
 @click.option("--figures", is_flag=True, help="Draw each case's own figures too.")
 def sweep(config: Any, on_slurm: bool, dry_run: bool, status: bool, figures: bool) -> None:
     """Fit and validate every combination in the sweep section."""
-    from msce_cli.batch import slurm, sweep
+    from msce_cli.batch import local, slurm
 
     if status or (dry_run and not on_slurm):
         slurm.show_status(config, figures)
     elif on_slurm:
         slurm.submit(config, figures, dry_run)
     else:
-        sweep.run_locally(config, figures)
+        local.run_locally(config, figures)
 
 
 @main.command(hidden=True)

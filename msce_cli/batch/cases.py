@@ -18,12 +18,14 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from msce_cli import limits, storage
+from msce_cli.artefacts import storage
+from msce_cli.base import limits
+from msce_cli.base.errors import MsceError
 from msce_cli.config import load
 from msce_cli.config.load import Config
-from msce_cli.errors import MsceError
 from msce_cli.stages import pipeline
-from msce_cli.stages.plan import PIPELINE, STAGES, Work, stage_settings
+from msce_cli.stages.plan import PIPELINE, STAGES, stage_settings
+from msce_cli.stages.stage_run import StageRun
 
 # Each section that can be swept, and the last stage that it bears on directly.
 SECTION_STAGES = dict.fromkeys(("transect", "sources", "quantities", "register"), "register")
@@ -91,7 +93,7 @@ class Case:
     def run_stage(self, name: str) -> None:
         """Unless it is up to date. Whoever needs a shared artefact first makes it, and the others wait."""
         home = self.homes[name]
-        with storage.turn_in(home):
+        with storage.lock(home):
             for earlier in PIPELINE[: PIPELINE.index(name)]:
                 file_name = STAGES[earlier].writes.file_name
                 if self.homes[earlier] != home:
@@ -104,7 +106,7 @@ class Case:
         folder = folder or self.homes[name]
         try:
             present = (folder / STAGES[name].writes.file_name).exists()
-            return present and pipeline.is_current(Work(name, replace(self.config, output=folder)))
+            return present and pipeline.is_current(StageRun(name, replace(self.config, output=folder)))
         except MsceError:
             return False
 
@@ -112,7 +114,7 @@ class Case:
         """What `msce run` has already made for the same settings need not be made again."""
         file_name = STAGES[name].writes.file_name
         if not (self.homes[name] / file_name).exists() and self.is_current(name, self.study.output):
-            with storage.replacing(self.homes[name] / file_name) as temporary:
+            with storage.atomic_write(self.homes[name] / file_name) as temporary:
                 shutil.copyfile(self.study.output / file_name, temporary)
 
 
@@ -192,5 +194,5 @@ def _link(target: Path, link: Path) -> None:
             temporary.symlink_to(os.path.relpath(target.parent.resolve() / target.name, link.parent.resolve()))
             temporary.replace(link)
         except OSError:
-            with storage.replacing(link) as copy:
+            with storage.atomic_write(link) as copy:
                 shutil.copyfile(target, copy)

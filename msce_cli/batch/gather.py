@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from msce_cli import artefacts, console, storage, variables
-from msce_cli.arrays import STATISTICS, mean_and_interval
-from msce_cli.artefacts import POSTERIOR, SWEEP, VALIDATION, Provenance
+from msce_cli.artefacts import storage, variables
+from msce_cli.artefacts.datasets import build_dataset, quantity_names
+from msce_cli.artefacts.kinds import POSTERIOR, SWEEP, VALIDATION
+from msce_cli.artefacts.provenance import Provenance, stamp_attrs
+from msce_cli.artefacts.read_write import read_artefact, write_artefact
+from msce_cli.base import console
+from msce_cli.base.arrays import STATISTICS, mean_and_interval
+from msce_cli.base.errors import MsceError, listing
+from msce_cli.base.text import counted
 from msce_cli.batch.cases import Case, finished, shown
 from msce_cli.config.load import Config
-from msce_cli.errors import MsceError, listing
 from msce_cli.report import sweep_page
-from msce_cli.text import counted
 
 
 def gather(config: Config, cases: list[Case]) -> Path:
@@ -41,12 +45,10 @@ def gather(config: Config, cases: list[Case]) -> Path:
 
     inputs = {case.name: row.attrs["digest"] for case, row in zip(cases, rows, strict=True) if row.attrs}
     provenance = Provenance(config.settings.model_dump(mode="json", by_alias=True), config.settings.seed, inputs)
-    dataset.attrs = artefacts.stamp("sweep", provenance, config.settings.seed, [], problems) | {
-        "swept": json.dumps(names)
-    }
+    dataset.attrs = stamp_attrs("sweep", provenance, config.settings.seed, [], problems) | {"swept": json.dumps(names)}
     for name, content in sweep_page.files(dataset).items():
         storage.write_bytes(config.output / name, content)
-    path = artefacts.write(SWEEP, config.output, dataset)
+    path = write_artefact(SWEEP, config.output, dataset)
     console.result(
         f"sweep: {sum(done)} of {counted(len(cases), 'case')} done, {sum(done) - len(unconverged)} converged\n"
         f"  wrote {config.output / 'sweep.html'}\n  wrote {path}"
@@ -55,8 +57,8 @@ def gather(config: Config, cases: list[Case]) -> Path:
 
 
 def _row(case: Case) -> xr.Dataset:
-    posterior, validation = (artefacts.read(each, case.folder) for each in (POSTERIOR, VALIDATION))
-    fit, names = case.config.settings.fit, artefacts.quantity_names(posterior)
+    posterior, validation = (read_artefact(each, case.folder) for each in (POSTERIOR, VALIDATION))
+    fit, names = case.config.settings.fit, quantity_names(posterior)
     values: dict[str, Any] = {}
     for name in variables.POSTERIOR.keys() & set(posterior.data_vars):
         draws = posterior[name].values
@@ -93,9 +95,7 @@ def _empty_row(case: Case) -> xr.Dataset:
 
 def _as_row(case: Case, values: dict[str, Any], coords: dict[str, Any]) -> xr.Dataset:
     values = values | {"folder": f"sweep/{case.name}"}
-    return artefacts.build(
-        variables.SWEEP, {name: [values[name]] for name in variables.SWEEP if name in values}, coords
-    )
+    return build_dataset(variables.SWEEP, {name: [values[name]] for name in variables.SWEEP if name in values}, coords)
 
 
 def _stacked(rows: list[xr.Dataset]) -> xr.Dataset:
@@ -111,7 +111,7 @@ def _stacked(rows: list[xr.Dataset]) -> xr.Dataset:
             nothing = np.full([len(labels) for labels in own.values()], np.nan)
             values[name] = [row[name].reindex(own).values[0] if name in row else nothing for row in rows]
     present = {name: labels for name, labels in coords.items() if labels}
-    return artefacts.build(variables.SWEEP, values, present | {"case": np.arange(len(rows))})
+    return build_dataset(variables.SWEEP, values, present | {"case": np.arange(len(rows))})
 
 
 def _variable_name(key: str) -> str:

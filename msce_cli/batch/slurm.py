@@ -9,13 +9,14 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from msce_cli import console, storage
-from msce_cli.batch import slurm_jobs
+from msce_cli.artefacts import storage
+from msce_cli.base import console
+from msce_cli.base.errors import MsceError
+from msce_cli.base.text import counted
+from msce_cli.batch import slurm_commands
 from msce_cli.batch.cases import Case, cases_of, finished
 from msce_cli.config import load
 from msce_cli.config.load import Config
-from msce_cli.errors import MsceError
-from msce_cli.text import counted
 
 # Its key in the record of jobs, which no case's name can be.
 GATHER = "gather"
@@ -29,7 +30,7 @@ class Jobs:
         self.numbers: dict[str, str] = {}
         with contextlib.suppress(FileNotFoundError, ValueError):
             self.numbers = json.loads(self._path.read_text())
-        queue = slurm_jobs.queue() if self.numbers and shutil.which("squeue") else {}
+        queue = slurm_commands.queue() if self.numbers and shutil.which("squeue") else {}
         self.active = {name: queue[number] for name, number in self.numbers.items() if number in queue}
 
     def note(self, numbers: dict[str, str]) -> None:
@@ -46,17 +47,17 @@ def show_status(config: Config, figures: bool) -> None:
         state = "done" if done else jobs.active.get(case.name) or ("failed" if case.failure else "missing")
         states[state] += 1
         detail = f"  (job {jobs.numbers[case.name]})" if case.name in jobs.active else ""
-        console.result(
-            f"{number:>5}  {state:<10}  {case.label}{detail}" + f"\n         {case.failure}" * (state == "failed")
-        )
+        console.result(f"{number:>5}  {state:<10}  {case.label}{detail}")
+        if state == "failed":
+            console.result(f"         {case.failure}")
     gathering = f"; the gathering job is {jobs.active[GATHER]}" if GATHER in jobs.active else ""
     console.result(f"sweep: {', '.join(f'{count} {state}' for state, count in states.items())}{gathering}")
 
 
 def submit(config: Config, figures: bool, dry_run: bool) -> None:
     """The cases that are neither finished nor in the queue."""
-    cases, options = cases_of(config, figures), slurm_jobs.user_options(config.settings.slurm)
-    with contextlib.nullcontext() if dry_run else storage.turn_in(config.output, "sweep"):
+    cases, options = cases_of(config, figures), slurm_commands.user_options(config.settings.slurm)
+    with contextlib.nullcontext() if dry_run else storage.lock(config.output, "sweep"):
         jobs = Jobs(config)
         unfinished = [case for case, done in zip(cases, finished(cases), strict=True) if not done]
         missing = [case for case in unfinished if case.name not in jobs.active]
@@ -80,7 +81,7 @@ def _submit(config: Config, figures: bool, missing: list[Case], jobs: Jobs, opti
         "given": config.given,
     }
     plan |= {"figures": figures, "cases": [case.name for case in missing]}
-    texts = slurm_jobs.scripts(folder / "plan.json")
+    texts = slurm_commands.scripts(folder / "plan.json")
     if dry_run:
         for name, text in texts.items():
             console.result(f"\n--- {folder / name}\n{text}")
@@ -92,10 +93,10 @@ def _submit(config: Config, figures: bool, missing: list[Case], jobs: Jobs, opti
         command = ["sbatch", "--parsable", "--open-mode=append", *ours, *options, *script]
         if dry_run:
             console.result(shlex.join(command))
-        return "JOB" if dry_run else slurm_jobs.submit(command)
+        return "JOB" if dry_run else slurm_commands.submit(command)
 
     arrays = {jobs.numbers[name].partition("_")[0] for name in jobs.active if name != GATHER}
-    size, warning = slurm_jobs.largest_array(), slurm_jobs.warning_option(config.settings.slurm)
+    size, warning = slurm_commands.largest_array(), slurm_commands.warning_option(config.settings.slurm)
     for first in range(0, len(missing), size):
         part = missing[first : first + size]
         ours = [
@@ -103,7 +104,7 @@ def _submit(config: Config, figures: bool, missing: list[Case], jobs: Jobs, opti
             f"--array=0-{len(part) - 1}",
             "--requeue",
             warning,
-            slurm_jobs.log_option(folder, "%A_%a.log"),
+            slurm_commands.log_option(folder, "%A_%a.log"),
         ]
         arrays.add(number := sbatch(ours, str(folder / "case.sh"), str(first)))
         if not dry_run:
@@ -112,11 +113,11 @@ def _submit(config: Config, figures: bool, missing: list[Case], jobs: Jobs, opti
             console.result(f"  submitted {counted(len(part), 'case')} as the job array {number}")
     after = f"--dependency=afterany:{':'.join(sorted(arrays))}"
     number = sbatch(
-        ["--job-name=msce-gather", after, slurm_jobs.log_option(folder, "gather.log")], str(folder / "gather.sh")
+        ["--job-name=msce-gather", after, slurm_commands.log_option(folder, "gather.log")], str(folder / "gather.sh")
     )
     if not dry_run:
         if jobs.active.get(GATHER) == "pending":
-            slurm_jobs.call("scancel", jobs.numbers[GATHER])
+            slurm_commands.call("scancel", jobs.numbers[GATHER])
         jobs.note({GATHER: number})
         console.result(
             f"  job {number} will gather them into {config.output / 'sweep.nc'}; --status shows how far they are"
@@ -125,13 +126,13 @@ def _submit(config: Config, figures: bool, missing: list[Case], jobs: Jobs, opti
 
 def run_job(plan_path: Path, place: int | None) -> None:
     """The case at `place` in the plan, or else the gathering."""
-    from msce_cli.batch.sweep import run_case
+    from msce_cli.batch.local import run_case
 
     plan: dict[str, Any] = json.loads(plan_path.read_text())
     config = load.check(Path(plan["config"]), plan["given"], Path(plan["output"]))
     cases = cases_of(config, plan["figures"])
     if place is None:
-        with storage.turn_in(config.output, "sweep"):
+        with storage.lock(config.output, "sweep"):
             _gather(config, cases)
         return
     case = next(case for case in cases if case.name == plan["cases"][place])

@@ -1,9 +1,13 @@
 """Whether one series' marginal model holds: its largest values, and its shape at other thresholds."""
 
+from functools import partial
+
 import numpy as np
 
-from msce_cli.arrays import Array, mean_and_interval
+from msce_cli.base import workers
+from msce_cli.base.arrays import Array, generator, mean_and_interval
 from msce_cli.margins.distribution import Margin
+from msce_cli.margins.marginal_model import At, MarginalModel, by_series
 from msce_cli.margins.pareto import SHAPE_LIMIT
 from msce_cli.margins.returns import Returns
 from msce_cli.margins.series import FEWEST_EXCEEDANCES, Resamples, Series
@@ -21,6 +25,18 @@ def ranks(events: int) -> Array:
 
 def trial_thresholds(events: int) -> Array:
     return TRIAL_THRESHOLDS[events * (1 - TRIAL_THRESHOLDS) >= FEWEST_EXCEEDANCES - 1e-6]
+
+
+def check_margins(model: MarginalModel, seed: int) -> dict[str, Array]:
+    found = workers.parallel_map(partial(_check_margin, model, seed), list(model.margins))
+    return by_series(list(found), model.penalty.shape)
+
+
+def _check_margin(model: MarginalModel, seed: int, at: At) -> dict[str, Array]:
+    margin = model.margins[at]
+    observed, modelled = largest_values(margin, model.returns(at), model.years, generator(seed, "tails", *at))
+    shapes = shape_by_threshold(margin, model.penalty[at], model.bin_count(at), seed)
+    return {"tail_observed": observed, "tail_modelled": modelled, "shape_by_threshold": shapes}
 
 
 def largest_values(margin: Margin, returns: Returns, years: float, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -5,10 +5,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
-from msce_cli.checks.profiles import chi_sampling_error
-from msce_cli.checks.residuals import trend_limit
+from msce_cli.base.text import series_listing
+from msce_cli.checks.by_distance import chi_sampling_error
+from msce_cli.checks.residual_tests import trend_limit
 from msce_cli.samplers.diagnostics import Convergence
-from msce_cli.text import series_listing
 
 POOR_SHARE, IMPERFECT_SHARE = 0.6, 0.2
 # By chance, a check at the 5% level fails for one variate in twenty.

@@ -8,11 +8,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from msce_cli import limits, text
+from msce_cli.base import limits, text
+from msce_cli.base.errors import MsceError, suggestion
 from msce_cli.config import yaml_text
 from msce_cli.config.schema import Settings
 from msce_cli.config.types import UnknownKeyError
-from msce_cli.errors import MsceError, suggestion
 
 # In these sections a key is the whole rest of the path, dots included.
 FLAT_SECTIONS = ("sweep", "slurm")

@@ -5,7 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from msce_cli import limits
+from msce_cli.base import limits
+from msce_cli.base.errors import suggestion
+from msce_cli.config.products import FORMATS
 from msce_cli.config.types import (
     Index,
     Latitude,
@@ -23,8 +25,6 @@ from msce_cli.config.types import (
     as_list,
     within_a_turn,
 )
-from msce_cli.errors import suggestion
-from msce_cli.sources.products import FORMATS
 
 
 class Point(Section):

@@ -14,8 +14,8 @@ from pydantic import (
     model_validator,
 )
 
-from msce_cli import limits
-from msce_cli.errors import suggestion
+from msce_cli.base import limits
+from msce_cli.base.errors import suggestion
 
 
 class UnknownKeyError(ValueError):

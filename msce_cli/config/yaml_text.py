@@ -7,8 +7,8 @@ from typing import Any
 
 import yaml
 
-from msce_cli import limits
-from msce_cli.errors import MsceError
+from msce_cli.base import limits
+from msce_cli.base.errors import MsceError
 
 NULLS = ("", "~", "null", "Null", "NULL")
 

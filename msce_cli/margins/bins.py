@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msce_cli.arrays import Array
-from msce_cli.geo import wrap_direction
+from msce_cli.base.arrays import Array
+from msce_cli.base.geo import wrap_direction
 
 # A bin with fewer events takes its threshold and its body from the pooled data.
 FEWEST_BIN_EVENTS = 20

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from msce_cli.arrays import Array
+from msce_cli.base.arrays import Array
 from msce_cli.margins import pareto
 from msce_cli.margins.bins import FEWEST_BIN_EVENTS
 
@@ -25,6 +25,13 @@ def laplace_from_log_survival(log_survival: Array) -> Array:
 
 def laplace_log_survival(laplace: Any) -> Array:
     return np.where(laplace > 0, -laplace - math.log(2), np.log1p(-np.exp(np.minimum(laplace, 0)) / 2))
+
+
+def distance_from_laplace(laplace: Array) -> float:
+    """The largest Kolmogorov–Smirnov distance of any series in `laplace` (event, ...)."""
+    count = len(laplace)
+    below = -np.expm1(laplace_log_survival(np.sort(laplace.T)))
+    return float(np.abs(below - (np.arange(count) + 0.5) / count).max() + 0.5 / count)
 
 
 class BinDistribution:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from msce_cli.arrays import Array
+from msce_cli.base.arrays import Array
 
 SHAPE_LIMIT = 0.5
 MOST_EVALUATIONS = 200

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from msce_cli.arrays import Array
+from msce_cli.base.arrays import Array
 from msce_cli.margins import pareto
 from msce_cli.margins.distribution import Margin
 

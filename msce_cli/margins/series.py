@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msce_cli.arrays import Array
+from msce_cli.base.arrays import Array
 from msce_cli.margins import pareto
 from msce_cli.margins.bins import FEWEST_BIN_EVENTS
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import xarray as xr
 import yaml
 
-from msce_cli import artefacts
-from msce_cli.arrays import INTERVAL
+from msce_cli.artefacts.provenance import recorded
+from msce_cli.base.arrays import INTERVAL
 from msce_cli.checks import verdict
 
 BEYOND_THE_SPAN = (
@@ -85,7 +85,7 @@ def report(
     warnings = [
         tag("li", tag("b", f"{each.attrs.get('stage')}: "), text)
         for each in stages
-        for text in artefacts.recorded(each.attrs, "warnings", [])
+        for text in recorded(each.attrs, "warnings", [])
     ]
     folded = tag(
         "details", tag("summary", f"Warnings from the stages ({len(warnings)})"), tag("ul", *warnings), open=""
@@ -98,7 +98,7 @@ def report(
             tag("h2", "Verdict"),
             tag("p", attrs["verdict"], class_=f"headline {grade}"),
             table(("Check", "Result", "What it found", "What to change"), rows),
-            *[folded] * bool(warnings),
+            folded if warnings else "",
             id="verdict",
         ),
         tag(
@@ -110,7 +110,7 @@ def report(
                 "the conditional mean first falls below a tenth of x at:",
             ),
             table(("Quantity", "Distance"), verdict.decay_lines(validation)),
-            *[tag("p", BEYOND_THE_SPAN)] * bool((validation["decay_beyond_share"] > INTERVAL[0]).any()),
+            tag("p", BEYOND_THE_SPAN) if (validation["decay_beyond_share"] > INTERVAL[0]).any() else "",
             id="decay",
         ),
         tag(
@@ -127,9 +127,7 @@ def provenance(dataset: xr.Dataset) -> Html:
     attrs = dataset.attrs
     if "msce_version" not in attrs:
         return tag("p", f"The file with {', '.join(map(str, dataset.data_vars))} was not written by msce.")
-    noted = {"seed": attrs.get("seed"), "inputs": artefacts.recorded(attrs, "inputs")} | artefacts.recorded(
-        attrs, "settings"
-    )
+    noted = {"seed": attrs.get("seed"), "inputs": recorded(attrs, "inputs")} | recorded(attrs, "settings")
     text = yaml.safe_dump(
         json.loads(json.dumps(noted, default=int)),
         sort_keys=False,

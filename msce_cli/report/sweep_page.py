@@ -8,12 +8,14 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from msce_cli import artefacts
-from msce_cli.arrays import Array
-from msce_cli.report import gallery, page
-from msce_cli.report.gallery import Plate
-from msce_cli.report.style import INK, colour, key, literal, panel_per_quantity, panels
-from msce_cli.text import file_name_part
+from msce_cli.artefacts.datasets import quantity_names
+from msce_cli.artefacts.provenance import recorded
+from msce_cli.base.arrays import Array
+from msce_cli.base.text import file_name_part
+from msce_cli.report import page
+from msce_cli.report.figures import gallery
+from msce_cli.report.figures.gallery import Plate
+from msce_cli.report.figures.style import INK, colour, key, literal, panel_per_quantity, panels
 
 # Settings whose values have no order along which to look for stability.
 UNORDERED = ("seed", "fit.condition.location", "fit.condition.quantity")
@@ -21,7 +23,7 @@ BEYOND = ("beyond the span", {"color": INK, "marker": "^", "ls": "", "fillstyle"
 
 
 def files(sweep: xr.Dataset) -> dict[str, bytes]:
-    swept: dict[str, str] = artefacts.recorded(sweep.attrs, "swept")
+    swept: dict[str, str] = recorded(sweep.attrs, "swept")
     done = sweep.isel(case=sweep["status"].values == "done")
     plates = [
         Plate(
@@ -38,7 +40,7 @@ def files(sweep: xr.Dataset) -> dict[str, bytes]:
     reading = "Each panel is one conditioning quantity, and each colour one modelled quantity, with its 95% interval."
     plates.append(Plate("sweep_decay", "Decay distance by conditioning site and quantity", reading, _decay))
     pictures = gallery.draw_all(done, plates)
-    warnings = [page.tag("li", text) for text in artefacts.recorded(sweep.attrs, "warnings", [])]
+    warnings = [page.tag("li", text) for text in recorded(sweep.attrs, "warnings", [])]
     converged = int(done["converged"].sum())
     summary = f"{done.sizes['case']} of {sweep.sizes['case']} cases are done, and {converged} have converged."
     html = page.document(
@@ -63,7 +65,7 @@ def _distance(summary: Array) -> str:
 
 
 def _table(sweep: xr.Dataset, swept: dict[str, str]) -> page.Html:
-    decays = [f"Decay of {name} (km)" for name in artefacts.quantity_names(sweep)]
+    decays = [f"Decay of {name} (km)" for name in quantity_names(sweep)]
     header = [
         "Case",
         *(setting.replace(".", ".\u200b") for setting in swept),
@@ -101,7 +103,7 @@ def _intervals(axes: Any, x: Array, summary: Array, ceiling: Array | float, tint
 
 
 def _stability(sweep: xr.Dataset, setting: str, swept: dict[str, str]) -> Figure:
-    names, values = artefacts.quantity_names(sweep), sweep[swept[setting]].values
+    names, values = quantity_names(sweep), sweep[swept[setting]].values
     distinct = np.unique(values).tolist() if values.dtype.kind == "f" else list(dict.fromkeys(values))
     others = [
         tuple(_text(sweep[name].values[case]) for each, name in swept.items() if each != setting)
@@ -134,7 +136,7 @@ def _stability(sweep: xr.Dataset, setting: str, swept: dict[str, str]) -> Figure
 
 
 def _decay(sweep: xr.Dataset) -> Figure:
-    names, conditions = artefacts.quantity_names(sweep), list(dict.fromkeys(sweep["condition_quantity"].values))
+    names, conditions = quantity_names(sweep), list(dict.fromkeys(sweep["condition_quantity"].values))
     figure, each_axes = panel_per_quantity(len(conditions), sharey=True)
     for axes, condition in zip(each_axes, conditions, strict=True):
         own = sweep.isel(case=sweep["condition_quantity"].values == condition)

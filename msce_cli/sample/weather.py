@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msce_cli.arrays import Array
+from msce_cli.base.arrays import Array
 
 CENTRE_LON, CENTRE_LAT = -15.0, 59.0
 KM_PER_DEGREE = 111.2

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from msce_cli.arrays import Array
+from msce_cli.base.arrays import Array
 from msce_cli.samplers.gaussian import Gaussian
 from msce_cli.samplers.moves import FREEDOM, autoregress
 from msce_cli.samplers.target import ChainState, Target, Updater

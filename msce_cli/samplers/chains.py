@@ -2,22 +2,37 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from msce_cli import console, storage
-from msce_cli.arrays import Array
-from msce_cli.batch import signals, workers
-from msce_cli.errors import StoppedError
+from msce_cli.artefacts import storage
+from msce_cli.base import console, signals, workers
+from msce_cli.base.arrays import Array
+from msce_cli.base.errors import StoppedError
 from msce_cli.samplers import checkpoints
 from msce_cli.samplers.target import ChainState, Sampler
 
 
-def checkpoint_path(folder: Path, chain: int) -> Path:
-    return folder / f"chain-{chain}.h5"
+@dataclass(frozen=True)
+class Checkpointing:
+    """Where chains are saved, and how often. Only an equal `identity` may resume them."""
+
+    folder: Path
+    identity: dict[str, Any]
+    seconds: float
+
+    def path(self, chain: int) -> Path:
+        return self.folder / f"chain-{chain}.h5"
+
+    def load(self, chain: int) -> ChainState | None:
+        return checkpoints.load(self.path(chain), self.identity | {"chain": chain})
+
+    def save(self, chain: int, state: ChainState) -> None:
+        checkpoints.save(self.path(chain), state, self.identity | {"chain": chain})
 
 
-class Runner:
+class ChainRunner:
     """Takes chains to `iterations`. `sampler` makes the sampler for a state."""
 
     def __init__(
@@ -25,12 +40,10 @@ class Runner:
         sampler: Callable[[ChainState], Sampler],
         states: dict[int, ChainState],
         iterations: int,
-        folder: Path,
-        identity: dict[str, Any],
-        checkpoint_seconds: float,
+        saving: Checkpointing,
     ) -> None:
         self._sampler, self._states, self._iterations = sampler, states, iterations
-        self._folder, self._identity, self._checkpoint_seconds = folder, identity, checkpoint_seconds
+        self._saving = saving
         self._done = workers.CONTEXT.RawArray("q", max(states) + 1)
         self._signal = workers.CONTEXT.RawValue("i", 0)
 
@@ -54,20 +67,20 @@ class Runner:
 
             # One worker is this very process, and cannot be watched from outside.
             if min(workers.available(), len(unfinished)) > 1:
-                finished = list(workers.each(self._run_chain, unfinished, show))
+                finished = list(workers.parallel_map(self._run_chain, unfinished, show))
             else:
                 finished = [self._run_chain(chain, show) for chain in unfinished]
         if self._signal.value:
             raise StoppedError(
                 self._signal.value,
                 f"Stopped at {sum(self._done)} of {len(traces) * self._iterations} iterations, and saved in "
-                f"{self._folder}. Run the same command to resume.",
+                f"{self._saving.folder}. Run the same command to resume.",
             )
         return traces | dict(zip(unfinished, finished, strict=True))
 
     def _run_chain(self, chain: int, show: Callable[[], None] = lambda: None) -> dict[str, Array]:
         state = self._states[chain]
-        with signals.handled_by(self._note_signal), storage.turn_in(self._folder, f"chain-{chain}"):
+        with signals.handled_by(self._note_signal), storage.lock(self._saving.folder, f"chain-{chain}"):
             sampler = self._sampler(state)
             saved_at = time.monotonic()
             running = not self._signal.value
@@ -76,8 +89,8 @@ class Runner:
                 self._done[chain] = min(state.iteration, self._iterations)
                 show()
                 running = state.iteration < self._iterations and not self._signal.value
-                if not running or time.monotonic() - saved_at >= self._checkpoint_seconds:
-                    checkpoints.save(checkpoint_path(self._folder, chain), state, self._identity | {"chain": chain})
+                if not running or time.monotonic() - saved_at >= self._saving.seconds:
+                    self._saving.save(chain, state)
                     saved_at = time.monotonic()
         return state.trace
 

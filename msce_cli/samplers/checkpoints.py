@@ -11,9 +11,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from msce_cli import __version__, console, storage
-from msce_cli.artefacts import FORMAT_VERSION, refuse_newer
-from msce_cli.errors import listing
+from msce_cli.artefacts import storage
+from msce_cli.artefacts.versions import FORMAT_VERSION, refuse_newer
+from msce_cli.base import console
+from msce_cli.base.errors import listing
+from msce_cli.base.version import __version__
 from msce_cli.samplers.target import ChainState
 
 

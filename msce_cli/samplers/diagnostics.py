@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msce_cli.arrays import Array
+from msce_cli.base.arrays import Array
 
 LARGEST_R_HAT = 1.01
 SMALLEST_ESS = 400

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from msce_cli.arrays import Array
+from msce_cli.base.arrays import Array
 from msce_cli.samplers.moves import drift
 from msce_cli.samplers.target import Target
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from msce_cli.arrays import Array
-from msce_cli.jit import kernel
+from msce_cli.base.arrays import Array
+from msce_cli.base.jit import kernel
 
 MOST_BOUNCES = 1000
 # Of the reference t. With Gaussian tails, a chain would stick wherever the target's are heavier.

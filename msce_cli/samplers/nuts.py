@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msce_cli.arrays import Array
+from msce_cli.base.arrays import Array
 from msce_cli.samplers.gaussian import Gaussian
 from msce_cli.samplers.moves import drift
 from msce_cli.samplers.target import ChainState, Target

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from msce_cli.arrays import Array
+from msce_cli.base.arrays import Array
 
 # (position, the memo of the previous position or None) -> (log density, memo)
 Updater = Callable[[Array, Any], tuple[float, Any]]

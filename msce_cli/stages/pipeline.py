@@ -4,19 +4,23 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from msce_cli import artefacts, console, storage
-from msce_cli.artefacts import Artefact
-from msce_cli.batch import workers
+from msce_cli.artefacts import storage
+from msce_cli.artefacts.kinds import Artefact
+from msce_cli.artefacts.provenance import content_digest, recorded
+from msce_cli.artefacts.read_write import load_group, missing_artefact
+from msce_cli.artefacts.versions import NewerFormatError
+from msce_cli.base import console, workers
+from msce_cli.base.errors import MsceError
 from msce_cli.config.load import Config
-from msce_cli.errors import MsceError
-from msce_cli.stages.plan import PIPELINE, STAGES, Work
+from msce_cli.stages.plan import PIPELINE, STAGES
+from msce_cli.stages.stage_run import StageRun
 
 
 def run_stage(name: str, config: Config, if_stale: bool = False, **options: Any) -> Path:
     if STAGES[name].needs and not config.output.exists():
         # Before the folder is made and locked, so that a mistyped --out leaves nothing behind.
-        raise artefacts.missing(STAGES[name].needs[0], config.output)
-    with storage.turn_in(config.output, shared=options.get("chain") is not None):
+        raise missing_artefact(STAGES[name].needs[0], config.output)
+    with storage.lock(config.output, shared=options.get("chain") is not None):
         if if_stale:
             _refuse_foreign(STAGES[name].writes, config.output, "Run the stage without --if-stale")
         return execute(name, config, if_stale, **options)
@@ -24,7 +28,7 @@ def run_stage(name: str, config: Config, if_stale: bool = False, **options: Any)
 
 def run_all(config: Config, force: bool = False) -> None:
     names = PIPELINE[first_stage(config) :]
-    with storage.turn_in(config.output):
+    with storage.lock(config.output):
         if not force:
             for name in names:
                 _refuse_foreign(STAGES[name].writes, config.output, "Add --force")
@@ -43,33 +47,33 @@ def first_stage(config: Config) -> int:
 
 
 def execute(name: str, config: Config, if_stale: bool, **options: Any) -> Path:
-    """The caller holds the folder's turn."""
-    work = Work(name, config)
-    if if_stale and is_current(work):
-        console.result(f"{name}: skipped, {work.path} is up to date")
-        return work.path
+    """The caller holds the folder's lock."""
+    stage = StageRun(name, config)
+    if if_stale and is_current(stage):
+        console.result(f"{name}: skipped, {stage.path} is up to date")
+        return stage.path
     module = import_module(f"msce_cli.stages.{name}")
     with workers.one_blas_thread():
-        module.run(work, **options)
-    return work.path
+        module.run(stage, **options)
+    return stage.path
 
 
-def is_current(work: Work) -> bool:
-    attrs = written_by_msce(work.stage.writes, work.folder) if work.path.exists() else None
-    if attrs is None or not work.provenance.matches(attrs):
+def is_current(stage: StageRun) -> bool:
+    attrs = written_by_msce(stage.plan.writes, stage.folder) if stage.path.exists() else None
+    if attrs is None or not stage.provenance.matches(attrs):
         return False
-    return all((work.folder / name).exists() for name in artefacts.recorded(attrs, "companions", []))
+    return all((stage.folder / name).exists() for name in recorded(attrs, "companions", []))
 
 
 def written_by_msce(artefact: Artefact, folder: Path) -> dict[Any, Any] | None:
     """Its attributes, unless someone else wrote the file or has changed its numbers."""
     try:
-        dataset = artefacts.load(folder / artefact.file_name, artefact.group, "")
-    except artefacts.NewerFormatError:
+        dataset = load_group(folder / artefact.file_name, artefact.group, "")
+    except NewerFormatError:
         raise
     except MsceError:
         return None
-    unchanged = "msce_version" in dataset.attrs and dataset.attrs.get("digest") == artefacts.digest(dataset)
+    unchanged = "msce_version" in dataset.attrs and dataset.attrs.get("digest") == content_digest(dataset)
     return dataset.attrs if unchanged else None
 
 

@@ -4,79 +4,77 @@ from typing import Any
 
 import numpy as np
 
-from msce_cli import artefacts, console, limits, variables
-from msce_cli.arrays import Array, generator
-from msce_cli.artefacts import LAPLACE, MARGINAL, POSTERIOR, REGISTERED, VALIDATION
-from msce_cli.batch import workers
-from msce_cli.checks.profiles import QUANTILES
+from msce_cli.answers.chances import exceedance_chances
+from msce_cli.answers.fields import conditional_fields
+from msce_cli.answers.levels import Condition, eligible_events
+from msce_cli.artefacts import variables
+from msce_cli.artefacts.datasets import build_dataset, site_coords
+from msce_cli.artefacts.kinds import LAPLACE, MARGINAL, POSTERIOR, REGISTERED, VALIDATION
+from msce_cli.base import limits
+from msce_cli.base.arrays import generator
+from msce_cli.base.errors import MsceError, suggestion
+from msce_cli.base.text import counted, readable_units
+from msce_cli.checks.by_distance import QUANTILES
 from msce_cli.config.schema import Simulate
-from msce_cli.errors import MsceError, suggestion
-from msce_cli.margins.bins import sector_of
-from msce_cli.margins.distribution import Margin
-from msce_cli.model import simulation
-from msce_cli.report import gallery, simulation_outputs
-from msce_cli.scenarios import levels, risk
-from msce_cli.stages.plan import Work
-from msce_cli.stages.study import Study, fitted, margins_of, returns_of, seasons_of, units_of
-from msce_cli.text import counted, readable_units
-
-POSTERIOR_DRAWS = 1000
-FEWEST_EVENTS = 10
+from msce_cli.dependence.study import Study
+from msce_cli.report import simulation_tables
+from msce_cli.report.figures import gallery, simulation_figure
+from msce_cli.report.messages import fit_messages, simulate_messages
+from msce_cli.stages.dependence_inputs import read_fit
+from msce_cli.stages.marginal_inputs import read_margins, read_record
+from msce_cli.stages.stage_run import StageRun
 
 
-def run(work: Work) -> None:
-    settings, marginal = work.config.settings.simulate, work[MARGINAL]
-    for later, earlier in ((LAPLACE, MARGINAL), (MARGINAL, REGISTERED)):
-        work.require_made_from(later, earlier)
-    study, chains = fitted(work)
-    design, at = study.design, study.design.condition
-    _check_settings(work, settings, study)
-    margins, units = margins_of(marginal), units_of(marginal)
-    own, events = margins[at[0]][at[1]], _eligible_events(work, settings, study)
-    own_units = f" {readable_units(units[at[0]])}".rstrip()
-    condition = levels.Condition(
-        own, returns_of(marginal, own, at), own.bins[events], study.settings.threshold, bool(settings.above), own_units
-    )
-    level = condition.resolve(settings.level)
-    _warn_of_level(work, level, own)
+def run(stage: StageRun) -> None:
+    settings = stage.settings.simulate
+    registered, marginal, laplace, posterior = map(stage.input, (REGISTERED, MARGINAL, LAPLACE, POSTERIOR))
+    laplace.require_made_from(marginal)
+    marginal.require_made_from(registered)
+    record, model = read_record(registered), read_margins(marginal.dataset)
+    study, fit = read_fit(posterior, laplace, stage.settings.fit)
+    stage.warn(*fit_messages.outdated_settings(posterior.path, study.settings, stage.settings.fit))
+    _check_settings(settings, study)
+    validation = stage.optional_input(VALIDATION)
+    checked = validation.dataset if validation and validation.made_from(posterior) else None
+    stage.warn(*simulate_messages.inherited_faults(posterior.dataset, checked))
 
-    rng = generator(work.config.settings.seed, "simulate")
-    chosen = rng.choice(len(events), settings.samples, p=level.weights)
-    x = level.laplace[chosen] + (rng.exponential(size=settings.samples) if settings.above else 0)
-    noise, draws = rng.standard_normal((design.variate_count, settings.samples)), chains.reshape(-1, design.size)
-    laplace = design.to_grid(simulation.fields(design, simulation.spread_over(draws, POSTERIOR_DRAWS), x, noise).T)
-    laplace[:, *at] = x
-    source, value = events[chosen], np.full(laplace.shape, np.nan)
-    modelled = np.isfinite(laplace[0])
-    for quantity, location in np.argwhere(modelled):
-        margin = margins[quantity][location]
-        value[:, quantity, location] = margin.from_laplace(laplace[:, quantity, location], margin.bins[source])
-    if level.value is not None and not settings.above:
-        # Exactly, so that rounding cannot carry it over a limit of the same value.
-        value[:, *at] = level.value
+    at = study.variates.condition
+    units = f" {readable_units(record.units[at[0]])}".rstrip()
+    level = Condition(
+        model.margins[at],
+        model.returns(at),
+        events=eligible_events(study, record, settings),
+        threshold=study.settings.threshold,
+        above=bool(settings.above),
+        units=units,
+    ).resolve(settings.level)
+    stage.warn(*simulate_messages.level_warnings(level))
+    fields = conditional_fields(fit, model, level, settings.samples, generator(stage.settings.seed, "simulate"))
 
-    results: dict[str, Any] = {"laplace": laplace, "value": value, "source_event": source, "units": units}
-    results["value_quantile"] = np.moveaxis(np.quantile(value, QUANTILES, axis=0), 0, -1)
-    coords = artefacts.site_coords(marginal) | {"distance_km": design.condition_km, "probability": QUANTILES}
+    results: dict[str, Any] = {"laplace": fields.laplace, "value": fields.value, "source_event": fields.source_event}
+    results |= {"units": record.units, "value_quantile": fields.quantiles(QUANTILES)}
+    coords = site_coords(marginal.dataset) | {"distance_km": study.variates.condition_km, "probability": QUANTILES}
     if settings.limits:
         limit = np.array([settings.limits.get(name, np.nan) for name in study.names])
-        results |= _risks(study, draws, margins, results, noise, limit) | {"limit": limit}
-        coords["count"] = np.arange(len(design.distance_km) + 1)
-    dataset = artefacts.build(variables.SIMULATED, results, coords)
-    dataset.attrs = {"scenario": _scenario(settings, study, level, own_units), "comment": _caveats(settings, modelled)}
-    files = simulation_outputs.csv_files(dataset) | {
-        "figures/simulated.png": gallery.png(dataset, simulation_outputs.figure)
+        results |= exceedance_chances(fit, model, fields, limit) | {"limit": limit}
+        coords["count"] = np.arange(len(study.lon) + 1)
+    dataset = build_dataset(variables.SIMULATED, results, coords)
+    dataset.attrs = {
+        "scenario": simulate_messages.scenario(settings, study, level, units),
+        "comment": simulate_messages.caveats(settings, np.isfinite(fields.laplace[0])),
     }
-    work.write_with(dataset, files)
-    work.report(
+    files = simulation_tables.csv_files(dataset)
+    files["figures/simulated.png"] = gallery.png(dataset, simulation_figure.fields)
+    stage.write_with(dataset, files)
+    stage.report(
         f"{counted(settings.samples, 'field')} {dataset.attrs['scenario']}",
-        *simulation_outputs.printed(dataset),
+        *simulation_tables.printed(dataset),
         *dataset.attrs["comment"].splitlines(),
-        f"wrote {', '.join(files)} in {work.folder}",
+        f"wrote {', '.join(files)} in {stage.folder}",
     )
 
 
-def _check_settings(work: Work, settings: Simulate, study: Study) -> None:
+def _check_settings(settings: Simulate, study: Study) -> None:
     for name in settings.limits:
         if name not in study.names:
             raise MsceError(f"simulate.limits: there is no quantity '{name}'. {suggestion(name, study.names)}")
@@ -85,83 +83,3 @@ def _check_settings(work: Work, settings: Simulate, study: Study) -> None:
             f"simulate.samples: {settings.samples} fields of {study.laplace[0].size} series pass the limit of "
             f"{limits.SIMULATED_VALUES} values. Use fewer."
         )
-    if not work[POSTERIOR].attrs.get("converged", True):
-        work.warn(
-            "the chains of posterior.nc have not converged, so do not rely on these results. See `msce validate`."
-        )
-    if VALIDATION in work and artefacts.made_from(work[VALIDATION], POSTERIOR, work[POSTERIOR]):
-        findings = artefacts.recorded(work[VALIDATION].attrs, "findings", [])
-        if doubts := [f"\n  {each['text']}" for each in findings if each["grade"] != "good"]:
-            work.warn(f"these results inherit the faults that report.html describes:{''.join(doubts)}")
-
-
-def _eligible_events(work: Work, settings: Simulate, study: Study) -> Array:
-    """The observed exceedances that lie in the chosen sector and season."""
-    events, registered = study.data.events, work[REGISTERED]
-    for key, name, arc in (("sector", "direction", settings.sector), ("season", "season", settings.season)):
-        if arc is None or (arc[1] - arc[0]) % 360 == 0:
-            continue
-        if name == "season":
-            angles = seasons_of(work)
-        else:
-            angles = registered[name].values if name in registered else np.full(len(study.laplace), np.nan)
-        angles = (angles[:, *study.design.condition] if angles.ndim > 1 else angles)[events]
-        if np.isnan(angles).any():
-            raise MsceError(f"simulate.{key}: {study.condition_label} has no {name}. Remove the key.")
-        events = events[sector_of(angles, np.array(arc) % 360) == 0]
-        if not len(events):
-            raise MsceError(f"simulate.{key}: no observed exceedance of {study.condition_label} lies in it. Widen it.")
-    return events
-
-
-def _warn_of_level(work: Work, level: levels.Resolved, margin: Margin) -> None:
-    if (effective := 1 / (level.weights**2).sum()) < FEWEST_EVENTS:
-        work.warn(f"the directions and seasons rest on about {effective:.0f} observed exceedances, which is few.")
-    if level.share_below > 0:
-        work.warn(f"{level.share_below:.1%} of the weight lies in bins where the level is below the fitting threshold.")
-
-
-def _risks(
-    study: Study, draws: Array, margins: list[list[Margin]], fields: dict[str, Any], noise: Array, limit: Array
-) -> dict[str, Array]:
-    design, value, some = study.design, fields["value"], slice(risk.INTERVAL_SAMPLES)
-    known = np.isfinite(value[0] + limit[:, None])
-    exceeds = value > limit[:, None]
-    laplace_limits = np.full(value[some].shape, np.inf)
-    for quantity, location in np.argwhere(known):
-        margin = margins[quantity][location]
-        bins = margin.bins[fields["source_event"][some]]
-        own = margin.to_laplace(np.full(len(bins), limit[quantity]), bins)
-        # The way back stops at the smallest observation, so a limit below it is always exceeded.
-        smallest = margin.from_laplace(np.full(len(bins), -700.0), bins)
-        laplace_limits[:, quantity, location] = np.where(limit[quantity] < smallest, -np.inf, own)
-    laplace_limits[:, *design.condition] = np.where(exceeds[some, *design.condition], -np.inf, np.inf)
-    replay = risk.Replay(design, fields["laplace"][some, *design.condition], noise[:, some], laplace_limits, known)
-    chosen, by_draw = list(simulation.spread_over(draws, risk.INTERVAL_DRAWS)), []
-    with console.progress("simulate", len(chosen)) as advance:
-        for chances in workers.each(replay, chosen):
-            by_draw.append(chances)
-            advance(1)
-    return risk.with_intervals(risk.chances(exceeds, known, design.condition[1]), by_draw, len(value))
-
-
-def _scenario(settings: Simulate, study: Study, level: levels.Resolved, units: str) -> str:
-    words = f"its {settings.level.probability} quantile" if level.value is None else f"{level.value:.4g}{units}"
-    if settings.level.return_period_years:
-        words += f", its {settings.level.return_period_years:g}-year level"
-    for name, arc in (("from", settings.sector), ("in season", settings.season)):
-        words += f", {name} {arc[0]:g}–{arc[1]:g}°" if arc else ""
-    return f"with {study.condition_label} {'above' if settings.above else 'at'} {words}"
-
-
-def _caveats(settings: Simulate, modelled: Array) -> str:
-    lines = []
-    if settings.limits:
-        lines.append(
-            "The 95% intervals are over the posterior and the sampling; they leave out the margins' uncertainty."
-        )
-    if settings.level.return_period_years:
-        lines.append("The return period is that of the sampled events, whose level can lie below the true one.")
-    if not modelled.all():
-        lines.append("The other quantities at the conditioning location are left out; fit.colocated: true models them.")
-    return "\n".join(lines)

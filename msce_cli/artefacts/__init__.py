@@ -1,0 +1,1 @@
+"""The files that pass between stages: their variables, provenance, checked reads and atomic writes."""

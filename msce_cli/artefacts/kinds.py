@@ -1,0 +1,23 @@
+"""Each artefact's file name, stage and variables."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from msce_cli.artefacts import variables
+from msce_cli.artefacts.variables import Variable
+
+
+class Artefact(NamedTuple):
+    file_name: str
+    stage: str
+    variables: Mapping[str, Variable]
+    group: str | None = None
+
+
+REGISTERED = Artefact("registered.nc", "register", variables.REGISTERED)
+MARGINAL = Artefact("marginal.nc", "marginal", variables.MARGINAL)
+LAPLACE = Artefact("laplace.nc", "transform", variables.LAPLACE)
+POSTERIOR = Artefact("posterior.nc", "fit", variables.POSTERIOR, "posterior")
+VALIDATION = Artefact("validation.nc", "validate", variables.VALIDATION)
+SIMULATED = Artefact("simulated.nc", "simulate", variables.SIMULATED)
+SWEEP = Artefact("sweep.nc", "sweep", variables.SWEEP)

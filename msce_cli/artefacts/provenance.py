@@ -1,0 +1,75 @@
+"""What an artefact was made from, so that a stage can tell whether it is out of date."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from msce_cli.artefacts.versions import FORMAT_VERSION
+from msce_cli.base.version import __version__
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What an artefact was made from. Two that are equal give the same numbers."""
+
+    settings: dict[str, Any]
+    seed: int | None  # None where the stage draws no random numbers
+    inputs: dict[str, str]  # name -> digest
+
+    def matches(self, attrs: Mapping[str, Any]) -> bool:
+        return (
+            attrs.get("msce_version") == __version__
+            and recorded(attrs, "settings") == json.loads(json.dumps(self.settings))
+            and recorded(attrs, "inputs") == self.inputs
+            and (self.seed is None or attrs.get("seed") == self.seed)
+        )
+
+
+def recorded(attrs: Mapping[str, Any], name: str, default: Any = None) -> Any:
+    """A JSON attribute, or the default (an empty dict) where it is absent or of another kind."""
+    default = {} if default is None else default
+    try:
+        value = json.loads(attrs[name])
+    except (KeyError, TypeError, ValueError):
+        return default
+    return value if isinstance(value, type(default)) else default
+
+
+def content_digest(dataset: xr.Dataset) -> str:
+    """SHA-256 of the numbers and names alone, so that a rerun with the same result changes nothing after it."""
+    content = hashlib.sha256()
+    for name in sorted(map(str, dataset.variables)):
+        array = dataset[name].values
+        content.update(json.dumps([name, array.shape]).encode())
+        if array.dtype.kind == "M":
+            array = array.astype("datetime64[s]").astype(np.int64)
+        if array.dtype.kind in "biuf":
+            numbers = np.ascontiguousarray(array, dtype="<f8")
+            content.update(np.where(np.isnan(numbers), np.nan, numbers).tobytes())
+        else:
+            content.update(json.dumps([str(item) for item in array.ravel()]).encode())
+    return f"sha256:{content.hexdigest()}"
+
+
+def stamp_attrs(
+    stage: str, provenance: Provenance, seed: int, histories: list[str], warnings: list[str]
+) -> dict[str, Any]:
+    now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    earlier = dict.fromkeys(line for history in histories for line in history.splitlines())
+    return {
+        "Conventions": "CF-1.10",
+        "format_version": FORMAT_VERSION,
+        "msce_version": __version__,
+        "stage": stage,
+        "settings": json.dumps(provenance.settings, ensure_ascii=False),
+        "seed": seed,
+        "inputs": json.dumps(provenance.inputs, ensure_ascii=False),
+        "warnings": json.dumps(warnings, ensure_ascii=False),
+        "history": "\n".join([f"{now} msce {__version__} {stage}", *earlier]),
+    }

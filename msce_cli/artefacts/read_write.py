@@ -1,0 +1,137 @@
+"""Checked reads and atomic writes of artefacts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from msce_cli.artefacts import storage
+from msce_cli.artefacts.datasets import quantity_names
+from msce_cli.artefacts.kinds import Artefact
+from msce_cli.artefacts.provenance import content_digest, recorded
+from msce_cli.artefacts.variables import COORDINATES
+from msce_cli.artefacts.versions import refuse_newer
+from msce_cli.base.arrays import Array
+from msce_cli.base.errors import MsceError, listing
+
+TIME_ENCODING = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian", "dtype": "int64"}
+
+
+def write_artefact(artefact: Artefact, folder: Path, dataset: xr.Dataset, **groups: xr.Dataset) -> Path:
+    path = folder / artefact.file_name
+    dataset = dataset.assign_attrs(digest=content_digest(dataset))
+    encoding = {"time": TIME_ENCODING} if "time" in dataset.variables else {}
+    with storage.atomic_write(path) as temporary:
+        if artefact.group is None:
+            dataset.to_netcdf(temporary, engine="netcdf4", encoding=encoding)
+        else:
+            tree = {"/": xr.Dataset(attrs=dataset.attrs), artefact.group: dataset, **groups}
+            xr.DataTree.from_dict(tree).to_netcdf(temporary, engine="netcdf4")
+    return path
+
+
+def missing_artefact(artefact: Artefact, folder: Path) -> MsceError:
+    path = folder / artefact.file_name
+    return MsceError(f"{path} is missing. Run `msce {artefact.stage}` first, or point --out at its folder.")
+
+
+def read_artefact(artefact: Artefact, folder: Path) -> xr.Dataset:
+    """In memory, checked against the declarations, with dimensions in their declared order."""
+    path = folder / artefact.file_name
+    if not path.exists():
+        raise missing_artefact(artefact, folder)
+    remedy = f"Run `msce {artefact.stage}` again, or see docs/artefacts.md for the layout."
+    dataset = load_group(path, artefact.group, remedy)
+    for name, variable in (dict(artefact.variables) | COORDINATES).items():
+        if name not in dataset.variables:
+            # A posterior takes its positions from laplace.nc.
+            if variable.required and not (artefact.group and name in ("lon", "lat")):
+                raise MsceError(
+                    f"{path} lacks the variable {name}({', '.join(variable.dims)}); "
+                    f"it has {listing(dataset.variables) or 'none'}. {remedy}"
+                )
+        elif sorted(map(str, dataset[name].dims)) != sorted(variable.dims):
+            raise MsceError(
+                f"{path}: {name} has the dimensions ({listing(dataset[name].dims)}), "
+                f"not ({', '.join(variable.dims)}). {remedy}"
+            )
+        elif variable.required and name != "quantity" and dataset[name].dtype.kind not in "iuf":
+            raise MsceError(f"{path}: {name} must hold numbers, not {dataset[name].dtype}. {remedy}")
+        elif dataset[name].dims != variable.dims:
+            dataset[name] = dataset[name].transpose(*variable.dims)
+    return _with_checked_sites(dataset, path, remedy)
+
+
+def load_group(path: Path, group: str | None, remedy: str) -> xr.Dataset:
+    """One group, unchecked but for its format version, with the file's own attributes added."""
+    try:
+        with xr.open_datatree(path, engine="netcdf4", decode_timedelta=False) as tree:
+            refuse_newer(path, tree.attrs)
+            if group is not None and group not in tree.children:
+                raise MsceError(f"{path} lacks the group '{group}'. {remedy}")
+            dataset = (tree if group is None else tree.children[group]).to_dataset().load()
+            dataset.attrs = tree.attrs | dataset.attrs
+    except (OSError, RuntimeError, ValueError, OverflowError) as error:
+        cause = getattr(error, "strerror", None) or str(error).splitlines()[0]
+        raise MsceError(f"{path} cannot be read as NetCDF ({cause}). {remedy}") from error
+    return dataset
+
+
+def _with_checked_sites(dataset: xr.Dataset, path: Path, remedy: str) -> xr.Dataset:
+    if dataset["quantity"].dtype.kind == "S":
+        dataset = dataset.assign_coords(quantity=np.char.decode(dataset["quantity"].values, errors="replace"))
+    names = quantity_names(dataset)
+    if len(set(names)) < len(names) or not names:
+        raise MsceError(f"{path}: each quantity needs a name of its own, but they are {names}. {remedy}")
+    if "lat" in dataset.variables and "lon" in dataset.variables:
+        on_earth = (np.abs(dataset["lat"].values) <= 90) & (np.abs(dataset["lon"].values) <= 360)
+        if not on_earth.all() or not on_earth.size:
+            raise MsceError(f"{path}: lon and lat must be degrees, for every location. {remedy}")
+    return dataset
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """An artefact that has been read, and where from."""
+
+    artefact: Artefact
+    folder: Path
+    dataset: xr.Dataset
+
+    @property
+    def path(self) -> Path:
+        return self.folder / self.artefact.file_name
+
+    @cached_property
+    def digest(self) -> str:
+        return content_digest(self.dataset)
+
+    def finite(self, name: str) -> Array:
+        """A variable's values, none of which may be missing."""
+        variable = self.dataset[name]
+        if len(bad := np.argwhere(~np.isfinite(variable.values))):
+            where = ", ".join(f"{dim} {index}" for dim, index in zip(variable.dims, bad[0], strict=True))
+            raise MsceError(
+                f"{self.path}: {name} has {len(bad)} missing or infinite values, the first "
+                f"at {where}. Remove them, or run `msce {self.artefact.stage}` again."
+            )
+        return variable.values
+
+    def made_from(self, earlier: "Stored") -> bool:
+        """By the recorded digest. A file written by hand has none, and need only describe the same events."""
+        noted = recorded(self.dataset.attrs, "inputs").get(earlier.artefact.file_name)
+        if noted is not None:
+            return bool(noted == earlier.digest)
+        ours, theirs = self.dataset, earlier.dataset
+        shared = [name for name in ("quantity", "lat", "time") if name in ours.variables and name in theirs.variables]
+        same_count = len({each.sizes["event"] for each in (ours, theirs) if "event" in each.sizes}) <= 1
+        return same_count and all(np.array_equal(ours[name].values, theirs[name].values) for name in shared)
+
+    def require_made_from(self, earlier: "Stored") -> None:
+        if not self.made_from(earlier):
+            raise MsceError(
+                f"{self.path} was not made from the present {earlier.artefact.file_name}. "
+                f"Run `msce {self.artefact.stage}` again, or `msce run`."
+            )

@@ -1,0 +1,1 @@
+"""What everything else stands on: arrays, geometry, text, errors, the console, numba and workers."""

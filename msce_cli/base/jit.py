@@ -1,0 +1,88 @@
+"""The one place that decides how numba compiles and caches."""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+
+from msce_cli.base import console
+
+# Every file that defines a kernel or a helper of one.
+KERNEL_FILES = ("base/jit.py", "dependence/joint/kernels.py", "samplers/moves.py")
+
+# Sums may be reordered and products fused, which vector loops need. NaN and infinity keep their meaning.
+FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+
+_kernels: list[tuple[Any, str]] = []
+
+
+@cache
+def cache_folder() -> Path | None:
+    """A writable folder for this source on this processor, or None to compile afresh.
+
+    numba notices a change only in a kernel's own file, and runs that fill one folder at once can
+    mix up each other's entries. With one folder per source and processor they all write the same.
+    """
+    digest = hashlib.sha256()
+    for name in KERNEL_FILES:
+        digest.update((Path(__file__).parents[1] / name).read_bytes())
+    processor = (llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten())
+    overrides = (os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES"))
+    digest.update(repr((numba.__version__, sys.version, processor, overrides)).encode())
+    try:
+        root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        folder = Path(root, "msce", digest.hexdigest()[:16])
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        return None
+    return folder
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """A helper that is pasted into its callers, so that their loops hold no calls."""
+    return numba.njit(inline="always", fastmath=FAST_MATH, error_model="numpy")(function)
+
+
+def kernel(signature: str) -> Callable[[Callable[..., Any]], Any]:
+    """A compiled function with exactly one signature. It compiles in `compile_kernels`, or when called.
+
+    A kernel may call `inline` helpers but no other kernel: which copy of that one it got, and so its
+    rounding, would depend on what the cache held.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        folder = cache_folder()
+        config: Any = numba.config
+        theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
+        try:
+            compiled = numba.njit(cache=folder is not None, fastmath=FAST_MATH, error_model="numpy")(function)
+        finally:
+            config.CACHE_DIR = theirs
+        _kernels.append((compiled, signature))
+        return compiled
+
+    return decorate
+
+
+def compile_kernels() -> None:
+    """Load or compile every imported kernel now, so that forked workers inherit them."""
+    pending = [(compiled, signature) for compiled, signature in _kernels if not compiled.signatures]
+    folder = cache_folder()
+    if pending and (folder is None or not any(folder.rglob("*.nbc"))):
+        keeping = "later runs reuse it" if folder else "no cache folder is writable; set NUMBA_CACHE_DIR"
+        console.note(f"Compiling the likelihood for this processor, which takes some seconds ({keeping}).")
+    for compiled, signature in pending:
+        try:
+            compiled.compile(signature)
+        except Exception:
+            # A damaged or full cache must not stop a run. A true compile error comes again below.
+            compiled._cache.disable()
+            compiled.compile(signature)

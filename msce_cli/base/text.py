@@ -1,0 +1,57 @@
+"""Text as people and their programs save it."""
+
+import codecs
+import hashlib
+import re
+from collections.abc import Iterable
+
+from msce_cli.base.errors import listing
+
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(raw: bytes) -> str:
+    """With plain newlines. Raises UnicodeError for bytes that are no text.
+
+    What is neither marked nor UTF-8 is read as Windows-1252. In another code page that can garble a
+    name, which then fails to match, but never a digit.
+    """
+    head = raw[:4000]
+    encoding = next((name for mark, name in MARKS if raw.startswith(mark)), None)
+    if encoding is None and head.count(0) > len(head) / 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise
+        text = raw.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise UnicodeError("it holds binary data")
+    # Marks also turn up inside files that were joined, and DOS ended files with Ctrl-Z.
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def file_name_part(text: str, most: int = 60) -> str:
+    """A user's text as part of a file name. A digest keeps apart texts that had to be changed."""
+    safe = re.sub(r"[^A-Za-z0-9_-]+", "_", text).strip("_-")[:most]
+    return safe if safe == text else f"{safe}-{hashlib.sha256(text.encode()).hexdigest()[:8]}".lstrip("-")
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count} {noun if count == 1 else plural or noun + 's'}"
+
+
+def series_listing(names: Iterable[str], marked: Iterable[Iterable[bool]]) -> str:
+    """The series that are `marked` (quantity, location), in words."""
+    places = [(name, [at for at, chosen in enumerate(row) if chosen]) for name, row in zip(names, marked, strict=True)]
+    return "; ".join(f"{name} at location {listing(locations)}" for name, locations in places if locations)
+
+
+def readable_units(units: str) -> str:
+    return "m/s" if units == "m s-1" else units

@@ -1,0 +1,33 @@
+"""The time that a record covers. Times are whole seconds, and spans are (span, 2) arrays of start and end."""
+
+import numpy as np
+
+from msce_cli.base.arrays import Array
+
+LONGEST_GAP = 60 * 86400
+YEAR = 365.25 * 86400
+
+
+def merged(spans: Array, gap: float = LONGEST_GAP) -> Array:
+    """Sorted, and joined wherever they are at most `gap` apart."""
+    if not len(spans):
+        return np.empty((0, 2), dtype=np.int64)
+    starts, ends = spans[np.argsort(spans[:, 0], kind="stable")].T
+    reached = np.maximum.accumulate(ends)
+    breaks = starts[1:] - reached[:-1] > gap
+    return np.column_stack([starts[np.append(True, breaks)], reached[np.append(breaks, True)]])
+
+
+def spans_of(times: Array, gap: float = LONGEST_GAP) -> Array:
+    if times.size and times.max() - times.min() <= gap:
+        return np.array([[times.min(), times.max()]])
+    return merged(np.repeat(np.unique(times), 2).reshape(-1, 2), gap)
+
+
+def common(first: Array, second: Array) -> Array:
+    starts, ends = np.maximum.outer(first[:, 0], second[:, 0]), np.minimum.outer(first[:, 1], second[:, 1])
+    return np.column_stack([starts[starts <= ends], ends[starts <= ends]])
+
+
+def years(spans: Array) -> float:
+    return float((spans[:, 1] - spans[:, 0]).sum() / YEAR)

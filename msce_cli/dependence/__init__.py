@@ -1,0 +1,1 @@
+"""The dependence model on plain arrays. Here is what its fitting methods share."""

@@ -1,0 +1,81 @@
+"""The joint model's chains: how they start and move, and what is kept of them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from msce_cli.base.arrays import Array, generator
+from msce_cli.config.schema import Fit
+from msce_cli.dependence.joint import start
+from msce_cli.dependence.joint.design import PARAMETERS
+from msce_cli.dependence.joint.posterior import Posterior
+from msce_cli.samplers import diagnostics, gaussian
+from msce_cli.samplers.adaptive import Adaptive, Rounds
+from msce_cli.samplers.nuts import Nuts
+from msce_cli.samplers.target import ChainState, Sampler
+
+
+class Draws(NamedTuple):
+    """Each array is (chain, draw, ...)."""
+
+    positions: Array
+    parameters: Array
+    statistics: dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Mcmc:
+    posterior: Posterior
+    settings: Fit
+
+    def sampler(self, state: ChainState) -> Sampler:
+        if self.settings.sampler == "nuts":
+            return Nuts(self.posterior, state, self.settings.warmup, self.settings.target_acceptance)
+        return Adaptive(self.posterior, state, self.settings.gibbs_iterations, self._rounds())
+
+    def first_states(self, seed: int, chains: list[int]) -> dict[int, ChainState]:
+        """Every job finds the same optimum, so a chain starts alike whether it runs alone or with the others."""
+        if not chains:
+            return {}
+        posterior, rng = self.posterior, generator(seed, "start")
+        mode = start.find_mode(posterior, rng)
+        stand_in = gaussian.around_mode(posterior, mode, start.rough_sd(posterior), rng)
+        states = {}
+        for chain in chains:
+            rng = generator(seed, "chain", chain)
+            if self.settings.sampler == "nuts":
+                tuning = Nuts.first_tuning(stand_in)
+            else:
+                tuning = Adaptive.first_tuning(stand_in, self._rounds())
+            states[chain] = ChainState(rng, gaussian.dispersed_start(posterior, mode, stand_in, rng), tuning)
+        return states
+
+    def kept(self, traces: list[dict[str, Array]]) -> Draws:
+        statistics = {name: np.array([trace[name][self.settings.kept] for trace in traces]) for name in traces[0]}
+        positions = statistics.pop("position")
+        statistics["lp"] = statistics.pop("log_density") - self.posterior.log_jacobian(positions)
+        return Draws(positions, self.posterior.parameters(positions), statistics)
+
+    def piled_at_bounds(self, draws: Draws) -> dict[tuple[str, str], list[int]]:
+        """By side and parameter name, the places whose draws crowd a prior's bound.
+
+        In the sampler's coordinates, where the long tail of a rho does not make its bulk look close to zero.
+        """
+        posterior, design = self.posterior, self.posterior.design
+        silent = [place for node in design.variates.uninformed_nodes() for place in design.node_blocks()[node]]
+        piled = diagnostics.piled_at_bounds(draws.positions.reshape(-1, design.size), posterior.lower, posterior.upper)
+        found = {
+            (side, name): [at for at in places if at in range(design.size)[design.slices[name]] and at not in silent]
+            for side, places in piled.items()
+            for name in PARAMETERS
+        }
+        return {key: places for key, places in found.items() if places}
+
+    def _rounds(self) -> Rounds:
+        design = self.posterior.design
+        everything, correlation, nodes = np.arange(design.size), design.correlation_block(), design.node_blocks()
+        if self.settings.blocks == "joint":
+            return [[everything]]
+        # Every second node: together they touch each variate once. The joint move carries what they share.
+        return [[*nodes[first::2], correlation, everything] for first in (0, 1)]

@@ -1,1 +1,0 @@
-"""The dependence model on plain arrays: profiles, correlation, likelihood and simulation."""

@@ -1,0 +1,78 @@
+"""`msce inspect`: what an artefact, a checkpoint or a source file holds."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from msce_cli.artefacts.provenance import recorded
+from msce_cli.artefacts.versions import refuse_newer
+from msce_cli.base.errors import MsceError, listing
+
+# Attributes too long to print, or shown in their own way.
+UNLISTED = ("Conventions", "companions", "history", "warnings", "dropped", "generator")
+
+
+def describe(path: Path) -> str:
+    if not path.is_file():
+        raise MsceError(f"{path} is not a file. Give one artefact or source file.")
+    groups = _artefact_groups(path)
+    if groups is None:
+        from msce_cli.report.source_description import describe_source
+
+        return describe_source(path)
+    attrs = next(iter(groups.values())).attrs
+    refuse_newer(path, attrs)
+    kind = "checkpoint" if "generator" in attrs else "artefact"
+    lines = [f"{path}: an msce {kind}" + ("" if "msce_version" in attrs else " that msce did not write")]
+    lines += [f"  {name}: {value}" for name, value in attrs.items() if name not in UNLISTED]
+    for name, dataset in groups.items():
+        if dataset.variables and kind == "artefact":
+            sizes = listing((f"{dim} {size}" for dim, size in dataset.sizes.items()), 30)
+            lines.append(f"{'Variables' if name == '/' else 'Group ' + name[1:]} ({sizes})")
+            lines += [f"  {key}({listing(array.dims)}): {_extent(array)}" for key, array in dataset.variables.items()]
+    for title, items in (
+        ("Warnings", recorded(attrs, "warnings", [])),
+        ("History", attrs.get("history", "").splitlines()),
+    ):
+        lines += [title, *(f"  {item}" for item in items)] if items else []
+    return "\n".join(lines)
+
+
+def _artefact_groups(path: Path) -> dict[str, xr.Dataset] | None:
+    """None for what is no artefact. One is known by its dimensions, since a user may have written it."""
+    with path.open("rb") as file:
+        if not file.read(4).startswith((b"CDF", b"\x89HDF")):
+            return None
+    try:
+        with xr.open_datatree(path, engine="netcdf4", decode_times=False, decode_timedelta=False) as tree:
+            ours = (
+                "msce_version" in tree.attrs
+                or "posterior" in tree.children
+                or {"quantity", "location"} <= set(tree.dims)
+            )
+            return (
+                {node.path: xr.decode_cf(node.to_dataset().load(), decode_timedelta=False) for node in tree.subtree}
+                if ours
+                else None
+            )
+    except (OSError, RuntimeError, ValueError):
+        return None
+
+
+def _extent(array: Any) -> str:
+    values = array.values
+    if values.dtype.kind in "OUS":
+        return listing(json.dumps(str(value), ensure_ascii=False) for value in values.ravel())
+    if values.dtype.kind == "M" and values.size:
+        return f"{values.min().astype('datetime64[s]')} to {values.max().astype('datetime64[s]')}"
+    known = values[~np.isnan(values.astype(float))].astype(float)
+    units = array.attrs.get("units", "1")
+    text = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (known.min(), known.max()))) if known.size else "no values"
+    return (
+        text
+        + (f" {units}" if units != "1" else "")
+        + (f", {values.size - known.size} NaN" if known.size < values.size else "")
+    )

@@ -1,0 +1,189 @@
+"""Figures that show whether the dependence model fits, and whether its chains can be trusted."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
+
+from msce_cli.checks.by_distance import chi_sampling_error
+from msce_cli.checks.residual_tests import CLUSTER_DAYS, trend_limit
+from msce_cli.dependence.joint.design import PARAMETERS
+from msce_cli.report.figures.style import (
+    GREY,
+    INK,
+    OBSERVED_AND_SIMULATED,
+    Material,
+    band,
+    colour,
+    dots,
+    key,
+    literal,
+    panels,
+    quantity_key,
+    triangle,
+)
+from msce_cli.samplers.diagnostics import LARGEST_R_HAT, SMALLEST_ESS
+
+MARKERS = "osD^v"
+TRACES, TRACE_POINTS = 6, 1000
+# Apart from the quantities' colours, since these stand for chains.
+CHAIN_TINTS = ("#222222", "#882255", "#999999", "#332288")
+
+
+def _some_variates(material: Material, count: int) -> list[tuple[int, int]]:
+    """Each quantity at the nearest other location, then the quantities in turn, farther and farther out."""
+    design = material.fit.design
+    nearest, places = min(design.variates.quantity_count, count // 2), material.some_locations(count)[1:]
+    if not places:
+        return [(quantity, 0) for quantity in design.variates.places[0].tolist()[:count]]
+    locations = [places[0]] * nearest + places[1:][-(count - nearest) :]
+    return [(turn % design.variates.quantity_count, location) for turn, location in enumerate(locations)]
+
+
+def residual_pairs(material: Material) -> Figure:
+    chosen = _some_variates(material, 6)
+    observed, simulated = (material.validation[f"{kind}_residual"].values[:2000] for kind in ("observed", "simulated"))
+    figure, cells = triangle([f"{material.name(quantity)}\nlocation {location}" for quantity, location in chosen], 1.5)
+    for axes, row, column in cells:
+        across, up = chosen[column], chosen[row]
+        if row == column:
+            edges = np.histogram_bin_edges([observed[:, *up], simulated[:, *up]], 24)
+            axes.hist(simulated[:, *up], edges, color=colour(up[0]), alpha=0.7)
+            axes.hist(observed[:, *up], edges, color=INK, histtype="step")
+        else:
+            dots(axes, observed[:, *across], observed[:, *up], INK)
+            dots(axes, simulated[:, *across], simulated[:, *up], colour(up[0]))
+    figure.suptitle("Residual Z: observed in black, simulated in colour", fontsize="large")
+    return figure
+
+
+def _by_distance(material: Material, axes: Any, name: str) -> None:
+    order = material.by_distance
+    for quantity in material.quantities:
+        values = material.validation[name].values[quantity, order]
+        # Open markers of different shapes stay visible where quantities coincide.
+        style = {"marker": MARKERS[quantity % len(MARKERS)], "markersize": 6 if len(order) < 40 else 3.5}
+        axes.plot(material.km[order], values, ls="", color=colour(quantity), fillstyle="none", **style)
+    axes.set_xlabel(material.distance_label())
+
+
+def kl_test(material: Material) -> Figure:
+    figure, grid = panels(1, 1, (7.5, 2.6))
+    _by_distance(material, grid[0, 0], "kl_rejected")
+    grid[0, 0].axhline(0.05, color=INK, ls=":", lw=1)
+    grid[0, 0].set(ylabel="Share of simulations rejected", ylim=(-0.05, 1.05))
+    quantity_key(figure, material)
+    return figure
+
+
+def residual_trends(material: Material) -> Figure:
+    figure, grid = panels(1, 3, (3.5, 2.8))
+    quantities, locations = material.variates.places
+    validation, nearest = material.validation, (int(quantities[0]), int(locations[0]))
+    dots(
+        grid[0, 0],
+        validation["conditioning_value"].values,
+        validation["observed_residual"].values[:, *nearest],
+        colour(nearest[0]),
+    )
+    grid[0, 0].set(
+        xlabel="x (Laplace scale)", ylabel="Residual Z", title=f"{material.name(nearest[0])} at location {nearest[1]}"
+    )
+    for axes, name, title in zip(
+        grid[0, 1:], ("residual_trend", "residual_spread_trend"), ("Level", "Spread"), strict=True
+    ):
+        limit = trend_limit(validation.sizes["exceedance"])
+        axes.axhspan(-limit, limit, color=GREY, alpha=0.25, lw=0)
+        _by_distance(material, axes, name)
+        axes.set(ylabel="Rank correlation with x", title=f"{title} of every residual")
+    quantity_key(figure, material)
+    return figure
+
+
+def chi(material: Material) -> Figure:
+    validation, order = material.validation, material.by_distance
+    levels = np.flatnonzero(np.isfinite(validation["modelled_chi"].values).any(axis=(0, 1)))
+    figure, grid = panels(len(material.names), len(levels), (4.4, 2.0), sharex=True, sharey=True)
+    for quantity, column in np.ndindex(grid.shape):
+        axes, level = grid[quantity, column], validation.isel(level=levels[column])
+        observed, modelled = (level[name].values[quantity, order] for name in ("empirical_chi", "modelled_chi"))
+        reach = chi_sampling_error(modelled, level["chi_events"].values)
+        band(
+            axes,
+            material.km[order],
+            np.clip(modelled[:, None] + reach[:, None] * [0, -1, 1], 0, 1),
+            colour(quantity),
+            marker="",
+        )
+        axes.plot(material.km[order], observed, "o", color=INK, markersize=3 if len(order) < 40 else 1.5)
+        axes.set(ylim=(-0.03, 1.03), ylabel=f"{material.name(quantity)}\nchi" if column == 0 else "")
+        axes.set_title(f"Level {level['level'].item():g}, {level['chi_events'].item()} events" if quantity == 0 else "")
+    figure.supxlabel(material.distance_label(), fontsize="medium")
+    key(figure, OBSERVED_AND_SIMULATED)
+    return figure
+
+
+def clustering(material: Material) -> Figure:
+    figure, grid = panels(1, 1, (7.5, 2.4))
+    gaps = np.sort(material.validation["exceedance_gap_days"].values)
+    known = np.maximum(gaps[np.isfinite(gaps)], 1 / 24)
+    axes, tint = grid[0, 0], colour(material.variates.condition[0])
+    axes.step(known, np.arange(1, len(known) + 1) / len(gaps), where="post", color=tint)
+    axes.axvline(CLUSTER_DAYS, color=INK, ls=":", lw=1)
+    axes.plot(CLUSTER_DAYS, material.validation["clustered_share_by_chance"], "o", color=INK)
+    axes.set(
+        xscale="log", xlabel="Time since the previous exceedance (days)", ylabel="Share of exceedances", ylim=(0, 1.02)
+    )
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if known.max() < 1000 * known.min() else (1,)))
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
+    key(
+        figure, [("observed", {"color": tint}), ("by chance, within two days", {"color": INK, "marker": "o", "ls": ""})]
+    )
+    return figure
+
+
+def traces(material: Material) -> Figure:
+    draws, ess = material.fit.chains, material.validation["ess_bulk"].values
+    chains, length, _ = draws.shape
+    labels = material.fit.design.labels([literal(name, 12) for name in material.names])
+    steps = np.arange(0, length, -(-length // TRACE_POINTS))
+    figure, grid = panels(2, TRACES // 2, (3.5, 1.9), sharex=True)
+    for axes, parameter in zip(grid.flat, np.argsort(np.nan_to_num(ess)), strict=False):
+        for chain in range(chains):
+            axes.plot(
+                steps,
+                draws[chain, steps, parameter],
+                color=CHAIN_TINTS[chain % len(CHAIN_TINTS)],
+                lw=0.4 if len(steps) > 300 else 0.9,
+                alpha=0.7,
+            )
+        axes.set_title(labels[parameter])
+    figure.supxlabel("Draw", fontsize="medium")
+    return figure
+
+
+def convergence(material: Material) -> Figure:
+    design = material.fit.design
+    figure, grid = panels(2, 1, (10, 2.0), sharex=True)
+    # Each kind of parameter gets an equal stretch of the axis, however many it has.
+    groups = {name: design.slices[name] for name in PARAMETERS if design.slices[name].stop > design.slices[name].start}
+    counts = [part.stop - part.start for part in groups.values()]
+    places = np.concatenate(
+        [place + 0.8 * ((np.arange(count) + 0.5) / count - 0.5) for place, count in enumerate(counts)]
+    )
+    tints = [
+        colour(index // len(design.variates.node_km) % design.variates.quantity_count)
+        for index in range(design.profile_size)
+    ]
+    tints += [INK] * (design.size - design.profile_size)
+    rows = (("r_hat", "R-hat", LARGEST_R_HAT), ("ess_bulk", "Bulk ESS (draws)", SMALLEST_ESS))
+    for axes, (name, label, limit) in zip(grid[:, 0], rows, strict=True):
+        axes.scatter(places, material.validation[name].values, s=12, c=tints)
+        axes.axhline(limit, color=INK, ls=":", lw=1)
+        axes.set(ylabel=label, xlim=(-0.6, len(groups) - 0.4))
+    grid[1, 0].set_ylim(bottom=0)
+    grid[1, 0].set_xticks(range(len(groups)), list(groups))
+    quantity_key(figure, material)
+    return figure

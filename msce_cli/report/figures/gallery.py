@@ -1,0 +1,212 @@
+"""Which figures a study gets, how to read each, and the drawing of them."""
+
+import io
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import matplotlib.style
+import numpy as np
+from matplotlib.figure import Figure
+
+from msce_cli.base import workers
+from msce_cli.base.text import file_name_part
+from msce_cli.report.figures import check_figures, data_figures, map_figure, margin_figures, model_figures
+from msce_cli.report.figures.style import RC, Material
+from msce_cli.report.page import Picture
+
+
+class Plate(NamedTuple):
+    name: str  # of its file
+    title: str
+    reading: str
+    draw: Callable[[Any], Figure]
+    wanted: bool = True
+
+
+def plates(material: Material) -> list[Plate]:
+    return [
+        plate for plate in _of_the_model(material) + _of_the_data(material) + _of_the_margins(material) if plate.wanted
+    ]
+
+
+def _of_the_model(material: Material) -> list[Plate]:
+    return [
+        Plate(
+            "map",
+            "Locations",
+            "The square is where the extreme is given. Distances in the other figures are measured from "
+            "it. Land: Natural Earth.",
+            map_figure.locations,
+        ),
+        Plate(
+            "conditional_mean_sd",
+            "Conditional mean and standard deviation",
+            "Posterior means with 95% bands. Dependence has decayed where the mean crosses the dotted line, a "
+            "tenth of x; the sd then nears √2, that of an unconditioned variate.",
+            model_figures.conditional_moments,
+        ),
+        Plate(
+            "parameters",
+            "Parameters",
+            "Posterior means with 95% intervals. An alpha near 1 means that extremes come together, and near 0 "
+            "that they do not. rho is the reach of the residuals' correlation, and lambda that between two "
+            "quantities at one place.",
+            model_figures.parameters,
+        ),
+        Plate(
+            "quantiles",
+            "Quantiles by distance",
+            "The 2.5, 25, 50, 75 and 97.5% quantiles of the exceedances, observed and simulated at the same x. "
+            "The dots should follow the lines.",
+            model_figures.quantiles,
+        ),
+        Plate(
+            "chi",
+            "Joint exceedance (chi) by distance",
+            "The chance that a variate exceeds the level when the condition does. The band is the sampling error "
+            "of so many events; dots above it mean that the model understates joint extremes.",
+            check_figures.chi,
+            bool(np.isfinite(material.validation["modelled_chi"]).any()),
+        ),
+        Plate(
+            "residual_pairs",
+            "Observed and simulated residuals",
+            "Histograms on the diagonal, and pairs below it. The two clouds should have one shape; skew or two "
+            "humps in black is beyond the model.",
+            check_figures.residual_pairs,
+        ),
+        Plate(
+            "kl_test",
+            "Kullback–Leibler test by distance",
+            "How often each residual's histogram differs from a simulated one by more than resampling explains. "
+            "A residual that fits stays near the dotted 5%.",
+            check_figures.kl_test,
+        ),
+        Plate(
+            "residual_trends",
+            "Do the residuals depend on x?",
+            "They should not. About one point in twenty falls outside the grey band by chance; many more call "
+            "for a higher threshold.",
+            check_figures.residual_trends,
+        ),
+        Plate(
+            "clustering",
+            "Time between exceedances",
+            "The model takes exceedances as independent. A curve well above the dot at two days means that "
+            "single storms count several times.",
+            check_figures.clustering,
+            "clustered_share" in material.validation,
+        ),
+        Plate(
+            "traces",
+            "Traces of the slowest parameters",
+            "One line per chain, after burn-in. They should overlap like noise, with no drift and no chain on its own.",
+            check_figures.traces,
+        ),
+        Plate(
+            "convergence",
+            "R-hat and effective sample size",
+            "One point per parameter. Chains have converged when every R-hat is below its dotted line and "
+            "every ESS above its own.",
+            check_figures.convergence,
+        ),
+    ]
+
+
+def _of_the_data(material: Material) -> list[Plate]:
+    registered = material.registered
+    physical = registered is not None
+    return [
+        Plate(
+            "scatter_physical",
+            "Against the condition, in physical units",
+            "Each quantity at some locations, against the conditioning series. The clouds loosen with distance.",
+            partial(data_figures.against_condition, physical=True),
+            physical,
+        ),
+        Plate(
+            "scatter_laplace",
+            "Against the condition, on the Laplace scale",
+            "The model is fitted to the right of the dotted line. The cloud's slope there is about alpha.",
+            partial(data_figures.against_condition, physical=False),
+        ),
+        Plate(
+            "direction",
+            "By direction",
+            "Grey lines are the edges of the marginal model's sectors. Within a sector the values should look alike.",
+            partial(data_figures.covariate, name="direction"),
+            bool(data_figures.directed_quantities(material)),
+        ),
+        Plate(
+            "season",
+            "By season",
+            "Grey lines are the edges of the marginal model's seasons. A strong trend within one "
+            "calls for more of them.",
+            partial(data_figures.covariate, name="season"),
+            registered is not None and "season" in registered,
+        ),
+        *(
+            # The number keeps apart names that differ only in case.
+            Plate(
+                f"scatter_matrix_{quantity}_{file_name_part(name)}",
+                f"{name} between locations",
+                "Histograms on the diagonal, and pairs of locations below it. A narrow cloud is strong dependence.",
+                partial(data_figures.scatter_matrix, quantity=quantity),
+                physical,
+            )
+            for quantity, name in enumerate(material.names)
+        ),
+    ]
+
+
+def _of_the_margins(material: Material) -> list[Plate]:
+    if material.marginal is None:
+        return []
+    caveat = material.marginal.attrs.get("comment", "")
+    return [
+        Plate(
+            "marginal_quantiles",
+            "Marginal quantile plots",
+            "The largest values against those of records simulated from the bootstrap fits. The dots should stay "
+            "in the 95% band; above it, the tail is too light.",
+            margin_figures.quantile_plots,
+        ),
+        Plate(
+            "shape_stability",
+            "The Pareto shape over thresholds",
+            "Between the dotted lines the shape should be level, to within the 95% band. If it still drifts, "
+            "raise marginal.threshold.",
+            margin_figures.shape_stability,
+        ),
+        Plate(
+            "cross_validation",
+            "Cross-validation of the penalty",
+            "One line per location, with a dot at the chosen penalty. Free scales are on the left, and one "
+            "common scale on the right.",
+            margin_figures.cross_validation,
+        ),
+        Plate(
+            "return_values",
+            "Return values by distance",
+            f"The level exceeded once per period on average, with its 95% band, and the distribution of the "
+            f"period's maximum. {caveat}",
+            margin_figures.return_values,
+            material.marginal.sizes["period"] > 0,
+        ),
+    ]
+
+
+def png(material: Any, draw: Callable[[Any], Figure]) -> bytes:
+    # From the defaults, so that a user's matplotlibrc cannot switch on TeX or spoil the layout.
+    with matplotlib.style.context(["default", RC]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        image = io.BytesIO()
+        draw(material).savefig(image, format="png", metadata={"Software": None})
+    return image.getvalue()
+
+
+def draw_all(material: Any, chosen: list[Plate]) -> list[Picture]:
+    images = workers.map_with_progress("figures", partial(png, material), [plate.draw for plate in chosen])
+    return [Picture(plate.name, plate.title, plate.reading, image) for plate, image in zip(chosen, images, strict=True)]

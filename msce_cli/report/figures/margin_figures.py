@@ -1,0 +1,91 @@
+"""Figures of the marginal models."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from msce_cli.report.figures.style import GREY, INK, Material, band, colour, key, panel_per_quantity, panels, with_units
+
+MOST_PERIODS = 4
+
+
+def quantile_plots(material: Material) -> Figure:
+    places = material.some_locations(4)
+    figure, grid = panels(len(material.names), len(places), (2.6, 2.3))
+    for quantity, column in np.ndindex(grid.shape):
+        at, axes = (quantity, places[column]), grid[quantity, column]
+        observed, modelled = (material.validation[f"tail_{kind}"].values[at] for kind in ("observed", "modelled"))
+        band(axes, modelled[:, 0], modelled, colour(quantity), marker="")
+        axes.plot(modelled[:, 0], observed, "o", color=INK, markersize=2.5)
+        axes.locator_params(nbins=5)
+        axes.set(
+            title=material.place(at[1]) if quantity == 0 else "",
+            xlabel=with_units("Modelled", material.units[quantity]),
+        )
+        axes.set_ylabel(material.with_units(quantity) if column == 0 else "")
+    return figure
+
+
+def shape_stability(material: Material) -> Figure:
+    assert material.marginal is not None
+    figure, each_axes = panel_per_quantity(len(material.names), sharey=True)
+    shapes, own = material.validation["shape_by_threshold"], material.variates.condition[1]
+    used = material.marginal["threshold_probability"].values
+    for quantity, axes in enumerate(each_axes):
+        axes.plot(shapes["trial_threshold"], shapes.values[quantity, :, :, 0].T, color=GREY, lw=0.5, alpha=0.6)
+        band(axes, shapes["trial_threshold"].values, shapes.values[quantity, own], colour(quantity), lw=2)
+        for end in (used.min(), used.max()):
+            axes.axvline(end, color=INK, ls=":", lw=1)
+        axes.set(title=material.name(quantity), xlabel="Threshold probability", ylabel="Pareto shape")
+    others = ("other locations", {"color": GREY, "lw": 0.8})
+    key(
+        figure,
+        [
+            (f"location {own}, in colour", {"color": colour(0), "lw": 2}),
+            others,
+            ("thresholds used", {"color": INK, "ls": ":"}),
+        ],
+    )
+    return figure
+
+
+def cross_validation(material: Material) -> Figure:
+    assert material.marginal is not None
+    figure, each_axes = panel_per_quantity(len(material.names))
+    penalties = material.marginal["relative_penalty"].values
+    for quantity, axes in enumerate(each_axes):
+        loss = material.marginal["cv_loss"].values[quantity]
+        change = loss - loss[:, -1:]
+        axes.plot(penalties, change.T, color=colour(quantity), lw=0.8, alpha=0.7)
+        axes.plot(penalties[change.argmin(axis=1)], change.min(axis=1), "o", color=INK, markersize=3)
+        axes.set(
+            title=material.name(quantity),
+            xscale="log",
+            xlabel="Relative penalty",
+            ylabel="Loss, less that of one scale",
+        )
+    return figure
+
+
+def return_values(material: Material) -> Figure:
+    assert material.marginal is not None
+    periods, order = material.marginal["period"].values[-MOST_PERIODS:], material.by_distance
+    figure, grid = panels(
+        len(material.names), len(periods), (4.2 if len(periods) < 3 else 2.8, 2.2), sharey="row", sharex=True
+    )
+    for quantity, column in np.ndindex(grid.shape):
+        axes = grid[quantity, column]
+        level, maximum = (
+            material.marginal[name].values[quantity, order, column - len(periods)]
+            for name in ("return_level", "return_value")
+        )
+        band(axes, material.km[order], level[:, [1, 0, 2]], colour(quantity))
+        for values, line in zip(maximum.T, (":", "--", ":"), strict=True):
+            axes.plot(material.km[order], values, color=INK, ls=line, lw=0.9)
+        axes.set(
+            title=f"{periods[column]:g} years" if quantity == 0 else "",
+            ylabel=material.with_units(quantity) if column == 0 else "",
+        )
+    figure.supxlabel(material.distance_label(), fontsize="medium")
+    entries = [("return level", {"color": colour(0)}), ("maximum: median", {"color": INK, "ls": "--"})]
+    key(figure, [*entries, ("maximum: 95% range", {"color": INK, "ls": ":"})])
+    return figure

@@ -1,0 +1,70 @@
+"""Figures of the fitted dependence model."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from msce_cli.dependence.joint.design import PROFILES
+from msce_cli.report.figures.style import (
+    INK,
+    OBSERVED_AND_SIMULATED,
+    Material,
+    band,
+    colour,
+    key,
+    literal,
+    panel_per_quantity,
+    panels,
+    quantity_key,
+)
+
+
+def parameters(material: Material) -> Figure:
+    design = material.fit.design
+    summary = design.split(material.validation["parameter_summary"].values.T)
+    correlation = [name for name in ("rho", "kappa", "lambda") if summary[name].size]
+    figure, grid = panels(3, 3, (3.5, max(2.5, 0.2 * len(design.pairs))))
+    for axes, name in zip(grid.flat, PROFILES, strict=False):
+        for quantity in material.quantities:
+            band(axes, design.variates.node_km, summary[name][:, quantity].T, colour(quantity))
+        axes.set(xlabel=material.distance_label(), ylabel=name)
+    for axes, name in zip(grid[2], correlation, strict=False):
+        pairs = design.cross_pairs if name == "lambda" else design.pairs
+        for row, ((first, second), (mean, lower, upper)) in enumerate(zip(pairs, summary[name].T, strict=True)):
+            axes.plot([lower, upper], [row, row], color=INK)
+            halves = {"markerfacecolor": colour(first), "markerfacecoloralt": colour(second), "fillstyle": "left"}
+            axes.plot(mean, row, "o", markersize=8, markeredgewidth=0, **halves)
+        labels = [":".join(literal(material.names[each], 11) for each in pair) for pair in pairs]
+        axes.set_yticks(range(len(pairs)), labels)
+        axes.set(xlabel="rho (km)" if name == "rho" else name, ylim=(len(pairs) - 0.5, -0.5))
+        axes.locator_params(axis="x", nbins=5)
+    for unused in (grid[1, 2], *grid[2, len(correlation) :]):
+        unused.remove()
+    quantity_key(figure, material)
+    return figure
+
+
+def conditional_moments(material: Material) -> Figure:
+    figure, grid = panels(1, 2, (4.8, 3.2))
+    order, x = material.by_distance, material.validation.attrs["x"]
+    for axes, name, label in zip(grid[0], ("conditional_mean", "conditional_sd"), ("Mean", "Sd"), strict=True):
+        for quantity in material.quantities:
+            band(axes, material.km[order], material.validation[name].values[quantity, order], colour(quantity))
+        axes.set(xlabel=material.distance_label(), ylabel=f"{label} given x = {x:.2f} (Laplace scale)")
+    grid[0, 0].axhline(x / 10, color=INK, ls=":", lw=1)
+    grid[0, 1].axhline(np.sqrt(2), color=INK, ls=":", lw=1)
+    quantity_key(figure, material)
+    return figure
+
+
+def quantiles(material: Material) -> Figure:
+    figure, each_axes = panel_per_quantity(len(material.names), sharey=True)
+    order = material.by_distance
+    for quantity, axes in enumerate(each_axes):
+        observed, simulated = (
+            material.validation[f"{kind}_quantile"].values[quantity, order] for kind in ("observed", "simulated")
+        )
+        axes.plot(material.km[order], simulated, color=colour(quantity), marker="_" if len(order) < 4 else "", ms=14)
+        axes.plot(material.km[order], observed, "o", color=INK, markersize=3 if len(order) < 40 else 1.5)
+        axes.set(title=material.name(quantity), xlabel=material.distance_label(), ylabel="Quantile (Laplace scale)")
+    key(figure, OBSERVED_AND_SIMULATED)
+    return figure

@@ -1,0 +1,44 @@
+"""The figure of simulated.nc."""
+
+import textwrap
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from msce_cli.report.figures.style import INK, band, colour, literal, panels, with_units
+from msce_cli.report.simulation_tables import interval_of
+
+
+def fields(simulated: xr.Dataset) -> Figure:
+    names, km = [str(name) for name in simulated["quantity"].values], simulated["distance_km"].values
+    order, limited = np.argsort(km, kind="stable"), "limit" in simulated
+    count = len(names) + (2 if limited else 0)
+    columns = min(count, 3)
+    drawing, grid = panels(-(-count // columns), columns, (3.5, 2.8))
+    distance = f"Distance from location {order[0]} (km)"
+    for quantity, name in enumerate(names):
+        axes, quantiles = grid.flat[quantity], simulated["value_quantile"].values[quantity, order]
+        for summary in (quantiles[:, [2, 0, 4]], quantiles[:, [2, 1, 3]]):
+            band(axes, km[order], summary, colour(quantity))
+        axes.set(xlabel=distance, ylabel=with_units(name, str(simulated["units"].values[quantity])))
+        axes.set_title("Median, with 50% and 95% of fields")
+        if limited and np.isfinite(limit := simulated["limit"].values[quantity]):
+            axes.axhline(limit, color=INK, ls=":", lw=1)
+            chance = interval_of(simulated, "exceedance_probability")[quantity, order]
+            band(grid.flat[len(names)], km[order], chance, colour(quantity))
+    if limited:
+        grid.flat[len(names)].set(
+            xlabel=distance, ylabel="Chance", title="Of exceeding the dotted limit", ylim=(0, None)
+        )
+        axes, by_count = grid.flat[len(names) + 1], interval_of(simulated, "count_probability")
+        sites = np.arange(min(np.flatnonzero(by_count[:, 0] > 0)[-1] + 2, len(by_count)))
+        axes.bar(sites, by_count[sites, 0], color="#bbbbbb")
+        axes.vlines(sites, by_count[sites, 1], by_count[sites, 2], color=INK, lw=1)
+        axes.set(xlabel="Number of sites", ylabel="Chance", title="That so many sites exceed a limit")
+        axes.locator_params(axis="x", integer=True)
+    for unused in grid.flat[count:]:
+        unused.remove()
+    title = textwrap.wrap(f"Fields {simulated.attrs['scenario']}", int(9 * drawing.get_figwidth()), max_lines=2)
+    drawing.suptitle("\n".join(literal(line, 200) for line in title))
+    return drawing

@@ -1,0 +1,72 @@
+"""What `fit` says of the joint model's chains."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from msce_cli.base import workers
+from msce_cli.base.errors import listing
+from msce_cli.base.text import counted
+from msce_cli.config.schema import Fit
+from msce_cli.dependence.joint.design import Design
+from msce_cli.dependence.joint.mcmc import Draws, Mcmc
+from msce_cli.dependence.study import Study
+from msce_cli.samplers.diagnostics import Convergence
+from msce_cli.samplers.nuts import MOST_DOUBLINGS
+from msce_cli.samplers.target import ChainState
+
+
+def resuming(states: dict[int, ChainState], settings: Fit) -> str:
+    places = listing(f"chain {each} at {min(state.iteration, settings.iterations)}" for each, state in states.items())
+    return f"fit: resuming {places} of {settings.iterations} iterations"
+
+
+def starting(chains: int, settings: Fit) -> str:
+    return (
+        f"fit: {counted(chains, 'chain')} of {settings.iterations} iterations ({settings.sampler}) "
+        f"on {counted(min(workers.available(), chains), 'worker')}"
+    )
+
+
+def chain_complete(chain: int, path: Path) -> str:
+    return f"fit: chain {chain} is complete in {path}; a plain `msce fit` gathers the chains"
+
+
+def sampling_warnings(study: Study, mcmc: Mcmc, draws: Draws, convergence: Convergence) -> Iterator[str]:
+    settings = study.settings
+    if not convergence.converged:
+        yield f"the chains have not converged: {convergence.shortfall()}. {convergence.remedy(settings.sampler)}"
+    if piled := mcmc.piled_at_bounds(draws):
+        lines = (
+            f"\n  {side} bound {settings.priors.ranges[name][side == 'upper']:.5g}: "
+            + listing((convergence.labels[place] for place in places), 6)
+            for (side, name), places in piled.items()
+        )
+        yield (
+            "draws pile up at a prior's bound, which therefore shapes the result; fit.priors can "
+            f"widen it:{''.join(lines)}"
+        )
+    if settings.sampler != "nuts":
+        return
+    diverging = draws.statistics["diverging"]
+    if diverging.any():
+        yield (
+            f"{diverging.sum()} of {diverging.size} trajectories diverged, so part of the posterior may be missed. "
+            "Raise fit.target_acceptance to 0.95, or compare with fit.sampler: adaptive."
+        )
+    if longest := (draws.statistics["tree_depth"] == MOST_DOUBLINGS).sum():
+        yield f"{longest} trajectories were cut off at {2**MOST_DOUBLINGS} steps. Raise fit.warmup."
+
+
+def summary(study: Study, design: Design, draws: Draws, convergence: Convergence) -> Iterator[str]:
+    chains, length, size = draws.parameters.shape
+    yield (
+        f"{size} parameters from {len(study.data.x)} exceedances of {study.condition_label} × "
+        f"{counted(study.variates.count, 'variate')}; {chains} × {length} draws"
+    )
+    yield f"{'converged' if convergence.converged else 'NOT converged'}: {convergence.summary()}"
+    if study.settings.sampler == "nuts":
+        divergences, steps = int(draws.statistics["diverging"].sum()), draws.statistics["n_steps"].mean()
+        yield f"{counted(divergences, 'divergence')}, {steps:.1f} steps per draw"
+    if pairs := design.pair_labels(study.names)["cross_pair"]:
+        means = design.split(draws.parameters)["lambda"].mean(axis=(0, 1))
+        yield "lambda: " + listing(f"{pair} {mean:.2f}" for pair, mean in zip(pairs, means, strict=True))

@@ -1,0 +1,93 @@
+"""What `marginal` and `transform` say."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from msce_cli.base.arrays import Array
+from msce_cli.base.errors import listing
+from msce_cli.base.text import counted, series_listing
+from msce_cli.margins import pareto
+from msce_cli.margins.bins import FEWEST_BIN_EVENTS
+from msce_cli.margins.distribution import RAREST, distance_from_laplace
+from msce_cli.margins.fitting import MarginFitter
+from msce_cli.margins.marginal_model import MarginalModel
+
+
+def sampling_caveat(sampling: str) -> str:
+    reason = {
+        "passes": "Passes miss most storm peaks, so they lie below the true values.",
+        "regular": "Steps can miss storm peaks, so they may lie below the true values.",
+        "peaks": "Only the named series is at its own peak; for the others they lie below the true values.",
+    }.get(sampling, "Where those miss storm peaks, they lie below the true values.")
+    return f"Return values describe the sampled events only. {reason}"
+
+
+def warnings(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[str]:
+    names = fitter.record.names
+    for quantity in range(len(names)):
+        yield from _thin_bins(fitter, quantity)
+    if (widened := marginal["widened_bins"].values > 0).any():
+        yield (
+            f"the fitted tail puts the largest values near or past its end point, so its last part is widened to "
+            f"give them a tail probability of 1/({RAREST}n): {series_listing(names, widened)}."
+        )
+    if (bounded := np.abs(np.median(marginal["shape"], axis=-1)) > pareto.SHAPE_LIMIT - 1e-6).any():
+        yield (
+            f"the shape is at its limit of ±{pareto.SHAPE_LIMIT}, so distrust the return values of "
+            f"{series_listing(names, bounded)}."
+        )
+    if np.isnan(marginal["return_level"]).any():
+        yield "a return period is too short for the record's rate of events, so its values are NaN."
+
+
+def summary(marginal: xr.Dataset) -> Iterator[str]:
+    sizes = marginal.sizes
+    yield (
+        f"{counted(sizes['quantity'] * sizes['location'], 'series', 'series')} of {sizes['event']} events over "
+        f"{marginal.attrs['years']:.2f} years, {counted(sizes['bin'], 'bin')}, "
+        f"{counted(sizes['bootstrap'], 'bootstrap')}"
+    )
+    for quantity in range(sizes["quantity"]):
+        yield _describe(marginal.isel(quantity=quantity))
+    yield marginal.attrs["comment"]
+
+
+def transform_summary(model: MarginalModel, laplace: Array) -> Iterator[str]:
+    yield (
+        f"{laplace[0].size} series lie between {laplace.min():.1f} and {laplace.max():.1f}, and within "
+        f"{distance_from_laplace(laplace):.3f} of the Laplace distribution (Kolmogorov–Smirnov)"
+    )
+    if widened := sum(any(part.widened for part in margin.parts) for margin in model.margins.values()):
+        yield f"in {widened}, the largest values are held at the least tail probability, 1/({RAREST}n)"
+
+
+def _thin_bins(fitter: MarginFitter, quantity: int) -> Iterator[str]:
+    thin: dict[str, list[int]] = {}
+    empty: Counter[str] = Counter()
+    for location in range(fitter.event_bin.shape[2]):
+        bins = fitter.bins_of((quantity, location))
+        counts = np.bincount(fitter.event_bin[:, quantity, location], minlength=len(bins))
+        for index in np.flatnonzero(counts < FEWEST_BIN_EVENTS).tolist():
+            thin.setdefault(bins.label(index), []).append(location)
+            empty[bins.label(index)] += counts[index] == 0
+    if thin:
+        described = (
+            f"\n  {label}: location {listing(locations, 8)}" + (f" (empty at {empty[label]})" if empty[label] else "")
+            for label, locations in thin.items()
+        )
+        yield (
+            f"{fitter.record.names[quantity]} has thin bins, of under {FEWEST_BIN_EVENTS} events, which borrow their "
+            f"threshold and body from the pooled data:{''.join(described)}"
+        )
+
+
+def _describe(one: xr.Dataset) -> str:
+    shapes = one["shape"].median("bootstrap").values
+    text = f"{one['quantity'].item()}: shape {shapes.min():.2f} to {shapes.max():.2f}"
+    for index, period in enumerate(one["period"].values):
+        levels = one["return_level"].values[:, index, 1]
+        text += f"; {period:g}-year level {levels.min():.1f} to {levels.max():.1f} {one['units'].item()}".rstrip()
+    return text

@@ -1,0 +1,164 @@
+"""What `register` says about the events that it dropped, and about what it kept."""
+
+from collections.abc import Iterator, Mapping
+from itertools import combinations
+
+import numpy as np
+import xarray as xr
+
+from msce_cli.artefacts.datasets import quantity_names
+from msce_cli.base.arrays import Array
+from msce_cli.base.errors import listing
+from msce_cli.base.text import counted
+from msce_cli.config.schema import Register
+from msce_cli.sources.matching.drops import Drops
+from msce_cli.sources.matching.events import Events
+from msce_cli.sources.matching.locations import Locations
+from msce_cli.sources.matching.matches import Gap
+from msce_cli.sources.matching.sampling import describe_period
+from msce_cli.sources.matching.source_reader import SourceReader
+
+# Two quantities' directions count as opposed where their mean difference is within this of 180°.
+OPPOSED_WITHIN = 45
+
+
+class DropAccount:
+    """The dropped events in words."""
+
+    def __init__(self, drops: Drops, sites: Mapping[str, Locations], settings: Register) -> None:
+        self._drops, self._sites, self._settings = drops, sites, settings
+
+    def lines(self) -> list[str]:
+        lines = []
+        for name, gap, events, by_location in self._drops.causes:
+            worst = np.argsort(-by_location, kind="stable")[: np.count_nonzero(by_location)]
+            places = listing((f"location {location}: {by_location[location]}" for location in worst), 8)
+            places = "at every location" if (by_location == events).all() else places
+            lines.append(f"dropped {events}: {name} has {self._cause(gap)} ({places})")
+        return lines + [f"{name}: {text}" for name in self._drops.readers if (text := self._rejections(name))]
+
+    def record(self) -> list[dict[str, object]]:
+        return [
+            {
+                "quantity": name,
+                "cause": self._cause(gap),
+                "events": events,
+                "by_location": by_location.tolist(),
+            }
+            for name, gap, events, by_location in self._drops.causes
+        ]
+
+    def blame(self) -> str:
+        """Why no event is left."""
+        if not self._drops.causes:
+            name = next(iter(self._drops.candidates.matches), next(iter(self._drops.readers)))
+            return f"No event is left: {self._too_far(name, np.arange(len(self._sites_of(name))))}"
+        # The last cause took the events that had passed all others.
+        name, gap, events, by_location = self._drops.causes[-1]
+        worst = np.flatnonzero(by_location == by_location.max())
+        reader = self._drops.readers[name]
+        if gap == Gap.TOO_FAR:
+            reason = self._too_far(name, worst)
+        elif gap == Gap.NO_TIME:
+            period = describe_period(reader.findings[name].spans)
+            reason = (
+                f"{name} has {self._cause(gap)} of the events ({describe_period(self._drops.candidates.times)}) at "
+                f"{self._places(name, worst)}; the source {reader.name} covers {period}. "
+                "Add files, or raise register.max_offset_minutes."
+            )
+        else:
+            reason = (
+                f"{name} has {self._cause(gap)} at {self._places(name, worst)}, which may be on land "
+                f"({self._rejections(name)}). Move it, or raise register.max_distance_km."
+            )
+        earlier = "".join(f"\n  {line}" for line in self.lines()[: len(self._drops.causes) - 1])
+        which = f"the last {events}" if earlier else str(events)
+        return f"No event is left of {len(self._drops.kept)}. For {which}, {reason}{earlier}"
+
+    def _cause(self, gap: Gap) -> str:
+        return {
+            Gap.TOO_FAR: f"nothing valid within max_distance_km ({self._settings.max_distance_km:g})",
+            Gap.NO_TIME: f"no time within max_offset_minutes ({self._settings.max_offset_minutes:g})",
+            Gap.INVALID: "only missing or rejected values",
+        }[gap]
+
+    def _sites_of(self, name: str) -> Locations:
+        return self._sites[self._drops.readers[name].name]
+
+    def _places(self, name: str, locations: Array) -> str:
+        return listing(map(self._sites_of(name).describe, locations), 3)
+
+    def _rejections(self, name: str) -> str:
+        findings = self._drops.readers[name].findings.get(name)
+        counts = findings.rejected.items() if findings else ()
+        return ", ".join(f"{counted(count, 'value')} {cause}" for cause, count in counts)
+
+    def _too_far(self, name: str, locations: Array) -> str:
+        sites, reader = self._sites_of(name), self._drops.readers[name]
+        nearest = np.broadcast_to(reader.findings[name].nearest_km, len(sites))
+        shown = []
+        for location in locations[np.argsort(nearest[locations], kind="stable")]:
+            km = nearest[location]
+            away = f"the nearest is {km:.0f} km away" if km < np.inf else f"none within {sites.sought_km:g} km"
+            shown.append(
+                f"{sites.describe(location)}: {'other passes reach it' if km <= sites.limit_km[location] else away}"
+            )
+        remedy = (
+            "Move or remove such locations, or raise register.max_distance_km; `msce inspect` shows a file's region."
+        )
+        if rejections := self._rejections(name):
+            remedy = f"Within the limit there were {rejections}. {remedy}"
+            if "quality flag" in rejections:
+                remedy += f" sources.{reader.name}.flags can accept more."
+        return f"{name} has {self._cause(Gap.TOO_FAR)} of {listing(shown, 4)}. {remedy}"
+
+
+def suspicions(names: list[str], values: Array, directions: Array) -> list[str]:
+    """Signs of a wrong convention or an undeclared fill, in (event, quantity, location) arrays."""
+    warnings = []
+    for first, second in combinations(range(len(names)), 2):
+        difference = np.exp(1j * np.radians(directions[:, first] - directions[:, second])).mean()
+        apart = abs(np.degrees(np.angle(difference)))
+        if abs(difference) > 0.3 and apart > 180 - OPPOSED_WITHIN:
+            warnings.append(
+                f"the directions of {names[first]} and {names[second]} are about 180° apart ({apart:.0f}° on "
+                "average), which suggests that one has the wrong convention (from or to)."
+            )
+    for index, name in enumerate(names):
+        sizes = np.abs(values[:, index])
+        largest = sizes.max()
+        nines = round(largest, 3) >= 99 and set(f"{largest:g}") <= set("9.")
+        if nines and largest > 2 * sizes[sizes < largest].max(initial=0):
+            fill = values[:, index].flat[sizes.argmax()]
+            warnings.append(
+                f"{name} holds {fill:g}, far from its other values. If that means missing, list it under "
+                f"the source's `missing`."
+            )
+    if len(values) > 10 and (values[1:] == values[:-1]).all(axis=(1, 2)).mean() > 0.3:
+        warnings.append("many events repeat the one before. register.step_hours may be shorter than the sources' step.")
+    return warnings
+
+
+def reading_warnings(readers: list[SourceReader], skipped: dict[str, str]) -> Iterator[str]:
+    for reader in readers:
+        yield from reader.warnings
+    if skipped:
+        yield f"skipped {counted(len(skipped), 'unreadable file')}:" + "".join(f"\n  {why}" for why in skipped.values())
+
+
+def summary(registered: xr.Dataset, events: Events, account: DropAccount) -> Iterator[str]:
+    yield (
+        f"kept {len(events.times)} of {counted(registered.attrs['candidate_events'], 'event')} at "
+        f"{counted(registered.sizes['location'], 'location')}, {describe_period(events.times)}; "
+        f"the sources cover {registered.attrs['years']:.2f} years"
+    )
+    yield from account.lines()
+    if events.off_peak is not None:
+        yield f"dropped {events.off_peak}: not the peak of their storm"
+    ranges = (
+        f"{name} {values.min():.3g} to {values.max():.3g} {units}".strip()
+        for name, values, units in zip(
+            quantity_names(registered), events.value.swapaxes(0, 1), events.units, strict=True
+        )
+    )
+    yield f"{listing(ranges, 20)}; the farthest match is {events.km.max():.1f} km away"

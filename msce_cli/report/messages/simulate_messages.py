@@ -1,0 +1,50 @@
+"""What `simulate` says beside its tables."""
+
+from collections.abc import Iterator
+
+import xarray as xr
+
+from msce_cli.answers.levels import Resolved
+from msce_cli.artefacts.provenance import recorded
+from msce_cli.base.arrays import Array
+from msce_cli.config.schema import Simulate
+from msce_cli.dependence.study import Study
+
+FEWEST_EVENTS = 10
+
+
+def inherited_faults(posterior: xr.Dataset, validation: xr.Dataset | None) -> Iterator[str]:
+    if not posterior.attrs.get("converged", True):
+        yield "the chains of posterior.nc have not converged, so do not rely on these results. See `msce validate`."
+    findings = [] if validation is None else recorded(validation.attrs, "findings", [])
+    if doubts := [f"\n  {each['text']}" for each in findings if each["grade"] != "good"]:
+        yield f"these results inherit the faults that report.html describes:{''.join(doubts)}"
+
+
+def level_warnings(level: Resolved) -> Iterator[str]:
+    if (effective := 1 / (level.weights**2).sum()) < FEWEST_EVENTS:
+        yield f"the directions and seasons rest on about {effective:.0f} observed exceedances, which is few."
+    if level.share_below > 0:
+        yield f"{level.share_below:.1%} of the weight lies in bins where the level is below the fitting threshold."
+
+
+def scenario(settings: Simulate, study: Study, level: Resolved, units: str) -> str:
+    words = f"its {settings.level.probability} quantile" if level.value is None else f"{level.value:.4g}{units}"
+    if settings.level.return_period_years:
+        words += f", its {settings.level.return_period_years:g}-year level"
+    for name, arc in (("from", settings.sector), ("in season", settings.season)):
+        words += f", {name} {arc[0]:g}–{arc[1]:g}°" if arc else ""
+    return f"with {study.condition_label} {'above' if settings.above else 'at'} {words}"
+
+
+def caveats(settings: Simulate, modelled: Array) -> str:
+    lines = []
+    if settings.limits:
+        lines.append(
+            "The 95% intervals are over the posterior and the sampling; they leave out the margins' uncertainty."
+        )
+    if settings.level.return_period_years:
+        lines.append("The return period is that of the sampled events, whose level can lie below the true one.")
+    if not modelled.all():
+        lines.append("The other quantities at the conditioning location are left out; fit.colocated: true models them.")
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""What stored numbers mean: times, packing, units and positions."""

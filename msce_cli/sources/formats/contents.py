@@ -1,0 +1,68 @@
+"""One view of a source file, whether it is NetCDF, a table or the authors' MATLAB file."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from msce_cli.base.arrays import Array
+from msce_cli.base.errors import MsceError, listing
+
+Index = tuple[slice | int, ...]
+
+
+class UnreadableError(MsceError):
+    """A fault of one file, which `skip_unreadable` may pass over."""
+
+
+class Variable(Protocol):
+    name: str
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    attrs: Mapping[str, Any]
+    chunks: tuple[int, ...] | None
+
+    def read(self, index: Index = ()) -> Array:
+        """Unpacked float64, with NaN for whatever is missing."""
+
+
+@dataclass
+class ArrayVariable:
+    name: str
+    dims: tuple[str, ...]
+    values: Array
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    chunks: tuple[int, ...] | None = None
+
+    def __post_init__(self) -> None:
+        self.shape = self.values.shape
+
+    def read(self, index: Index = ()) -> Array:
+        return self.values[(*index, ...)].astype(float)
+
+
+class Contents(ABC):
+    def __init__(self, label: str, names: list[str]) -> None:
+        self.label = label  # the file, for messages
+        self.names = names
+        self.warnings: Counter[str] = Counter()
+
+    def find(self, name: str) -> Variable | None:
+        """By its exact name, or else by the only name that differs in case alone."""
+        alike = [name] if name in self.names else [own for own in self.names if own.casefold() == name.casefold()]
+        return self.variable(alike[0]) if len(alike) == 1 else None
+
+    def lacks(self, what: str, remedy: str) -> UnreadableError:
+        return UnreadableError(f"{self.label} has no {what}; it has {listing(self.names, 40)}. {remedy}")
+
+    @abstractmethod
+    def variable(self, name: str) -> Variable: ...
+
+    @abstractmethod
+    def time(self) -> Variable:
+        """Whole seconds since 1970, in UTC."""
+
+    @abstractmethod
+    def position(self, of: Variable | None, kind: str | None) -> tuple[Variable, Variable]:
+        """True longitude and latitude. A file can hold several, for different variables or kinds."""

@@ -1,0 +1,158 @@
+"""From a source's `files` to the open contents of each, through any ZIP or gzip wrapping."""
+
+import glob
+import gzip
+import hashlib
+import os
+import struct
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+from msce_cli.base import limits
+from msce_cli.base.errors import MsceError
+from msce_cli.config.products import FORMATS
+from msce_cli.config.schema import Source
+from msce_cli.sources.formats.contents import Contents, UnreadableError
+
+# Up to this total a source's digest is of its bytes. Beyond, it is of names, sizes and times of change.
+HASHED_BYTES = 128 * 2**20
+DEEPEST_NESTING = 3
+NETCDF_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+DAMAGE = (OSError, EOFError, RuntimeError, NotImplementedError, zipfile.BadZipFile, zlib.error, struct.error)
+
+
+class SourceFile(NamedTuple):
+    path: str  # not a Path: an archive can have very many
+    position: tuple[float, float] | None = None
+
+
+def list_files(name: str, source: Source, folder: Path) -> list[SourceFile]:
+    """As listed, with each glob in sorted order and each file once."""
+    found: dict[tuple[str, Any], SourceFile] = {}
+    for entry in source.files:
+        pattern = Path(entry.path).expanduser()
+        literal = folder / pattern
+        if os.path.isfile(literal):  # noqa: PTH113 - Path.is_file raises on a name that is too long
+            paths = [str(literal)]
+        else:
+            wanted = pattern / "**" / "*" if os.path.isdir(literal) else pattern  # noqa: PTH112
+            matches = glob.glob(str(wanted), root_dir=folder, recursive=True)  # noqa: PTH207 - may be absolute
+            paths = sorted(str(folder / match) for match in matches if (folder / match).is_file())
+        if not paths:
+            raise MsceError(
+                f"sources.{name}.files: no file matches '{entry.path}'. "
+                f"Correct it; paths are relative to {folder.resolve()}."
+            )
+        position = None if entry.lon is None or entry.lat is None else (entry.lon, entry.lat)
+        for path in paths:
+            found.setdefault((os.path.realpath(path), position), SourceFile(path, position))
+    return list(found.values())
+
+
+def digest_files(files: list[SourceFile]) -> str:
+    paths = sorted({file.path for file in files})
+    states = [(status.st_size, status.st_mtime_ns) for status in map(os.stat, paths)]
+    by_content = sum(size for size, _ in states) <= HASHED_BYTES
+    digests = []
+    for path, state in zip(map(Path, paths), states, strict=True):
+        try:
+            digests.append(hashlib.sha256(path.read_bytes() if by_content else repr((path.name, state)).encode()))
+        except OSError:
+            # Reading it as a source will name it.
+            digests.append(hashlib.sha256())
+    whole = digests[0] if len(digests) == 1 else hashlib.sha256(b"".join(part.digest() for part in digests))
+    return f"{'sha256' if by_content else 'sha256-of-listing'}:{whole.hexdigest()}"
+
+
+def open_contents(file: SourceFile, source: Source) -> Generator[Contents, None, None]:
+    """Each is open until the next is asked for. Close the iterator when done."""
+    return _Opener(file, source).open(Path(file.path), file.path, 0)
+
+
+def damaged(label: str, error: Exception) -> UnreadableError:
+    cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    return UnreadableError(f"{label} cannot be read: {cause}. It may be truncated; download it again.")
+
+
+class _Opener:
+    def __init__(self, file: SourceFile, source: Source) -> None:
+        self.file, self.source = file, source
+        self.unpacked = 0
+
+    def open(self, path: Path, label: str, depth: int) -> Generator[Contents, None, None]:
+        with path.open("rb") as stream:
+            magic = stream.read(8)
+        if not magic:
+            raise UnreadableError(f"{label} is empty. Download it again.")
+        if magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            yield from self._open_zip(path, label, depth)
+        elif magic.startswith(b"\x1f\x8b"):
+            with gzip.open(path) as packed:
+                yield from self._open_packed(packed, label, depth)
+        elif magic.startswith(NETCDF_MAGIC):
+            from msce_cli.sources.formats.netcdf import NetcdfContents
+
+            with closing(NetcdfContents(path, label, self.source, self.file.position)) as contents:
+                yield contents
+        elif magic.startswith(b"MATLAB") or self.source.format == "msce-mat":
+            from msce_cli.sources.formats.matlab import MatContents
+
+            yield MatContents(path, label)
+        elif magic.startswith(b"GRIB"):
+            raise UnreadableError(f"{label} is GRIB, which msce does not read. Download or convert it as NetCDF.")
+        else:
+            from msce_cli.sources.formats.tables import read_table
+
+            table = read_table(path, label, self.source, self.file.position)
+            yield from [table] if FORMATS[self.source.format].geometry == "swath" else table.by_station()
+
+    def _open_zip(self, path: Path, label: str, depth: int) -> Iterator[Contents]:
+        with zipfile.ZipFile(path) as archive:
+            if "[Content_Types].xml" in archive.namelist() or "content.xml" in archive.namelist():
+                raise UnreadableError(f"{label} is a spreadsheet workbook. Save the sheet as CSV.")
+            members = [member for member in archive.infolist() if not _is_clutter(member)]
+            if not 0 < len(members) <= limits.ARCHIVE_MEMBERS:
+                raise UnreadableError(
+                    f"{label} holds {len(members)} files, and an archive may hold from 1 to the limit of "
+                    f"{limits.ARCHIVE_MEMBERS}. Unpack it, and name the files."
+                )
+            self._check_size(self.unpacked + sum(member.file_size for member in members))
+            # Beside NetCDF files, the rest is a licence or a read-me.
+            netcdf = [member for member in members if member.filename.endswith((".nc", ".nc4", ".nc.gz"))]
+            for member in sorted(netcdf or members, key=lambda member: member.filename):
+                with archive.open(member) as packed:
+                    yield from self._open_packed(packed, f"{label} ({member.filename})", depth)
+
+    def _open_packed(self, packed: IO[bytes] | gzip.GzipFile, label: str, depth: int) -> Iterator[Contents]:
+        if depth >= DEEPEST_NESTING:
+            raise UnreadableError(f"{label} is packed more than the limit of {DEEPEST_NESTING} deep. Unpack it.")
+        with tempfile.TemporaryDirectory(prefix="msce-") as folder:
+            path = Path(folder, "unpacked")
+            with path.open("wb", buffering=0) as copy:
+                while block := packed.read(2**20):
+                    self.unpacked += len(block)
+                    self._check_size(self.unpacked)
+                    try:
+                        copy.write(block)
+                    except OSError as error:
+                        # No fault of the file, so never a reason to skip it.
+                        remedy = "Point TMPDIR at a larger disk."
+                        raise MsceError(f"Cannot unpack {label}: {error.strerror}. {remedy}") from error
+            yield from self.open(path, label, depth + 1)
+
+    def _check_size(self, size: int) -> None:
+        by_ratio = max(limits.UNPACK_RATIO_FROM, limits.UNPACK_RATIO * Path(self.file.path).stat().st_size)
+        if size > min(limits.UNPACKED_BYTES, by_ratio):
+            raise UnreadableError(
+                f"{self.file.path} unpacks to more than the limit of {limits.UNPACKED_BYTES >> 30} GB, or of "
+                f"{limits.UNPACK_RATIO} times its size. If you trust it, unpack it yourself and name the files."
+            )
+
+
+def _is_clutter(member: zipfile.ZipInfo) -> bool:
+    return member.is_dir() or member.filename.startswith("__MACOSX") or Path(member.filename).name.startswith(".")

@@ -1,0 +1,53 @@
+"""Reading a variable along the dimensions that matter, whatever their order and whatever others it has."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from msce_cli.base.arrays import Array
+from msce_cli.base.errors import MsceError, listing
+from msce_cli.config.products import FORMATS
+from msce_cli.config.schema import Source
+from msce_cli.sources.formats.contents import Contents, Variable
+
+
+def read_along(variable: Variable, dims: Sequence[str], part: Mapping[str, slice], at: Mapping[str, int]) -> Array:
+    """With one axis for each of `dims`, of length 1 where the variable lacks it. Other dimensions are taken `at`."""
+    own = [dim for dim in variable.dims if dim in dims]
+    values = variable.read(
+        tuple(part.get(dim, slice(None)) if dim in dims else at.get(dim, 0) for dim in variable.dims)
+    )
+    ordered = values.transpose([own.index(dim) for dim in dims if dim in own])
+    return ordered[tuple(slice(None) if dim in own else None for dim in dims)]
+
+
+class Layered:
+    """A variable over `dims`, with each further dimension, such as a height or ERA5's expver, resolved."""
+
+    def __init__(self, variable: Variable, dims: Sequence[str], contents: Contents, source: Source) -> None:
+        self.variable, self._dims = variable, dims
+        self._layers: list[dict[str, int]] = [{}]
+        wanted = {**FORMATS[source.format].select, **source.select}
+        for dim, size in zip(variable.dims, variable.shape, strict=True):
+            if dim in dims or (size == 1 and dim not in wanted):
+                continue
+            coordinate = contents.find(dim)
+            labels = coordinate.read() if coordinate and coordinate.dims == (dim,) else np.arange(size)
+            if dim in wanted:
+                chosen = np.flatnonzero(np.isclose(labels, wanted[dim]))[:1]
+            else:
+                # Final data (1) go before preliminary (5).
+                chosen = np.argsort(labels) if dim == "expver" else np.empty(0, dtype=int)
+            if not len(chosen):
+                raise MsceError(
+                    f"{contents.label}: {variable.name} has the further dimension {dim}, with the values "
+                    f"{listing(f'{label:g}' for label in labels)}. Choose one in the source: "
+                    f"`select: {{{dim}: {labels[0] if size else 0:g}}}`."
+                )
+            self._layers = [layer | {dim: int(index)} for layer in self._layers for index in chosen]
+
+    def read(self, part: Mapping[str, slice]) -> Array:
+        values = read_along(self.variable, self._dims, part, self._layers[0])
+        for layer in self._layers[1:]:
+            values = np.where(np.isnan(values), read_along(self.variable, self._dims, part, layer), values)
+        return values

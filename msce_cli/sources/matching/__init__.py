@@ -1,0 +1,1 @@
+"""From cells, swaths and stations to locations, and from times to events."""

@@ -1,0 +1,171 @@
+"""The fixed cells of a grid or of stations: which are near each location, and how to read only those."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from msce_cli.base import geo
+from msce_cli.base.arrays import Array
+from msce_cli.base.errors import MsceError
+from msce_cli.sources.conventions.moorings import mooring
+from msce_cli.sources.formats.contents import Contents, UnreadableError, Variable
+from msce_cli.sources.formats.layers import Layered, read_along
+from msce_cli.sources.matching.bindings import Binding
+from msce_cli.sources.matching.locations import Locations
+
+VALUES_PER_READ = 2_000_000
+# Reading this many values that are not needed costs about as much as one more call to the library.
+VALUES_PER_CALL = 30_000
+GRIDS_REMEMBERED = 16
+
+
+@dataclass
+class Neighbours:
+    locations: Array  # those with a cell within the limit
+    cells: Array  # (those, rank): flat indexes, nearest first, then −1
+    km: Array  # (those, rank), then infinity
+    nearest_km: Array  # (location,)
+    turn: Array | None = None  # (those, rank): the true bearing of the grid's y axis
+
+
+_known: dict[tuple[Locations, bytes], Neighbours] = {}
+
+
+class Cells:
+    """One variable's cells and times."""
+
+    def __init__(self, contents: Contents, binding: Binding) -> None:
+        self._contents = contents
+        self._lon, self._lat = contents.position(binding.lead, binding.kind)
+        time = contents.time()
+        varying = [dim for dim, size in zip(time.dims, time.shape, strict=True) if size != 1]
+        if len(varying) > 1:
+            raise MsceError(f"{contents.label}: its time varies from cell to cell. Change its format to swath.")
+        self.time_dim = (*varying, *time.dims, "time")[0]
+        self.times = time.read().ravel()
+        sizes = dict(zip(self._lat.dims + self._lon.dims, self._lat.shape + self._lon.shape, strict=True))
+        self.dims = tuple(dim for dim in sizes if dim != self.time_dim)
+        self.shape = tuple(sizes[dim] for dim in self.dims)
+        self.skewed = len(self.dims) == 2 and set(self.dims) <= set(self._lat.dims)
+        needed = {*varying, *(dim for dim in self.dims if sizes[dim] > 1)}
+        for variable in binding.variables.values():
+            if not needed <= set(variable.dims):
+                raise UnreadableError(
+                    f"{contents.label}: {variable.name} has the dimensions ({', '.join(variable.dims)}), and does "
+                    f"not vary along {', '.join(sorted(needed - set(variable.dims)))}. Name another variable."
+                )
+
+    def positions(self) -> tuple[Array, Array]:
+        if self.time_dim in self._lat.dims and not self.skewed:
+            dims = (self.time_dim, *self.dims)
+            moored = mooring(*(read_along(each, dims, {}, {}) for each in (self._lon, self._lat)))
+            if moored is None:
+                remedy = "If it is a track, change its source's format to swath."
+                raise MsceError(f"{self._contents.label}: its position is missing, or moves with time. {remedy}")
+            return moored
+        lon, lat = np.broadcast_arrays(*(read_along(each, self.dims, {}, {}) for each in (self._lon, self._lat)))
+        return lon, lat
+
+    def neighbours(self, sites: Locations, along_grid: bool) -> Neighbours:
+        """Worked out once per grid, and recognised in later files."""
+        key = (sites, self._fingerprint())
+        if key not in _known:
+            if len(_known) >= GRIDS_REMEMBERED:
+                del _known[next(iter(_known))]
+            _known[key] = _find_neighbours(sites, *self.positions())
+        found = _known[key]
+        if along_grid and found.turn is None:
+            found.turn = self._y_axis_bearing(np.maximum(found.cells, 0))
+        return found
+
+    def read(self, layered: Layered, steps: Array, cells: Array) -> Array:
+        """(step, cell), for ascending `steps` and flat `cells`, in few reads of bounded size."""
+        values = np.empty((len(steps), len(cells)))
+        index = np.array(np.unravel_index(cells, self.shape or (1,)))[: len(self.dims)]
+        for members in _boxes(index, np.arange(len(cells))):
+            low, high = index[:, members].min(axis=1), index[:, members].max(axis=1) + 1
+            box = {dim: slice(first, last) for dim, first, last in zip(self.dims, low, high, strict=True)}
+            inside = index[:, members] - low[:, None]
+            for run in _runs(steps, math.prod(high - low), self._values_per_step(layered.variable)):
+                first, last = steps[run][[0, -1]]
+                block = layered.read(box | {self.time_dim: slice(first, last + 1)})
+                block = np.broadcast_to(block, (last + 1 - first, *(high - low)))
+                values[run, members] = block[(steps[run, None] - first, *inside)]
+        return values
+
+    def _values_per_step(self, variable: Variable) -> int:
+        """That the library must unpack to give any one of them."""
+        chunks = dict(zip(variable.dims, variable.chunks or (), strict=False))
+        return math.prod(chunks.values()) if chunks.get(self.time_dim) == 1 else 1
+
+    def _fingerprint(self) -> bytes:
+        """Of all 1-D coordinates, but of only three rows of 2-D ones, which can outweigh the data."""
+        digest = hashlib.sha256(repr((self.dims, self.shape)).encode())
+        if not self.skewed:
+            parts = [self._lon.read(), self._lat.read()]
+        else:
+            rows = ({self.dims[0]: slice(row, row + 1)} for row in (0, self.shape[0] // 2, self.shape[0] - 1))
+            parts = [read_along(each, self.dims, row, {}) for row in rows for each in (self._lon, self._lat)]
+        for part in parts:
+            digest.update(part.tobytes())
+        return digest.digest()
+
+    def _y_axis_bearing(self, cells: Array) -> Array:
+        """From the neighbouring cells' true positions, so that no projection need be known."""
+        from msce_cli.sources.formats.netcdf import map_axis
+
+        coordinates = [self._contents.find(dim) for dim in self.dims]
+        sides = [map_axis(each) if each else dim.lower() for each, dim in zip(coordinates, self.dims, strict=True)]
+        x_axis = 0 if sides[0] == "x" or sides[1] == "y" else 1
+        if self.shape[x_axis] < 2:
+            raise UnreadableError(f"{self._contents.label} is too narrow to show its grid's north. Cut it wider.")
+        along: Any = coordinates[x_axis]
+        descends = along is not None and along.dims == (self.dims[x_axis],) and np.diff(along.read()[:2])[0] < 0
+        lon, lat = self.positions()
+        here = np.unravel_index(cells, self.shape)
+        ends = []
+        for step in (-1, 1):
+            there = list(here)
+            there[x_axis] = np.clip(here[x_axis] + step, 0, self.shape[x_axis] - 1)
+            ends.append(geo.unit_vectors(lon[*there], lat[*there]))
+        x_direction = (ends[1] - ends[0]) * (-1 if descends else 1)
+        return geo.bearing(lon[here], lat[here], x_direction) - 90
+
+
+def _find_neighbours(sites: Locations, lon: Array, lat: Array) -> Neighbours:
+    pairs = sites.near(np.atleast_1d(lon), np.atleast_1d(lat))
+    nearest_km = np.full(len(sites), np.inf)
+    np.minimum.at(nearest_km, pairs.location, pairs.km)
+    within = np.flatnonzero(pairs.km <= sites.limit_km[pairs.location])
+    order = within[np.lexsort((pairs.point[within], pairs.km[within], pairs.location[within]))]
+    locations, starts, counts = np.unique(pairs.location[order], return_index=True, return_counts=True)
+    shape = (len(locations), counts.max(initial=1))
+    cells, km = np.full(shape, -1), np.full(shape, np.inf)
+    place = (np.repeat(np.arange(len(locations)), counts), np.arange(len(order)) - np.repeat(starts, counts))
+    cells[place], km[place] = pairs.point[order], pairs.km[order]
+    return Neighbours(locations, cells, km, nearest_km)
+
+
+def _boxes(index: Array, members: Array) -> list[Array]:
+    """Groups of cells whose bounding boxes are cheap to read, split at the widest gaps."""
+    extent = np.ptp(index[:, members], axis=1) + 1
+    if math.prod(extent) <= max(VALUES_PER_CALL // 8, 4 * len(members)):
+        return [members]
+    along = index[extent.argmax(), members]
+    distinct = np.unique(along)
+    gaps = np.diff(distinct)
+    # Of equal gaps the middle one, to keep the recursion shallow.
+    widest = np.flatnonzero(gaps >= gaps.max() / 2)
+    cut = distinct[widest[len(widest) // 2]]
+    return _boxes(index, members[along <= cut]) + _boxes(index, members[along > cut])
+
+
+def _runs(steps: Array, box_size: int, values_per_step: int) -> list[slice]:
+    """Stretches of `steps` that are each best read in one go."""
+    wasteful = (np.diff(steps) - 1) * max(box_size, values_per_step) > VALUES_PER_CALL
+    too_long = np.diff(steps // max(1, VALUES_PER_READ // box_size)) > 0
+    edges = [0, *(np.flatnonzero(wasteful | too_long) + 1).tolist(), len(steps)]
+    return list(map(slice, edges[:-1], edges[1:]))

@@ -1,0 +1,36 @@
+"""Which candidate events are dropped, why, and the time that the rest cover."""
+
+import numpy as np
+
+from msce_cli.base import time_spans
+from msce_cli.base.arrays import Array
+from msce_cli.sources.matching.matches import Gap
+from msce_cli.sources.matching.sampling import Candidates
+from msce_cli.sources.matching.source_reader import SourceReader
+
+
+class Drops:
+    """Each dropped event is counted once, under its first quantity with a gap, in the order of reading."""
+
+    def __init__(self, candidates: Candidates, readers: list[SourceReader]) -> None:
+        self.candidates = candidates
+        self.readers = {each.name: reader for reader in readers for each in reader.fields}
+        self.kept = np.ones(len(candidates.times), dtype=bool)
+        self.causes: list[tuple[str, Gap, int, Array]] = []  # quantity, gap, events, and events per location
+        for name, matches in candidates.matches.items():
+            for gap in (Gap.TOO_FAR, Gap.NO_TIME, Gap.INVALID):
+                hit = (matches.gap == gap) & self.kept[:, None]
+                if hit.any():
+                    self.causes.append((name, gap, int(hit.any(axis=1).sum()), hit.sum(axis=0)))
+                    self.kept &= ~hit.any(axis=1)
+
+    def covered_years(self) -> float:
+        """The time that all quantities cover, less long stretches in which every event was dropped."""
+        spans = [self.readers[name].findings[name].spans for name in self.candidates.matches]
+        common = spans[0] if self.candidates.covered is None else self.candidates.covered
+        for own in spans:
+            common = time_spans.common(common, own)
+        edges = np.flatnonzero(np.diff(np.concatenate([[True], self.kept, [True]]))).reshape(-1, 2)
+        lost = self.candidates.times[edges - np.array([0, 1])]
+        lost = lost[lost[:, 1] - lost[:, 0] > time_spans.LONGEST_GAP]
+        return time_spans.years(common) - time_spans.years(time_spans.common(common, lost))

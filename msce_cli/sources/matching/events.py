@@ -1,0 +1,36 @@
+"""The events that are kept, with every quantity side by side."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msce_cli.base.arrays import Array
+from msce_cli.config.schema import Register
+from msce_cli.sources.matching import sampling
+from msce_cli.sources.matching.drops import Drops
+
+
+class Events(NamedTuple):
+    times: Array  # seconds since 1970
+    value: Array  # (event, quantity, location), as are the next two
+    direction: Array
+    km: Array
+    units: list[str]
+    off_peak: int | None  # passes left out for not being a storm's peak
+
+
+def kept_events(drops: Drops, names: list[str], settings: Register) -> Events:
+    candidates, kept, off_peak = drops.candidates, np.flatnonzero(drops.kept), None
+    if sampling.peaks_among_passes(settings, list(drops.readers.values())):
+        name, location = sampling.peak_series(settings, names, candidates.matches[names[0]].value.shape[1])
+        series = candidates.matches[name].value[kept, location]
+        chosen = sampling.peaks(candidates.times[kept], series, 3600 * settings.peaks.separation_hours)
+        kept, off_peak = kept[chosen], len(kept) - len(chosen)
+    value, direction, km = (
+        np.stack([getattr(candidates.matches[name], part)[kept] for name in names], axis=1)
+        for part in ("value", "direction", "km")
+    )
+    undirected = {each.name for reader in drops.readers.values() for each in reader.fields if each.undirected}
+    direction[:, [name in undirected for name in names]] = np.nan
+    units = [drops.readers[name].units_of(name) for name in names]
+    return Events(candidates.times[kept], value, direction, km, units, off_peak)

@@ -1,0 +1,213 @@
+"""Grids and stations: for each event the nearest time, and at that time the nearest valid cell."""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from msce_cli.base.arrays import Array
+from msce_cli.sources.formats.contents import Contents
+from msce_cli.sources.formats.layers import Layered
+from msce_cli.sources.matching.bindings import Binding, Field, speed_and_direction
+from msce_cli.sources.matching.cells import Cells, Neighbours
+from msce_cli.sources.matching.locations import Locations
+from msce_cli.sources.matching.matches import Gap, Matches, check_size, nearest_index
+from msce_cli.sources.matching.source_reader import Findings, SourceReader
+
+# Repeated times whose values differ by less than this share are the same data, packed differently.
+SAME_VALUE = 0.01
+
+
+class Offer(NamedTuple):
+    """What one file has for one quantity. Arrays are (event, location), over the listed ones."""
+
+    quantity: str
+    events: Array
+    locations: Array
+    reach_km: Array  # (location,): to the nearest cell, valid or not. It tells grids and stations apart.
+    lateness: Array  # (event,): twice the offset in seconds, plus 1 if after the event, so the earlier wins ties
+    km: Array  # infinite where no cell is valid
+    values: dict[str, Array]  # by role, with "turn" beside "u"
+
+
+class _Best:
+    """For one role on one grid or station: the values at the nearest time found so far."""
+
+    def __init__(self, events: int, offer: Offer) -> None:
+        self.locations, self.reach_km = offer.locations, offer.reach_km
+        self.lateness = np.full((events, 1), np.inf)
+        self.km = np.full((events, len(offer.locations)), np.inf)
+        self.values = np.full(self.km.shape, np.nan)
+
+    def take(self, offer: Offer, role: str) -> int:
+        """Returns how many of the offer's values contradict ones for the same time and cell."""
+        lateness, km, values = self.lateness[offer.events], self.km[offer.events], self.values[offer.events]
+        same_time = offer.lateness[:, None] == lateness
+        better = (offer.lateness[:, None] < lateness) | (same_time & (offer.km < km))
+        self.lateness[offer.events] = np.minimum(lateness, offer.lateness[:, None])
+        self.km[offer.events] = np.where(better, offer.km, km)
+        self.values[offer.events] = np.where(better, offer.values[role], values)
+        differs = np.abs(offer.values[role] - values) > SAME_VALUE * (np.abs(values) + 1)
+        return int((same_time & (offer.km == km) & differs).sum())
+
+
+def at_times(
+    reader: SourceReader, sites: Locations, events: Array, offset: float, only: str | None = None
+) -> dict[str, Matches]:
+    """`events` ascend, and they and `offset` are in seconds. `only` names the one quantity to read."""
+    fields = [each for each in reader.fields if only in (None, each.name)]
+    check_size(len(events), len(sites) * len(fields))
+    best: dict[str, dict[str, dict[bytes, _Best]]] = {each.name: {} for each in fields}
+    contradictions: Counter[str] = Counter()
+    for offer in reader.read(partial(_read, sites, events, offset, only)):
+        grid = offer.locations.tobytes() + np.round(offer.reach_km, 2).tobytes()
+        for role in offer.values:
+            grids = best[offer.quantity].setdefault(role, {})
+            if grid not in grids:
+                grids[grid] = _Best(len(events), offer)
+            count = grids[grid].take(offer, role)
+            contradictions[offer.quantity] += count if role in ("value", "u") else 0
+    for name, count in (+contradictions).items():
+        reader.warnings[
+            f"{name}: {count} values come more than once for the same time and place, and differ. The first "
+            "row of the first file by name is used. If the files are of different places, give each its lon and lat."
+        ] += 1
+    return {each.name: _combine(reader, each, best[each.name], len(events), sites) for each in fields}
+
+
+def _combine(
+    reader: SourceReader, field: Field, best: dict[str, dict[bytes, _Best]], events: int, sites: Locations
+) -> Matches:
+    """Join the roles, which may come from different files, and let the nearest valid grid or station win."""
+    findings = reader.findings[field.name]
+    matches = Matches.empty(
+        events, len(sites), np.where(findings.nearest_km <= sites.limit_km, Gap.NO_TIME, Gap.TOO_FAR)
+    )
+    matches.km[:] = np.inf
+    directed = reader.has_direction(field)
+    for roles in (["value", "direction"][: 1 + directed], ["u", "v", "turn"]):
+        for grid, lead in best.get(roles[0], {}).items():
+            columns = (slice(None), lead.locations)
+            gap = np.where(
+                np.isfinite(lead.lateness) & (matches.gap[columns] != Gap.NONE),
+                Gap.INVALID,
+                matches.gap[columns],
+            )
+            matches.gap[columns] = gap
+            parts = [part for role in roles if (part := best.get(role, {}).get(grid))]
+            if len(parts) < len(roles):
+                continue
+            nearer = lead.km < matches.km[columns]
+            for part in parts[1:]:
+                nearer &= (part.lateness == lead.lateness) & (part.km == lead.km)
+            numbers = [part.values for part in parts]
+            value, direction = speed_and_direction(*numbers) if roles[0] == "u" else (numbers[0], numbers[-1])
+            updates: list[tuple[Array, Array | Gap]] = [
+                (matches.value, value),
+                (matches.km, lead.km),
+                (matches.gap, Gap.NONE),
+            ]
+            if directed:
+                updates.append((matches.direction, direction))
+            for array, new in updates:
+                array[columns] = np.where(nearer, new, array[columns])
+    if farther := int((np.isfinite(matches.km) & (matches.km > findings.nearest_km + 0.01)).sum()):
+        findings.rejected["taken from a farther cell, the nearest having none"] = farther
+    return matches
+
+
+def _read(
+    sites: Locations,
+    events: Array,
+    offset: float,
+    only: str | None,
+    contents: Contents,
+    bindings: list[Binding],
+    findings: dict[str, Findings],
+) -> list[Offer]:
+    offers = []
+    for binding in bindings:
+        name = binding.field.name
+        if only not in (None, name):
+            continue
+        cells = Cells(contents, binding)
+        along_grid = binding.along_grid(cells.skewed)
+        near = cells.neighbours(sites, along_grid)
+        findings[name].nearest_km = np.minimum(findings[name].nearest_km, near.nearest_km)
+        if not len(near.locations):
+            continue
+        findings[name].add_times(cells.times[np.isfinite(cells.times)].astype(np.int64))
+        for served, step in _steps(cells.times, events, offset):
+            steps, which = np.unique(step, return_inverse=True)
+            rank, values = _nearest_valid(cells, binding, near, steps, findings[name].rejected)
+            location = np.arange(len(near.locations))
+            if "u" in values:
+                values["turn"] = near.turn[location, rank] if along_grid and near.turn is not None else 0.0 * rank
+            km = np.where(rank >= 0, near.km[location, rank], np.inf)
+            late = cells.times[step] - events[served]
+            values = {role: numbers[which] for role, numbers in values.items()}
+            offers.append(
+                Offer(
+                    name,
+                    served,
+                    near.locations,
+                    near.km[:, 0],
+                    2 * np.abs(late) + (late > 0),
+                    km[which],
+                    values,
+                )
+            )
+    return offers
+
+
+def _steps(times: Array, events: Array, offset: float) -> Iterator[tuple[Array, Array]]:
+    """The events that a file can serve and each one's step; then again for the repeats of a time."""
+    order = np.argsort(times, kind="stable")[: np.isfinite(times).sum()]
+    if not len(order):
+        return
+    distinct, first, repeats = np.unique(times[order], return_index=True, return_counts=True)
+    served = np.arange(
+        np.searchsorted(events, distinct[0] - offset), np.searchsorted(events, distinct[-1] + offset, "right")
+    )
+    nearest = nearest_index(distinct, events[served])
+    close = np.abs(distinct[nearest] - events[served]) <= offset
+    for repeat in range(repeats[nearest[close]].max(initial=0)):
+        has = close & (repeats[nearest] > repeat)
+        yield served[has], order[first[nearest[has]] + repeat]
+
+
+def _nearest_valid(
+    cells: Cells, binding: Binding, near: Neighbours, steps: Array, rejected: Counter[str]
+) -> tuple[Array, dict[str, Array]]:
+    """The rank of the nearest valid cell, or −1, and its values, each (step, location).
+
+    Farther cells are read only for the steps and locations at which all nearer ones have failed.
+    """
+    dims = (cells.time_dim, *cells.dims)
+    variables = binding.variables | ({"flag": binding.flag} if binding.flag else {})
+    layers = {role: Layered(each, dims, binding.contents, binding.field.source) for role, each in variables.items()}
+    rank = np.full((len(steps), len(near.locations)), -1)
+    values = {role: np.full(rank.shape, np.nan) for role in binding.variables}
+    first = 0
+    while first < near.cells.shape[1]:
+        wanting = (rank < 0) & (near.cells[:, first] >= 0)
+        rows, columns = np.flatnonzero(wanting.any(axis=1)), np.flatnonzero(wanting.any(axis=0))
+        if not len(rows):
+            break
+        width = max(1, min(8 * first, 1_000_000 // (len(rows) * len(columns))))
+        candidates = near.cells[columns, first : first + width]
+        distinct, which = np.unique(np.where(candidates < 0, candidates[:, :1], candidates), return_inverse=True)
+        raw = {role: cells.read(layered, steps[rows], distinct) for role, layered in layers.items()}
+        flags = raw.pop("flag", None)
+        cleaned, valid = binding.clean(raw, flags, rejected if first == 0 else Counter())
+        which = which.reshape(candidates.shape)
+        valid = valid[:, which]
+        row, column = np.nonzero(valid.any(axis=2) & wanting[np.ix_(rows, columns)])
+        choice = valid.argmax(axis=2)[row, column]
+        rank[rows[row], columns[column]] = first + choice
+        for role, numbers in cleaned.items():
+            values[role][rows[row], columns[column]] = numbers[row, which[column, choice]]
+        first += width
+    return rank, values

@@ -1,0 +1,51 @@
+"""One quantity at every event and location."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from msce_cli.base import limits
+from msce_cli.base.arrays import Array
+from msce_cli.base.errors import MsceError
+
+
+class Gap(IntEnum):
+    """Why there is no value."""
+
+    NONE = 0
+    TOO_FAR = 1
+    NO_TIME = 2
+    INVALID = 3
+
+
+@dataclass
+class Matches:
+    """Each array is (event, location)."""
+
+    value: Array
+    direction: Array
+    km: Array
+    gap: Array
+
+    @classmethod
+    def empty(cls, events: int, locations: int, gap: Gap | Array) -> "Matches":
+        check_size(events, locations)
+        shape = (events, locations)
+        value, direction, km = (np.full(shape, np.nan) for _ in range(3))
+        return cls(value, direction, km, np.full(shape, gap, dtype=np.int8))
+
+
+def check_size(events: int, series: int) -> None:
+    if events > limits.EVENTS or events * series > limits.REGISTERED_VALUES:
+        raise MsceError(
+            f"register: {events} events of {series} series pass the limit of {limits.EVENTS} events or "
+            f"{limits.REGISTERED_VALUES} values. Raise register.step_hours, or use peaks or fewer locations."
+        )
+
+
+def nearest_index(ascending: Array, wanted: Array) -> Array:
+    """Of the nearest entry to each wanted one; the earlier, in a tie."""
+    after = np.minimum(np.searchsorted(ascending, wanted), len(ascending) - 1)
+    before = np.maximum(after - 1, 0)
+    return np.where(np.abs(ascending[after] - wanted) < np.abs(ascending[before] - wanted), after, before)

@@ -1,0 +1,180 @@
+"""The times of a study's events, and every quantity's match to them."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from msce_cli.base import time_spans
+from msce_cli.base.arrays import Array
+from msce_cli.base.errors import MsceError
+from msce_cli.config.load import pick_series
+from msce_cli.config.schema import Register
+from msce_cli.sources.formats.contents import Contents
+from msce_cli.sources.matching import grids, swaths
+from msce_cli.sources.matching.bindings import Binding
+from msce_cli.sources.matching.cells import Cells
+from msce_cli.sources.matching.locations import Locations
+from msce_cli.sources.matching.matches import Gap, Matches, check_size
+from msce_cli.sources.matching.source_reader import Findings, SourceReader
+
+
+class Candidates(NamedTuple):
+    """Possible events. Those with a gap in any match will be dropped."""
+
+    times: Array
+    matches: dict[str, Matches]
+    covered: Array | None = None  # spans, where the sampling knows better than the sources' time axes
+
+
+def sample(
+    settings: Register, readers: list[SourceReader], sites: Mapping[str, Locations], names: list[str]
+) -> Candidates:
+    gap, offset = 60 * settings.pass_gap_minutes, 60 * settings.max_offset_minutes
+    leader = _pass_source(readers) if settings.sampling != "regular" else None
+    matches: dict[str, Matches] = {}
+    covered = None
+    if leader is not None and leader.is_swath:
+        times, matches = swaths.passes(leader, sites[leader.name], gap)
+    elif leader is not None:
+        times = _own_times(leader, sites[leader.name], leader.fields[0].name)
+    elif settings.sampling == "regular":
+        times = _regular_times(readers, sites, settings.step_hours)
+    elif settings.sampling == "peaks":
+        times, covered = _series_peaks(settings, readers, sites, names)
+    else:
+        raise MsceError(
+            "register.sampling is passes, which needs a swath or msce-mat source, and no quantity uses one. "
+            "Set register.sampling to peaks or regular."
+        )
+    check_size(len(times), len(names) * len(sites[readers[0].name]))
+    for reader in readers:
+        if len(times) and reader.fields[0].name not in matches:
+            if reader.is_swath:
+                matches |= swaths.at_times(reader, sites[reader.name], gap, times, offset)
+            else:
+                matches |= grids.at_times(reader, sites[reader.name], times, offset)
+    return Candidates(times, matches, covered)
+
+
+def _pass_source(readers: list[SourceReader]) -> SourceReader | None:
+    swaths = [reader for reader in readers if reader.is_swath]
+    return next(iter(swaths + [reader for reader in readers if reader.source.format == "msce-mat"]), None)
+
+
+def peaks_among_passes(settings: Register, readers: list[SourceReader]) -> bool:
+    return settings.sampling == "peaks" and _pass_source(readers) is not None
+
+
+def peak_series(settings: Register, names: list[str], locations: int) -> tuple[str, int]:
+    quantity, location = pick_series(
+        "register.peaks", settings.peaks.quantity, settings.peaks.location, names, locations
+    )
+    return names[quantity], location
+
+
+def peaks(times: Array, values: Array, separation: float) -> Array:
+    """Indexes at which `values` is the largest within `separation` on either side; the first, in a tie."""
+    if not len(times):
+        return np.empty(0, dtype=int)
+    # By rank, the earlier of equal values counts as the larger.
+    rank = np.empty(len(values), dtype=np.int64)
+    rank[np.argsort(-values, kind="stable")] = np.arange(len(values))
+    first, last = (
+        np.searchsorted(times, times - separation),
+        np.searchsorted(times, times + separation, "right"),
+    )
+    # Each window's best rank is the better of two stretches whose length is a power of two.
+    best, stretch_best, width = rank.copy(), rank, 1
+    while (fits := last - first >= width).any():
+        best[fits] = np.minimum(stretch_best[first[fits]], stretch_best[last[fits] - width])
+        stretch_best, width = np.minimum(stretch_best[:-width], stretch_best[width:]), 2 * width
+    return np.flatnonzero(best == rank)
+
+
+def _series_peaks(
+    settings: Register, readers: list[SourceReader], sites: Mapping[str, Locations], names: list[str]
+) -> tuple[Array, Array]:
+    """Only the named series is ever held whole."""
+    name, location = peak_series(settings, names, len(sites[readers[0].name]))
+    reader = next(reader for reader in readers if name in [each.name for each in reader.fields])
+    site = sites[reader.name].only(location)
+    times = _own_times(reader, site, name)
+    series = grids.at_times(reader, site, times, 0, only=name)[name]
+    valid = series.gap[:, 0] == Gap.NONE
+    if not valid.any():
+        nearest = float(np.min(reader.findings[name].nearest_km))
+        found = (
+            f"the nearest cell is {nearest:.1f} km away" if nearest < np.inf else f"none within {site.sought_km:g} km"
+        )
+        raise MsceError(
+            f"register.peaks: {name} has no valid value within {site.limit_km[0]:g} km of "
+            f"{sites[reader.name].describe(location)} ({found}). Move it, or raise register.max_distance_km."
+        )
+    times, values = times[valid], series.value[valid, 0]
+    return times[peaks(times, values, 3600 * settings.peaks.separation_hours)], time_spans.spans_of(times)
+
+
+def _own_times(reader: SourceReader, sites: Locations, quantity: str) -> Array:
+    """Of the files that reach the locations; or, so that the distance gets the blame, of all."""
+    found = list(reader.read(partial(_read_times, sites, quantity)))
+    reaching = [times for times, reaches in found if reaches] or [times for times, _ in found]
+    return np.unique(np.concatenate(reaching))
+
+
+def _read_times(
+    sites: Locations, quantity: str, contents: Contents, bindings: list[Binding], _: object
+) -> list[tuple[Array, bool]]:
+    found = [Cells(contents, binding) for binding in bindings if binding.field.name == quantity]
+    return [(_known(cells.times), len(cells.neighbours(sites, False).locations) > 0) for cells in found]
+
+
+def _known(times: Array) -> Array:
+    return times[np.isfinite(times)].astype(np.int64)
+
+
+def _read_period(
+    sites: Locations | None, contents: Contents, bindings: list[Binding], findings: dict[str, Findings]
+) -> list[tuple[str, Array, int]]:
+    """Notes the period. Given `sites`, also each quantity's first time, and the locations that it reaches."""
+    times, starts = _known(contents.time().read()), []
+    for binding in bindings:
+        findings[binding.field.name].add_times(times)
+        if sites is not None and len(times):
+            reached = Cells(contents, binding).neighbours(sites, False).locations
+            starts.append((binding.field.name, reached, times.min()))
+    return starts
+
+
+def _regular_times(readers: list[SourceReader], sites: Mapping[str, Locations], step_hours: float) -> Array:
+    periods: dict[str, Array] = {}
+    # Stations of one source can begin at different times.
+    starts: dict[tuple[str, int], int] = {}
+    for reader in readers:
+        for name, locations, start in reader.read(
+            partial(_read_period, None if reader.is_swath else sites[reader.name])
+        ):
+            for location in locations.tolist():
+                starts[name, location] = min(start, starts.get((name, location), start))
+        for name, findings in reader.findings.items():
+            if not len(findings.spans):
+                raise MsceError(f"sources.{reader.name}: its files hold no valid time for {name}. Check them.")
+            periods[name] = findings.spans
+    common = next(iter(periods.values()))
+    for spans in periods.values():
+        common = time_spans.common(common, spans)
+    if not len(common):
+        described = "; ".join(f"{name} covers {describe_period(spans)}" for name, spans in periods.items())
+        raise MsceError(f"The sources have no time in common: {described}. Use files that overlap.")
+    last, step = common.max(), round(3600 * step_hours)
+    first = min(max([common.min(), *starts.values()]), last)
+    check_size((last - first) // step + 1, 1)
+    return np.arange(first, last + 1, step)
+
+
+def describe_period(times: Array) -> str:
+    if not times.size:
+        return "no time"
+    first, last = np.array([times.min(), times.max()]).astype(np.int64).astype("datetime64[s]").astype("datetime64[m]")
+    return f"{first} to {last}".replace("T", " ")

@@ -1,0 +1,169 @@
+"""One source's files, read one at a time over the workers, and what was learnt on the way."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from msce_cli.base import console, time_spans, workers
+from msce_cli.base.arrays import Array
+from msce_cli.base.errors import MsceError, listing
+from msce_cli.config.products import FORMATS
+from msce_cli.config.schema import Source
+from msce_cli.sources.conventions import units
+from msce_cli.sources.formats.contents import Contents, UnreadableError
+from msce_cli.sources.formats.files import DAMAGE, SourceFile, damaged, list_files, open_contents
+from msce_cli.sources.matching.bindings import Binding, Field
+
+Found = TypeVar("Found")
+MOST_FILES_PER_TASK = 32
+
+
+@dataclass
+class Findings:
+    """About one quantity."""
+
+    roles: set[str] = field(default_factory=set)
+    units: dict[tuple[str, str], str] = field(default_factory=dict)  # (standard, as stated) -> a file
+    rejected: Counter[str] = field(default_factory=Counter)  # values near the locations, by cause
+    spans: Array = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
+    nearest_km: Any = np.inf  # per location
+
+    def add_times(self, times: Array) -> None:
+        self.add(Findings(spans=time_spans.spans_of(times)))
+
+    def add(self, other: "Findings") -> None:
+        self.roles |= other.roles
+        self.units = other.units | self.units
+        self.rejected += other.rejected
+        self.spans = time_spans.merged(np.concatenate([self.spans, other.spans]))
+        self.nearest_km = np.minimum(self.nearest_km, other.nearest_km)
+
+
+# Reads what it needs from one file's contents, for the quantities that are in it.
+ContentsReader = Callable[[Contents, list[Binding], dict[str, Findings]], list[Found]]
+
+
+class FileResult(NamedTuple, Generic[Found]):
+    found: list[Found]
+    findings: dict[str, Findings]
+    warnings: Counter[str]
+    variables: list[str]
+    skipped: tuple[str, str] | None = None  # the path, and why
+
+
+class SourceReader:
+    def __init__(self, name: str, source: Source, fields: list[Field], folder: Path) -> None:
+        self.name, self.source, self.fields = name, source, fields
+        self.is_swath = FORMATS[source.format].geometry == "swath"
+        self.files = list_files(name, source, folder)
+        self.findings: dict[str, Findings] = {}
+        self.warnings: Counter[str] = Counter()
+        self.skipped: dict[str, str] = {}
+
+    def read(self, read_contents: ContentsReader[Found], as_listed: bool = False) -> Iterator[Found]:
+        """Files go in the order of their paths, so that the way they were listed cannot matter."""
+        files = self.files if as_listed else sorted(self.files, key=lambda file: (file.path, file.position or ()))
+        size = min(MOST_FILES_PER_TASK, 1 + len(files) // 32)
+        tasks = [files[first : first + size] for first in range(0, len(files), size)]
+        job = partial(_read_files, self.name, self.source, self.fields, read_contents)
+        self.findings = {each.name: Findings() for each in self.fields}
+        self.warnings = Counter()
+        variables: dict[str, None] = {}
+        with console.progress(f"register {self.name}", len(files)) as advance:
+            for results in workers.parallel_map(job, tasks):
+                for result in results:
+                    for name, findings in result.findings.items():
+                        self.findings[name].add(findings)
+                    self.warnings += result.warnings
+                    self.skipped.update([result.skipped] if result.skipped else [])
+                    variables |= dict.fromkeys(result.variables)
+                    yield from result.found
+                advance(len(results))
+        if not variables:
+            raise MsceError(f"sources.{self.name}: no file could be read. {next(iter(self.skipped.values()))}")
+        for each in self.fields:
+            self._check_complete(each, list(variables))
+            self._check_units(each)
+
+    def units_of(self, name: str) -> str:
+        return max((standard for standard, _ in self.findings[name].units), default="")
+
+    def has_direction(self, of: Field) -> bool:
+        return bool(self.findings[of.name].roles & {"direction", "u"}) and not of.undirected
+
+    def _check_complete(self, of: Field, variables: list[str]) -> None:
+        roles = self.findings[of.name].roles
+        lacking = [] if "value" in roles or {"u", "v"} <= roles else ["value", "u", "v"]
+        if not lacking and not self.has_direction(of) and any(reading.direction for reading in of.readings):
+            if not of.quantity.direction:
+                self.warnings[f"{of.name}: the files hold no direction for it, so its bins are seasons only."] += 1
+                return
+            lacking = ["direction"]
+        names = [getattr(reading, role) for reading in of.readings for role in lacking if role not in roles]
+        if lacking:
+            raise MsceError(
+                f"quantities.{of.name}: no file of the source {self.name} has the variable "
+                f"{listing(dict.fromkeys(filter(None, names)))}; they have {listing(variables, 40)}. Correct the name."
+            )
+
+    def _check_units(self, of: Field) -> None:
+        found = self.findings[of.name].units
+        # A file that states no units is taken to agree with the others, unless they need converting.
+        stated = {standard for standard, as_stated in found if as_stated}
+        silent = any(not as_stated for _, as_stated in found)
+        converted = any(units.standard(as_stated)[1] != 1 for _, as_stated in found)
+        if len(stated) > 1 or (silent and converted):
+            described = listing(f"{as_stated or 'no units'} in {label}" for (_, as_stated), label in found.items())
+            raise MsceError(
+                f"quantities.{of.name}: its files disagree on units: {described}. "
+                "Correct the files, or give the quantity `units` for those that state none."
+            )
+
+
+def _read_files(
+    name: str, source: Source, fields: list[Field], read_contents: ContentsReader[Found], files: list[SourceFile]
+) -> list[FileResult[Found]]:
+    results = []
+    for file in files:
+        try:
+            try:
+                results.append(_read_file(source, fields, read_contents, file))
+            except DAMAGE as error:
+                raise damaged(file.path, error) from error
+        except UnreadableError as error:
+            if not source.skip_unreadable:
+                hint = f" To pass over such files, set sources.{name}.skip_unreadable: true."
+                raise MsceError(f"{error}{hint}") from error
+            results.append(FileResult([], {}, Counter(), [], (file.path, str(error))))
+    return results
+
+
+def _read_file(
+    source: Source, fields: list[Field], read_contents: ContentsReader[Found], file: SourceFile
+) -> FileResult[Found]:
+    result: FileResult[Found] = FileResult([], defaultdict(Findings), Counter(), [])
+    with closing(open_contents(file, source)) as opened:
+        for contents in opened:
+            bindings = [binding for each in fields if (binding := each.bind(contents))]
+            for binding in bindings:
+                findings = result.findings[binding.field.name]
+                findings.roles |= set(binding.variables)
+                if set(binding.variables) != {"direction"}:
+                    findings.units.setdefault((binding.units, binding.stated_units), contents.label)
+            if bindings:
+                result.found.extend(read_contents(contents, bindings, result.findings))
+            result.warnings.update(contents.warnings.keys())
+            result.variables.extend(contents.names)
+    if not result.findings:
+        wanted = dict.fromkeys(name for each in fields for reading in each.readings for name in reading if name)
+        raise UnreadableError(
+            f"{file.path} has none of the variables {listing(wanted)}; it has "
+            f"{listing(dict.fromkeys(result.variables), 40)}. Correct the quantity, or narrow the source's files."
+        )
+    return result

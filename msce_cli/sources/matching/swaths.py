@@ -1,0 +1,194 @@
+"""Observations that each carry a time and a position: from files to passes, and to matches."""
+
+from collections import Counter
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from msce_cli.base import time_spans
+from msce_cli.base.arrays import Array
+from msce_cli.base.errors import MsceError
+from msce_cli.sources.formats.contents import Contents, UnreadableError
+from msce_cli.sources.formats.layers import Layered, read_along
+from msce_cli.sources.matching.bindings import Binding, speed_and_direction
+from msce_cli.sources.matching.locations import Locations, first_of_each
+from msce_cli.sources.matching.matches import Gap, Matches, nearest_index
+from msce_cli.sources.matching.source_reader import Findings, SourceReader
+
+OBSERVATION = np.dtype([("location", "i4"), ("time", "i8"), ("km", "f8"), ("value", "f8"), ("direction", "f8")])
+
+
+class Nearby(NamedTuple):
+    """One quantity's valid observations within the distance limit, once for each location that they are near."""
+
+    quantity: str
+    observations: Array
+    stretches: Array  # spans of time without a gap that would end a pass
+
+
+def passes(reader: SourceReader, sites: Locations, gap: float) -> tuple[Array, dict[str, Matches]]:
+    """Each pass's time, and its nearest observation to each location. `gap` is in seconds."""
+    observations, stretches = _gather(reader, sites, gap, None, 0)
+    totals, counts = np.zeros(len(stretches)), np.zeros(len(stretches))
+    matches = {}
+    for name, found in observations.items():
+        number, nearest = _nearest_per_stretch(found, stretches)
+        matches[name] = _as_matches(nearest, number, len(stretches), len(sites), Gap.TOO_FAR)
+        np.add.at(totals, number, nearest["time"] - stretches[number, 0])
+        np.add.at(counts, number, 1)
+    return stretches[:, 0] + np.round(totals / counts).astype(np.int64), matches
+
+
+def at_times(reader: SourceReader, sites: Locations, gap: float, events: Array, offset: float) -> dict[str, Matches]:
+    """For each event and location: the pass nearest in time, and of it the observation nearest in space."""
+    observations, stretches = _gather(reader, sites, gap, events, offset)
+    matches = {}
+    for name, found in observations.items():
+        first = np.searchsorted(events, found["time"] - offset)
+        count = np.searchsorted(events, found["time"] + offset, side="right") - first
+        found = np.repeat(found, count)
+        event = np.repeat(first - np.cumsum(count) + count, count) + np.arange(len(found))
+        apart = np.abs(found["time"] - events[event])
+        groups = np.column_stack([event, found["location"], _stretch_of(found, stretches)])
+        group = np.unique(groups, axis=0, return_inverse=True)[1].ravel()
+        pass_apart = np.full(len(found), np.inf)
+        np.minimum.at(pass_apart, group, apart)
+        preferences = (pass_apart[group], found["km"], apart, found["time"], found["value"])
+        best = first_of_each((event, found["location"]), preferences)
+        gaps = np.where(reader.findings[name].nearest_km <= sites.limit_km, Gap.NO_TIME, Gap.TOO_FAR)
+        matches[name] = _as_matches(found[best], event[best], len(events), len(sites), gaps)
+    return matches
+
+
+def _gather(
+    reader: SourceReader, sites: Locations, gap: float, events: Array | None, offset: float
+) -> tuple[dict[str, Array], Array]:
+    parts = {each.name: [np.empty(0, OBSERVATION)] for each in reader.fields}
+    stretches = [np.empty((0, 2), dtype=np.int64)]
+    for nearby in reader.read(partial(_read, sites, gap, events, offset)):
+        parts[nearby.quantity].append(nearby.observations)
+        stretches.append(nearby.stretches)
+    observations = {name: np.concatenate(found) for name, found in parts.items()}
+    for each in reader.fields:
+        if reader.has_direction(each):
+            # Some files of a product can lack the direction that others have.
+            undirected = np.isnan(observations[each.name]["direction"])
+            if undirected.any():
+                raise MsceError(
+                    f"quantities.{each.name}: some files of the source {reader.name} hold its direction and "
+                    "some do not. Leave the latter out, or give the quantity `direction: none`."
+                )
+    return observations, time_spans.merged(np.concatenate(stretches), gap)
+
+
+def _stretch_of(observations: Array, stretches: Array) -> Array:
+    return np.searchsorted(stretches[:, 0], observations["time"], side="right") - 1
+
+
+def _nearest_per_stretch(observations: Array, stretches: Array) -> tuple[Array, Array]:
+    number = _stretch_of(observations, stretches)
+    preferences = tuple(observations[key] for key in ("km", "time", "value"))
+    best = first_of_each((number, observations["location"]), preferences)
+    return number[best], observations[best]
+
+
+def _as_matches(chosen: Array, event: Array, events: int, locations: int, gap: Gap | Array) -> Matches:
+    matches, where = Matches.empty(events, locations, gap), (event, chosen["location"])
+    matches.value[where], matches.direction[where] = chosen["value"], chosen["direction"]
+    matches.km[where], matches.gap[where] = chosen["km"], Gap.NONE
+    return matches
+
+
+def _read(
+    sites: Locations,
+    gap: float,
+    events: Array | None,
+    offset: float,
+    contents: Contents,
+    bindings: list[Binding],
+    findings: dict[str, Findings],
+) -> list[Nearby]:
+    """Only what can still matter leaves the file: each pass's nearest, or what is close to `events` in time."""
+    track = _Track(contents, bindings[0], sites)
+    results = []
+    for binding in bindings:
+        own = findings[binding.field.name]
+        own.add_times(track.all_times)
+        if not len(track.km):
+            continue
+        found = track.observations(binding, own.rejected)
+        nearest_km = np.full(len(sites), np.inf)
+        np.minimum.at(nearest_km, found["location"], found["km"])
+        own.nearest_km = np.minimum(own.nearest_km, nearest_km)
+        found = found[found["km"] <= sites.limit_km[found["location"]]]
+        stretches = time_spans.spans_of(found["time"], gap)
+        if events is None:
+            found = _nearest_per_stretch(found, stretches)[1]
+        else:
+            found = found[np.abs(events[nearest_index(events, found["time"])] - found["time"]) <= offset]
+        if len(found):
+            results.append(Nearby(binding.field.name, found, stretches))
+    return results
+
+
+class _Track:
+    """The observations of one file that lie near the locations. Only the rows that hold them are read."""
+
+    def __init__(self, contents: Contents, binding: Binding, sites: Locations) -> None:
+        time = contents.time()
+        lon, lat = contents.position(binding.lead, binding.kind)
+        self._sites, self._dims = sites, tuple(dict.fromkeys(lat.dims + lon.dims + time.dims)) or ("point",)
+        if lon.dims and lat.dims and not set(lon.dims) & set(lat.dims):
+            raise MsceError(f"{contents.label} is a grid, not a swath. Change its source's format to grid.")
+        times, lats = (read_along(each, self._dims, {}, {}) for each in (time, lat))
+        known = np.isfinite(times)
+        self.all_times = (times if known.all() else times[known]).astype(np.int64)
+        times, lats = np.broadcast_arrays(times, lats)
+        self.km = np.empty(0)
+        rows = np.flatnonzero(sites.in_band(lats).any(axis=tuple(range(1, lats.ndim))))
+        if not len(rows):
+            return
+        band = slice(rows[0], rows[-1] + 1)
+        pairs = sites.near(read_along(lon, self._dims, {self._dims[0]: band}, {}), lats[band])
+        index = np.unravel_index(pairs.point, lats[band].shape)
+        timed = np.isfinite(times[band][index])
+        self.location, self.km, self._point = pairs.location[timed], pairs.km[timed], pairs.point[timed]
+        self.time = times[band][index][timed]
+        if len(self.km):
+            row = index[0][timed] + band.start
+            self._rows = slice(row.min(), row.max() + 1)
+            self._index = (row - row.min(), *(axis[timed] for axis in index[1:]))
+            self._shape = lats[self._rows].shape
+
+    def observations(self, binding: Binding, rejected: Counter[str]) -> Array:
+        variables = binding.variables | ({"flag": binding.flag} if binding.flag else {})
+        if "value" not in variables and not {"u", "v"} <= set(variables):
+            raise binding.contents.lacks(f"whole {binding.field.name}", "Correct the quantity's variable names.")
+        raw = {}
+        for role, variable in variables.items():
+            if role != "flag" and not set(variable.dims) & set(self._dims) and variable.dims:
+                raise UnreadableError(
+                    f"{binding.contents.label}: {variable.name} does not run along the times and positions. "
+                    "Name another variable, or the source's `time`, `lon` and `lat`."
+                )
+            layered = Layered(variable, self._dims, binding.contents, binding.field.source)
+            raw[role] = np.broadcast_to(layered.read({self._dims[0]: self._rows}), self._shape)[self._index]
+        flags = raw.pop("flag", None)
+        values, valid = binding.clean(raw, flags, Counter())
+        # For the summary, count each observation once, and only those that could have been used.
+        usable = np.flatnonzero(self.km <= self._sites.limit_km[self.location])
+        once = usable[np.unique(self._point[usable], return_index=True)[1]]
+        if not valid[once].all():
+            binding.clean(
+                {role: each[once] for role, each in raw.items()},
+                None if flags is None else flags[once],
+                rejected,
+            )
+        found = np.empty(len(valid), OBSERVATION)
+        found["location"], found["time"], found["km"] = self.location, self.time, self.km
+        if "u" in values:
+            found["value"], found["direction"] = speed_and_direction(values["u"], values["v"])
+        else:
+            found["value"], found["direction"] = values["value"], values.get("direction", np.nan)
+        return found[valid]

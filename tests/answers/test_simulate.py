@@ -1,0 +1,151 @@
+import csv
+import re
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import load, msce, sets, write_config, write_events, write_model_data
+
+from msce_cli.stages.marginal_inputs import read_margins
+
+NAMES = ["Wind", "=Wave"]
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    """Data from the model, under Weibull margins that are twice as rough from the west."""
+    folder, rng = tmp_path_factory.mktemp("study"), np.random.default_rng(0)
+    write_model_data(folder, locations=5, exceedances=700, condition=(0, 2))
+    source = load(folder / "laplace.nc")
+    (folder / "laplace.nc").unlink()
+    direction = np.broadcast_to(rng.uniform(0, 360, (2800, 1, 1)), source.laplace.shape)
+    value = stats.weibull_min.isf(stats.laplace.sf(source.laplace.values), 2.5) * np.where(direction >= 180, 12, 6)
+    write_events(
+        folder / "registered.nc", source.lon.values, source.lat.values, NAMES, value=value, direction=direction
+    )
+    fit = {"condition": {"location": 2}, "colocated": True, "sampler": "nuts", "nodes": 3, "chains": 2, "draws": 300}
+    marginal = {"direction_bins": [0, 180], "season_bins": 1, "bootstraps": 40}
+    msce("run", write_config(folder, marginal=marginal, fit=fit, validate={"figures": False}))
+    return folder
+
+
+def simulate(folder, *overrides, status=0):
+    printed = msce(
+        "simulate", folder / "config.yaml", *sets(*(f"simulate.{each}" for each in overrides)), status=status
+    )
+    return printed if status else load(folder / "simulated.nc").assign_attrs(printed=printed)
+
+
+def test_means_and_sds_match_the_formulas(study):
+    laplace, validation = simulate(study, "at.probability=0.95", "samples=20000").laplace, load(study / "validation.nc")
+    assert laplace[:, 0, 2].values == pytest.approx(np.log(10))
+    modelled = np.isfinite(validation.conditional_mean.values[..., 0])
+    assert modelled.sum() == 9
+    for simulated, formula in [
+        (laplace.mean("sample"), validation.conditional_mean),
+        (laplace.std("sample"), validation.conditional_sd),
+    ]:
+        assert simulated.values[modelled] == pytest.approx(formula.values[modelled, 0], abs=0.04)
+
+
+def test_above_the_threshold_reproduces_the_observed_exceedances(study):
+    simulated = simulate(study, "above.probability=0.75")
+    extreme = load(study / "laplace.nc").laplace.values[:, 0, 2] > np.log(2)
+    observed = load(study / "registered.nc").value.values[extreme]
+    for probability in (0.05, 0.25, 0.5, 0.75, 0.95):
+        shares = (observed <= np.quantile(simulated.value.values, probability, axis=0)).mean(axis=0)
+        assert np.abs(shares - probability).max() < 3.5 * np.sqrt(probability * (1 - probability) / len(observed))
+    assert stats.kstest(simulated.laplace[:, 0, 2] - np.log(2), "expon").pvalue > 0.001
+    # One event lends its directions to all sites, so they stay as dependent as they were observed to be.
+    correlations = [
+        stats.spearmanr(each.reshape(len(each), -1)).statistic for each in (observed, simulated.value.values)
+    ]
+    assert np.abs(correlations[0] - correlations[1]).max() < 0.1
+
+
+@pytest.mark.parametrize("mode", ["at", "above"])
+def test_a_physical_level_comes_from_the_rough_bins(study, mode):
+    simulated, registered = simulate(study, f"{mode}.value=17"), load(study / "registered.nc")
+    own = simulated.value.values[:, 0, 2]
+    assert (own == 17).all() if mode == "at" else own.min() >= 17
+    assert (registered.direction.values[simulated.source_event, 0, 2] >= 180).mean() > 0.99
+    observed = registered.value.values[:, 0, 2]
+    assert mode == "at" or np.median(own) == pytest.approx(np.median(observed[observed > 17]), abs=0.4)
+
+
+def test_the_density_that_weighs_bins_is_the_slope_of_the_distribution(study):
+    part = read_margins(load(study / "marginal.nc")).margins[0, 2].parts[1]
+    for value in (16.0, 19.0, 23.0):
+        slope = -np.diff(np.exp(part.log_survival(np.array([value - 1e-5, value + 1e-5])))) / 2e-5
+        assert part.density(value) == pytest.approx(slope[0], rel=1e-4)
+
+
+def test_a_return_period_is_the_marginal_return_level(study):
+    level = load(study / "marginal.nc").return_level.sel(period=10, probability=0.5).values[0, 2]
+    assert simulate(study, "at.return_period_years=10", "samples=10").value.values[:, 0, 2] == pytest.approx(level)
+
+
+def test_sector_and_season(study):
+    simulated, registered = (
+        simulate(study, "sector=[350, 40]", "season=[300, 60]", "samples=500"),
+        load(study / "registered.nc"),
+    )
+    used = registered.isel(event=simulated.source_event.values)
+    assert ((used.direction[:, 0, 2] >= 350) | (used.direction[:, 0, 2] < 40)).all()
+    assert used.time.dt.month.isin([10, 11, 12, 1, 2, 3]).all()
+
+
+def test_chances_of_exceeding_limits(study):
+    simulated = simulate(study, "above.probability=0.95", "limits={=Wave: 15}")
+    exceeds = simulated.value.values[:, 1] > 15
+    chance = simulated.exceedance_probability
+    assert np.isnan(chance[0]).all() and chance[1].values == pytest.approx(exceeds.mean(axis=0))
+    assert simulated.count_probability.values == pytest.approx(np.bincount(exceeds.sum(axis=1), minlength=6) / 10000)
+    assert simulated.any_probability == pytest.approx(1 - simulated.count_probability[0].item())
+    for name in ("exceedance_probability", "count_probability", "any_probability"):
+        lower, middle, upper = (np.nan_to_num(simulated[name + end].values) for end in ("_lower", "", "_upper"))
+        assert ((lower <= middle) & (middle <= upper)).all() and 0.02 < (upper - lower).max() < 0.12
+    with (study / "simulated.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert rows[-1]["quantity"] == "'=Wave" and float(rows[-1]["exceedance_probability"]) == pytest.approx(
+        chance[1, -1]
+    )
+    assert "leave out the margins' uncertainty" in simulated.printed and (study / "figures/simulated.png").exists()
+    assert (study / "simulated_counts.csv").exists()
+    simulate(study, "samples=10")
+    assert not (study / "simulated_counts.csv").exists()
+
+
+def test_the_replay_behind_the_intervals_agrees_with_the_fields(study, monkeypatch):
+    from msce_cli.answers import chances
+
+    seen, with_intervals = [], chances.with_intervals
+    monkeypatch.setattr(
+        chances, "with_intervals", lambda *arguments: seen.append(arguments) or with_intervals(*arguments)
+    )
+    simulate(study, "at.value=20", "limits={Wind: 16, =Wave: 0}", "samples=5000")
+    estimates, by_draw, _ = seen[0]
+    for name, estimate in estimates.items():
+        assert np.mean([each[name] for each in by_draw], axis=0) == pytest.approx(estimate, abs=0.01)
+
+
+@pytest.mark.parametrize("mode", ["at", "above"])
+def test_a_level_that_cannot_be_served_is_refused_with_a_range_that_can(study, mode):
+    assert "from the fitting threshold 0.75" in simulate(study, f"{mode}.probability=0.6", status=2)
+    assert "beyond the end of the fitted tail" in simulate(study, f"{mode}.value=500", status=2)
+    assert "below the fitting threshold" in simulate(study, f"{mode}.return_period_years=0.001", status=2)
+    refusal = simulate(study, f"{mode}.value=9", status=2)
+    low, high, years = map(float, re.search(r"range is (\S+) to (\S+), .* of (\S+) years", refusal).groups())
+    for level in (f"value={low}", f"value={high}", f"return_period_years={years}"):
+        assert np.isfinite(simulate(study, f"{mode}.{level}", "samples=20").value).all()
+    simulate(study, f"{mode}.value={low - 0.2}", status=2)
+
+
+def test_other_refusals_and_what_is_not_modelled(sample):
+    assert "Did you mean 'HndWav'?" in sample("simulate", "--set", "simulate.limits.HndWave=1", status=2)
+    assert "either at or above" in sample("simulate", "--set", "simulate.above.value=30", status=2)
+    printed = sample("simulate", "--set", "simulate.samples=200")
+    assert "have not converged" in printed and "fit.colocated" in printed
+    assert np.isnan(load(sample.out / "simulated.nc").value[:, 1:, 0]).all()
+    (sample.out / "marginal.nc").unlink()
+    assert "Run `msce marginal` first" in sample("simulate", status=2)

@@ -1,0 +1,76 @@
+"""Files that an earlier release wrote must open, and files of a later format must be refused by name."""
+
+import shutil
+
+import h5py
+import netCDF4
+import numpy as np
+import pytest
+from support import ROOT, load, msce
+
+from msce_cli.artefacts import kinds
+from msce_cli.artefacts.provenance import content_digest
+from msce_cli.artefacts.read_write import load_group
+
+KEPT = ROOT / "tests/format_1"
+
+
+@pytest.fixture
+def old(tmp_path):
+    return shutil.copytree(KEPT, tmp_path / "old")
+
+
+@pytest.mark.parametrize("name", ["REGISTERED", "MARGINAL", "LAPLACE", "POSTERIOR", "VALIDATION", "SIMULATED", "SWEEP"])
+def test_every_artefact_opens_whole(name):
+    artefact = getattr(kinds, name)
+    opened = load_group(KEPT / artefact.file_name, artefact.group, "")
+    assert opened.attrs["format_version"] == 1 and content_digest(opened) == opened.attrs["digest"]
+    assert "format_version: 1" in msce("inspect", KEPT / artefact.file_name)
+
+
+@pytest.mark.parametrize(
+    ("stage", "file_name", "variable"),
+    [
+        ("marginal", "marginal.nc", "return_level"),
+        ("transform", "laplace.nc", "laplace"),
+        ("validate", "validation.nc", "conditional_mean"),
+        ("simulate", "simulated.nc", "value"),
+    ],
+)
+def test_each_later_stage_runs_from_them(old, stage, file_name, variable):
+    (old / file_name).unlink()
+    msce(stage, old / "config.yaml")
+    np.testing.assert_allclose(load(old / file_name)[variable], load(KEPT / file_name)[variable], rtol=1e-4, atol=1e-6)
+
+
+@pytest.mark.parametrize("sampler", ["adaptive", "nuts"])
+def test_the_checkpoints_resume_and_keep_their_draws(old, sampler):
+    shutil.copytree(old / f"checkpoints_{sampler}", old / "checkpoints")
+    longer = ["fit.adaptive_iterations=200", "fit.draws=40", "fit.burn_in=0", "fit.thin=1", f"fit.sampler={sampler}"]
+    printed = msce("fit", old / "config.yaml", *(word for each in longer for word in ("--set", each)))
+    assert "resuming chain 0" in printed and "set aside" not in printed
+    with h5py.File(KEPT / f"checkpoints_{sampler}/chain-0.h5") as file:
+        stored = file["trace/position"][30 * (sampler == "nuts") :, 0]
+    alpha = load(old / "posterior.nc", "posterior").alpha.values[0, :, 0, 0]
+    assert len(alpha) > len(stored) and np.array_equal(alpha[: len(stored)], stored)
+
+
+@pytest.mark.parametrize(
+    ("file_name", "command"),
+    [
+        ("registered.nc", "marginal"),
+        ("posterior.nc", "validate"),
+        ("checkpoints/chain-0.h5", "fit"),
+        ("laplace.nc", "run"),
+    ],
+)
+def test_a_newer_format_is_refused_by_name(old, file_name, command):
+    shutil.copytree(old / "checkpoints_adaptive", old / "checkpoints")
+    if file_name.endswith(".h5"):
+        with h5py.File(old / file_name, "r+") as file:
+            file.attrs["format_version"] = 2
+    else:
+        with netCDF4.Dataset(old / file_name, "a") as file:
+            file.format_version = 2
+    for arguments in ([command, old / "config.yaml"], ["inspect", old / file_name]):
+        assert f"{file_name} has format_version 2, which is newer" in msce(*arguments, status=2)

@@ -1,0 +1,153 @@
+import html
+import os
+import re
+import shutil
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import NO_FIGURES, daily, load, msce, write_config, write_model_data
+
+from msce_cli.checks.residual_tests import divergences
+
+FIT = {"sampler": "nuts", "nodes": 3, "chains": 2, "warmup": 100, "draws": 150}
+AWKWARD_NAMES = ["<b>Hs</b>", "$H_s$ $\\frac{", "../a/b; rm x"]
+
+
+def validated(folder, fit=FIT, **data):
+    truth = write_model_data(folder, **data)
+    config = write_config(folder, fit=fit)
+    msce("fit", config)
+    return truth, msce("validate", config, *NO_FIGURES), load(folder / "validation.nc")
+
+
+@pytest.fixture(scope="module")
+def from_the_model(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("model")
+    return folder, *validated(folder, FIT | {"chains": 4, "draws": 700}, locations=8, exceedances=350)
+
+
+def test_data_from_the_model_pass(from_the_model):
+    folder, _, printed, validation = from_the_model
+    assert validation.kl_rejected_share < 0.2 and validation.kl_pair_rejected_share < 0.2
+    assert "The chains have converged, and the fit is adequate." in printed
+    assert "registered.nc is not there, so the checks and figures that need it are left out" in printed
+    assert np.nanmean(np.abs(validation.observed_quantile - validation.simulated_quantile)) < 0.15
+    assert np.nanmean(np.abs(validation.empirical_chi - validation.modelled_chi)) < 0.05
+    assert np.nanmean(np.abs(validation.residual_trend)) < 0.1
+    msce("validate", folder / "config.yaml", "--strict", "--if-stale", *NO_FIGURES)
+
+
+def test_moments_decay_and_chi_follow_their_definitions(from_the_model):
+    folder, _, _, validation = from_the_model
+    draws, x = load(folder / "posterior.nc", "posterior").stack(sample=("chain", "draw")), np.log(10)
+    at = (
+        draws.swap_dims(node="node_km")
+        .interp(node_km=validation.distance_km[1:])
+        .transpose("quantity", "location", ...)
+    )
+    mean = at.alpha * x + x**at.beta * at.mu
+    assert validation.conditional_mean[:, 1:, 0].values == pytest.approx(mean.mean("sample").values)
+    assert validation.conditional_sd[:, 1:, 2].values == pytest.approx(
+        (at.sigma * x**at.beta).quantile(0.975, "sample").values
+    )
+    km = np.linspace(0, draws.node_km.values[-1], 2000)
+    fine = draws.isel(quantity=0).swap_dims(node="node_km").interp(node_km=km).transpose("node_km", ...)
+    below = (fine.alpha * x + x**fine.beta * fine.mu < x / 10).values
+    assert validation.decay_beyond_share[0] == pytest.approx(1 - below.any(axis=0).mean())
+    first = np.where(below.any(axis=0), km[below.argmax(axis=0)], np.inf)
+    assert validation.decay_distance_km[0, 1] == pytest.approx(np.sort(first)[len(first) // 40], abs=2)
+    laplace = load(folder / "laplace.nc").laplace.values
+    assert validation.empirical_chi[1, 3, 1] == (laplace[laplace[:, 0, 0] > x, 1, 3] > x).mean()
+    gaps = np.diff(np.flatnonzero(laplace[:, 0, 0] > np.log(2)))
+    assert validation.clustered_share == pytest.approx((gaps <= 2).sum() / 350)
+
+
+def test_two_humped_residuals_fail_and_short_chains_are_named(tmp_path):
+    _, printed, validation = validated(tmp_path, locations=8, exceedances=350, two_humps=True)
+    assert validation.kl_rejected_share > 0.6 and validation.kl_pair_rejected_share > 0.6
+    verdict = (tmp_path / "report.html").read_text().partition('id="decay"')[0]
+    for words in ("the fit is poor", "have not converged", "too short", "Raise fit.draws"):
+        assert words in printed and words in verdict
+    msce("validate", tmp_path / "config.yaml", "--strict", *NO_FIGURES, status=3)
+
+
+def test_storms_that_count_twice_are_named(tmp_path):
+    write_model_data(tmp_path, quantities=1, locations=2)
+    data = load(tmp_path / "laplace.nc")
+    data.isel(event=np.argsort(data.laplace.values[:, 0, 0])).assign_coords(time=("event", daily(1200))).to_netcdf(
+        tmp_path / "laplace.nc"
+    )
+    printed = msce("run", write_config(tmp_path, fit=FIT | {"nodes": 1, "draws": 20}))
+    assert "299 of 300 exceedances (100%) follow another" in printed and "sampling to peaks" in printed
+    assert (tmp_path / "figures/parameters.png").exists() and not (tmp_path / "figures/season.png").exists()
+
+
+def test_divergence_is_scipys_on_equal_share_bins():
+    first, second = np.random.default_rng(0).standard_normal((2, 2, 200)) * [[[1]], [[1.6]]]
+    edges = np.quantile(np.concatenate([first, second], axis=1), np.linspace(0, 1, 21), axis=1).T
+    singly = [np.histogram(each[0], edges[0, ::2])[0] + 0.5 for each in (first, second)]
+    in_pairs = [np.histogram2d(*each, edges[:, ::5])[0].ravel() + 0.5 for each in (first, second)]
+    found = divergences(first, second, np.array([[0, 1]]))
+    assert found[[0, 2]] == pytest.approx([stats.entropy(*singly), stats.entropy(*in_pairs)])
+
+
+@pytest.fixture(scope="module")
+def awkward(sample_run, tmp_path_factory):
+    """The sample under names that are markup, formulas and paths, with every figure."""
+    folder = tmp_path_factory.mktemp("awkward")
+    load(sample_run / "registered.nc").assign_coords(quantity=AWKWARD_NAMES).drop_encoding().to_netcdf(
+        folder / "registered.nc"
+    )
+    simulate = {"samples": 500, "limits": {AWKWARD_NAMES[2]: 8}}
+    config = write_config(folder, marginal={"bootstraps": 20}, fit=FIT | {"draws": 30}, simulate=simulate)
+    msce("run", config)
+    msce("simulate", config)
+    return folder
+
+
+@pytest.mark.slow
+def test_the_report_has_everything_in_order_and_names_stay_text(awkward):
+    page = (awkward / "report.html").read_text()
+    assert re.findall(r'<section id="(\w+)"', page) == ["verdict", "decay", "figures", "provenance"]
+    figures = [path.name for path in (awkward / "figures").iterdir() if path.name != "simulated.png"]
+    assert len(figures) == page.count("<img") == page.count("<figcaption>") == 22
+    assert all(re.fullmatch(r"[\w-]+\.png", name) for name in figures)
+    assert AWKWARD_NAMES[0] not in page and all(html.escape(name) in page for name in AWKWARD_NAMES)
+    validation = load(awkward / "validation.nc")
+    inside = (validation.tail_observed >= validation.tail_modelled[..., 1]) & (
+        validation.tail_observed <= validation.tail_modelled[..., 2]
+    )
+    assert inside.mean() > 0.9
+    fitted = load(awkward / "marginal.nc")["shape"].mean("bootstrap")
+    assert np.abs(validation.shape_by_threshold.sel(trial_threshold=0.8, statistic="mean") - fitted).mean() < 0.04
+
+
+@pytest.mark.slow
+def test_the_page_works_offline_in_a_browser(awkward):
+    chromium = os.environ.get("MSCE_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("no chromium on the PATH, and MSCE_CHROMIUM is not set")
+    from playwright.sync_api import sync_playwright
+
+    requests, complaints = [], []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+        tab = browser.new_page(viewport={"width": 1000, "height": 800})
+        tab.on("request", lambda request: requests.append(request.url))
+        tab.on("console", lambda message: complaints.append(message.text))
+        tab.goto((awkward / "report.html").as_uri())
+        widths = tab.evaluate("[...document.images].map(image => image.complete ? image.naturalWidth : 0)")
+        overflow = tab.evaluate("document.documentElement.scrollWidth - innerWidth")
+        heading = tab.inner_text("h1")
+        browser.close()
+    assert len(widths) == 22 and min(widths) > 0 and overflow <= 0 and AWKWARD_NAMES[0] in heading
+    assert [url for url in requests if not url.startswith("data:")] == [(awkward / "report.html").as_uri()]
+    assert not complaints
+
+
+@pytest.mark.slow
+def test_figures_that_no_longer_apply_are_removed(awkward, tmp_path):
+    folder = shutil.copytree(awkward, tmp_path / "copy")
+    msce("validate", folder / "config.yaml", *NO_FIGURES)
+    assert [path.name for path in (folder / "figures").iterdir()] == ["simulated.png"]
