@@ -148,6 +148,22 @@ def growth(scratch: Path) -> None:
     report("msce fit, nuts, ten times the events", f"{few:.0f} s to {many:.0f} s, {many / few:.1f} ×")
 
 
+def stagewise(scratch: Path) -> None:
+    def fit(folder: Path) -> float:
+        # The best of three, so that the first may compile.
+        return min(msce("fit", PAPER, "--out", folder, *sets("fit.method=stagewise")).seconds for _ in range(3))
+
+    report("msce fit, the paper's case", timed(fit(with_published(scratch / "paper"))))
+    seconds = {}
+    for size in ((14, 355), (140, 355), (14, 3550), (140, 3550), (1400, 355)):
+        simulated_study(folder := scratch / "stagewise-{}-{}".format(*size), *size)
+        seconds[size] = fit(folder)
+        report(
+            "{} locations × {} exceedances".format(*size),
+            f"{seconds[size]:.1f} s, {seconds[size] / seconds[14, 355]:.1f} ×",
+        )
+
+
 def large(scratch: Path) -> None:
     truth = simulated_study(scratch / "large", 100, 1000)[2]
     run = msce("fit", PAPER, "--out", scratch / "large", *sets("fit.sampler=nuts"))

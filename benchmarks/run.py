@@ -10,6 +10,7 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import archive
+import calibration
 import commands
 import fitting
 from measure import baseline
@@ -24,10 +25,20 @@ USUAL = {
     "nutpie": fitting.against_nutpie,
     "checkpoints": commands.checkpoints,
     "growth": fitting.growth,
+    "stagewise": fitting.stagewise,
     "archive": archive.run,
+    "held-out": calibration.held_out,
+    "quantiles": calibration.quantiles,
+    "independent-sites": calibration.independent_sites,
+    "gaps": calibration.gaps,
 }
 # These take up to half an hour each, and the first needs 30 GB of disk.
-LONG = {"archive-x10": partial(archive.run, count=20000), "large": fitting.large, "sweep": commands.sweep}
+LONG = {
+    "archive-x10": partial(archive.run, count=20000),
+    "large": fitting.large,
+    "sweep": commands.sweep,
+    "coverage": calibration.coverage,
+}
 
 
 def main(names: list[str]) -> None:

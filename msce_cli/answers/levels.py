@@ -13,7 +13,7 @@ from msce_cli.dependence.study import Study
 from msce_cli.margins.bins import sector_of
 from msce_cli.margins.distribution import Margin, laplace_log_survival, laplace_quantile
 from msce_cli.margins.record import Record
-from msce_cli.margins.returns import Returns
+from msce_cli.margins.returns import MarginDraws
 
 # The share of the weight that may lie in bins where the level is below the fitting threshold.
 MOST_BELOW = 0.05
@@ -35,15 +35,12 @@ class Condition:
     """The conditioning series, among the observed exceedances `events`."""
 
     margin: Margin
-    returns: Returns
+    returns: MarginDraws
     events: Array
+    bins: Array  # of those events
     threshold: float  # the fit's, as a probability
     above: bool
     units: str
-
-    @property
-    def bins(self) -> Array:
-        return self.margin.bins[self.events]
 
     def resolve(self, level: Level) -> Resolved:
         key = f"simulate.{'above' if self.above else 'at'}"
@@ -122,7 +119,8 @@ def eligible_events(study: Study, record: Record, settings: Simulate) -> Array:
     for key, name, arc, angles in choices:
         if arc is None or (arc[1] - arc[0]) % 360 == 0:
             continue
-        if np.isnan(angles[events]).any():
+        events = events[np.isfinite(angles[events])]
+        if not len(events):
             raise MsceError(f"simulate.{key}: {study.condition_label} has no {name}. Remove the key.")
         events = events[sector_of(angles[events], np.array(arc) % 360) == 0]
         if not len(events):

@@ -9,6 +9,7 @@ import xarray as xr
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.variables import COORDINATES, Variable
 from msce_cli.base.geo import wrap_longitude
+from msce_cli.base.labels import Labels
 
 
 def build_dataset(declared: Mapping[str, Variable], values: Mapping[str, Any], coords: Mapping[str, Any]) -> xr.Dataset:
@@ -36,13 +37,18 @@ def _plain(data: Any) -> Any:
 
 def site_coords(dataset: xr.Dataset, *more: str) -> dict[str, Any]:
     """The coordinates that every artefact shares, to pass on to the next."""
-    names = ("quantity", "lon", "lat", *more)
+    names = ("quantity", "lon", "lat", "name", *more)
     coords = {name: dataset[name].values for name in names if name in dataset.variables}
     return coords | {"location": np.arange(dataset.sizes["location"]), "lon": wrap_longitude(coords["lon"])}
 
 
 def quantity_names(dataset: xr.Dataset) -> list[str]:
     return [str(name) for name in dataset["quantity"].values]
+
+
+def labels_of(dataset: xr.Dataset) -> Labels:
+    sites = dataset["name"].values if "name" in dataset.variables else [""] * dataset.sizes["location"]
+    return Labels(quantity_names(dataset), [str(name) for name in sites])
 
 
 def event_seconds(dataset: xr.Dataset) -> Any:

@@ -1,7 +1,7 @@
 """Each artefact's file name, stage and variables."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.variables import Variable
@@ -12,6 +12,10 @@ class Artefact(NamedTuple):
     stage: str
     variables: Mapping[str, Variable]
     group: str | None = None
+
+    def declared(self, attrs: Mapping[Any, Any]) -> Mapping[str, Variable]:
+        """A posterior's variables depend on its method."""
+        return variables.STAGEWISE if self.group and attrs.get("method") == "stagewise" else self.variables
 
 
 REGISTERED = Artefact("registered.nc", "register", variables.REGISTERED)

@@ -25,7 +25,8 @@ class Provenance:
     def matches(self, attrs: Mapping[str, Any]) -> bool:
         return (
             attrs.get("msce_version") == __version__
-            and recorded(attrs, "settings") == json.loads(json.dumps(self.settings))
+            and recorded(attrs, "asked_settings" if "asked_settings" in attrs else "settings")
+            == json.loads(json.dumps(self.settings))
             and recorded(attrs, "inputs") == self.inputs
             and (self.seed is None or attrs.get("seed") == self.seed)
         )

@@ -10,6 +10,7 @@ import xarray as xr
 from msce_cli.artefacts import storage
 from msce_cli.artefacts.datasets import quantity_names
 from msce_cli.artefacts.kinds import Artefact
+from msce_cli.artefacts.migrations import migrated
 from msce_cli.artefacts.provenance import content_digest, recorded
 from msce_cli.artefacts.variables import COORDINATES
 from msce_cli.artefacts.versions import refuse_newer
@@ -43,8 +44,8 @@ def read_artefact(artefact: Artefact, folder: Path) -> xr.Dataset:
     if not path.exists():
         raise missing_artefact(artefact, folder)
     remedy = f"Run `msce {artefact.stage}` again, or see docs/artefacts.md for the layout."
-    dataset = load_group(path, artefact.group, remedy)
-    for name, variable in (dict(artefact.variables) | COORDINATES).items():
+    dataset = migrated(artefact, load_group(path, artefact.group, remedy))
+    for name, variable in (dict(artefact.declared(dataset.attrs)) | COORDINATES).items():
         if name not in dataset.variables:
             # A posterior takes its positions from laplace.nc.
             if variable.required and not (artefact.group and name in ("lon", "lat")):
@@ -80,8 +81,10 @@ def load_group(path: Path, group: str | None, remedy: str) -> xr.Dataset:
 
 
 def _with_checked_sites(dataset: xr.Dataset, path: Path, remedy: str) -> xr.Dataset:
-    if dataset["quantity"].dtype.kind == "S":
-        dataset = dataset.assign_coords(quantity=np.char.decode(dataset["quantity"].values, errors="replace"))
+    for name in ("quantity", "name"):
+        if name in dataset.variables and dataset[name].dtype.kind == "S":
+            decoded = np.char.decode(dataset[name].values, errors="replace")
+            dataset = dataset.assign_coords({name: (dataset[name].dims, decoded)})
     names = quantity_names(dataset)
     if len(set(names)) < len(names) or not names:
         raise MsceError(f"{path}: each quantity needs a name of its own, but they are {names}. {remedy}")
@@ -108,13 +111,13 @@ class Stored:
     def digest(self) -> str:
         return content_digest(self.dataset)
 
-    def finite(self, name: str) -> Array:
-        """A variable's values, none of which may be missing."""
-        variable = self.dataset[name]
-        if len(bad := np.argwhere(~np.isfinite(variable.values))):
+    def finite(self, name: str, gaps: bool = False) -> Array:
+        """A variable's values, none of which may be infinite, nor without `gaps` missing."""
+        variable, fault = self.dataset[name], "infinite" if gaps else "missing or infinite"
+        if len(bad := np.argwhere(np.isinf(variable.values) if gaps else ~np.isfinite(variable.values))):
             where = ", ".join(f"{dim} {index}" for dim, index in zip(variable.dims, bad[0], strict=True))
             raise MsceError(
-                f"{self.path}: {name} has {len(bad)} missing or infinite values, the first "
+                f"{self.path}: {name} has {len(bad)} {fault} values, the first "
                 f"at {where}. Remove them, or run `msce {self.artefact.stage}` again."
             )
         return variable.values

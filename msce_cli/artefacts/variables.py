@@ -26,6 +26,7 @@ COORDINATES = {
     "location": _extra("location", "number of the location", None),
     "lon": _needed("location", "longitude", "degrees_east"),
     "lat": _needed("location", "latitude", "degrees_north"),
+    "name": _extra("location", "name of the location", None),
     "time": _extra("event", "time in UTC", None),
     "node_km": _extra("node", "distance of the node from the conditioning location", "km"),
     "distance_km": _extra("location", "distance from the conditioning location", "km"),
@@ -72,6 +73,16 @@ POSTERIOR = {
     "lambda": _extra("chain draw cross_pair", "correlation of two quantities at one place"),
 }
 
+STAGEWISE = {
+    **{
+        f"site_{name}": _needed("chain draw quantity location", POSTERIOR[name].long_name)
+        for name in ("alpha", "beta", "mu", "sigma")
+    },
+    "alpha": _extra("chain draw quantity node", "profile of the slope on the conditioning value"),
+    "beta": _extra("chain draw quantity node", "profile of the exponent of the residual's growth"),
+}
+POINT_ESTIMATE = {name: each._replace(dims=each.dims[2:]) for name, each in STAGEWISE.items()}
+
 SAMPLE_STATS = {
     "lp": _extra("chain draw", "log-likelihood, with all constants"),
     "acceptance_rate": _extra("chain draw", "share of the iteration's proposals accepted"),
@@ -95,6 +106,11 @@ VALIDATION = {
     "kl_rejected_share": _extra("", "share of single residuals that the Kullback–Leibler test rejects"),
     "kl_pair_rejected_share": _extra("", "share of pairs of residuals that the test rejects"),
     "kl_rejected": _extra("quantity location", "share of simulations in which this residual is rejected"),
+    "held_out_count_ratio": _extra("statistic", "expected over observed number of joint exceedances, held out"),
+    "held_out_above_95": _extra("statistic", "share of held-out values above the predicted 95% point"),
+    "held_out_events": _extra("", "held-out events in which the condition exceeds the judged level"),
+    "held_out_probability": _extra("", "the judged level, as a probability"),
+    "seen_exceedances": _extra("quantity location", "exceedances in which the series has a value"),
     "conditioning_value": _extra("exceedance", "x, on the Laplace scale"),
     "observed_residual": _extra("exceedance quantity location", "Z at the posterior mean"),
     "simulated_residual": _extra("exceedance quantity location", "Z simulated at the posterior mean"),
@@ -103,6 +119,7 @@ VALIDATION = {
     "empirical_chi": _extra("quantity location level", "observed chance of exceeding, given that the condition does"),
     "modelled_chi": _extra("quantity location level", "modelled chance of exceeding, given that the condition does"),
     "chi_events": _extra("level", "events in which the condition exceeds the level"),
+    "chi_seen": _extra("quantity location level", "those of them in which the series has a value"),
     "exceedance_gap_days": _extra("exceedance", "time since the previous exceedance", "day"),
     "clustered_share": _extra("", "share of exceedances that follow another within two days"),
     "clustered_share_by_chance": _extra("", "the same, were the exceedances a random choice of the events"),
@@ -123,7 +140,8 @@ SIMULATED = {
     "value": _needed("sample quantity location", "simulated value", OWN),
     "source_event": _extra("sample", "the event in registered.nc whose directions and season are used"),
     "value_quantile": _extra("quantity location probability", "quantile of the simulated values", OWN),
-    "limit": _extra("quantity", "the limit; NaN where none is set", OWN),
+    "limit": _extra("quantity", "the limit; NaN where none is set, or where the sites' limits differ", OWN),
+    "site_limit": _extra("quantity location", "the limit; NaN where none is set", OWN),
     **_with_interval("exceedance_probability", "quantity location", "chance of exceeding the limit"),
     **_with_interval("count_probability", "count", "chance that exactly this many sites exceed a limit"),
     **_with_interval("any_probability", "", "chance that any site exceeds a limit"),
@@ -135,13 +153,16 @@ SIMULATED = {
 SWEEP = {
     **{
         name: _extra(" ".join(("case", "statistic", *each.dims[2:])), each.long_name, each.units)
-        for name, each in POSTERIOR.items()
+        for name, each in (STAGEWISE | POSTERIOR).items()
     },
     "node_km": _extra("case node", COORDINATES["node_km"].long_name, "km"),
     "decay_distance_km": _extra("case quantity statistic", VALIDATION["decay_distance_km"].long_name, "km"),
     "span_km": _extra("case", "distance up to which decay is sought", "km"),
     "condition_quantity": _extra("case", "conditioning quantity", None),
     "condition_location": _extra("case", "conditioning location", None),
+    "method": _extra("case", "joint or stagewise", None),
+    "held_out_count_ratio": _extra("case statistic", VALIDATION["held_out_count_ratio"].long_name),
+    "held_out_above_95": _extra("case statistic", VALIDATION["held_out_above_95"].long_name),
     "threshold": _extra("case", "fitting threshold, as a probability"),
     "exceedances": _extra("case", "events above the fitting threshold"),
     "converged": _extra("case", "1 if the chains have converged, else 0"),

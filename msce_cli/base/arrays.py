@@ -21,3 +21,13 @@ def generator(seed: int, purpose: str, *index: int) -> np.random.Generator:
 def mean_and_interval(draws: Array) -> Array:
     """STATISTICS over the first axis, stacked on a new last one."""
     return np.stack([draws.mean(axis=0), *np.quantile(draws, INTERVAL, axis=0)], axis=-1)
+
+
+def interval(draws: Any) -> Array:
+    """INTERVAL over the first axis, placed so that one more draw falls inside it that often, also when they are few."""
+    return np.quantile(draws, INTERVAL, axis=0, method="weibull")
+
+
+def marked(marks: Any) -> list[tuple[int, int]]:
+    """The (quantity, location) of each series that is True in `marks`."""
+    return [(quantity, location) for quantity, location in np.argwhere(marks).tolist()]

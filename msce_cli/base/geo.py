@@ -44,6 +44,12 @@ def distance_matrix(lon: ArrayLike, lat: ArrayLike) -> Array:
     return chord_to_km(np.linalg.norm(points[:, None] - points[None], axis=-1))
 
 
+def distances_from(location: int, lon: ArrayLike, lat: ArrayLike) -> Array:
+    """One row of `distance_matrix`."""
+    points = unit_vectors(lon, lat)
+    return chord_to_km(np.linalg.norm(points[location] - points, axis=-1))
+
+
 def bearing(lon: Array, lat: Array, towards: Array) -> Array:
     """Clockwise from true north, of the vectors `towards` (..., 3) as seen at (lon, lat)."""
     east = (towards * unit_vectors(lon + 90, np.zeros_like(lat))).sum(axis=-1)

@@ -15,7 +15,14 @@ import numba
 from msce_cli.base import console
 
 # Every file that defines a kernel or a helper of one.
-KERNEL_FILES = ("base/jit.py", "dependence/joint/kernels.py", "samplers/moves.py")
+KERNEL_FILES = (
+    "base/jit.py",
+    "base/fast_math.py",
+    "dependence/smoothing_kernel.py",
+    "dependence/stagewise/newton_kernel.py",
+    "dependence/joint/kernels.py",
+    "samplers/moves.py",
+)
 
 # Sums may be reordered and products fused, which vector loops need. NaN and infinity keep their meaning.
 FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
@@ -78,7 +85,7 @@ def compile_kernels() -> None:
     folder = cache_folder()
     if pending and (folder is None or not any(folder.rglob("*.nbc"))):
         keeping = "later runs reuse it" if folder else "no cache folder is writable; set NUMBA_CACHE_DIR"
-        console.note(f"Compiling the likelihood for this processor, which takes some seconds ({keeping}).")
+        console.note(f"Compiling the model for this processor, which takes some seconds ({keeping}).")
     for compiled, signature in pending:
         try:
             compiled.compile(signature)

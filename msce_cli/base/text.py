@@ -3,9 +3,6 @@
 import codecs
 import hashlib
 import re
-from collections.abc import Iterable
-
-from msce_cli.base.errors import listing
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -45,12 +42,6 @@ def file_name_part(text: str, most: int = 60) -> str:
 
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count} {noun if count == 1 else plural or noun + 's'}"
-
-
-def series_listing(names: Iterable[str], marked: Iterable[Iterable[bool]]) -> str:
-    """The series that are `marked` (quantity, location), in words."""
-    places = [(name, [at for at, chosen in enumerate(row) if chosen]) for name, row in zip(names, marked, strict=True)]
-    return "; ".join(f"{name} at location {listing(locations)}" for name, locations in places if locations)
 
 
 def readable_units(units: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from msce_cli.artefacts import storage, variables
-from msce_cli.artefacts.datasets import build_dataset, quantity_names
+from msce_cli.artefacts.datasets import build_dataset, labels_of, quantity_names
 from msce_cli.artefacts.kinds import POSTERIOR, SWEEP, VALIDATION
 from msce_cli.artefacts.provenance import Provenance, stamp_attrs
 from msce_cli.artefacts.read_write import read_artefact, write_artefact
@@ -60,18 +60,25 @@ def _row(case: Case) -> xr.Dataset:
     posterior, validation = (read_artefact(each, case.folder) for each in (POSTERIOR, VALIDATION))
     fit, names = case.config.settings.fit, quantity_names(posterior)
     values: dict[str, Any] = {}
-    for name in variables.POSTERIOR.keys() & set(posterior.data_vars):
+    for name in variables.SWEEP.keys() & set(posterior.data_vars):
         draws = posterior[name].values
         values[name] = np.moveaxis(mean_and_interval(draws.reshape(-1, *draws.shape[2:])), -1, 0)
-    values |= {
-        name: validation[name].values for name in ("decay_distance_km", "kl_rejected_share", "kl_pair_rejected_share")
-    }
-    values |= {name: float(validation.attrs[name]) for name in ("converged", "max_r_hat", "min_ess_bulk", "span_km")}
-    values |= {name: float(posterior.attrs[name]) for name in ("exceedances", "divergences")}
+    checks = (
+        "decay_distance_km",
+        "kl_rejected_share",
+        "kl_pair_rejected_share",
+        "held_out_count_ratio",
+        "held_out_above_95",
+    )
+    values |= {name: validation[name].values for name in checks if name in validation}
+    # A stagewise fit has no chains to judge.
+    attrs = {"max_r_hat": np.nan, "min_ess_bulk": np.nan, "divergences": 0} | posterior.attrs | validation.attrs
+    numbers = ("converged", "max_r_hat", "min_ess_bulk", "span_km", "exceedances", "divergences")
+    values |= {name: float(attrs[name]) for name in numbers} | {"method": attrs["method"]}
     values |= {
         "node_km": posterior["node_km"].values,
         "threshold": fit.threshold,
-        "condition_location": float(fit.condition.location),
+        "condition_location": float(labels_of(validation).find_site("fit.condition", fit.condition.location)),
     }
     values |= {
         "condition_quantity": fit.condition.quantity or names[0],
@@ -79,7 +86,9 @@ def _row(case: Case) -> xr.Dataset:
         "message": validation.attrs["verdict"],
     }
     coords = {
-        name: posterior[name].values for name in ("quantity", "node", "pair", "cross_pair") if name in posterior.coords
+        name: posterior[name].values
+        for name in ("quantity", "location", "node", "pair", "cross_pair")
+        if name in posterior.coords
     }
     return _as_row(case, values, coords | {"statistic": STATISTICS}).assign_attrs(digest=validation.attrs["digest"])
 
@@ -90,7 +99,7 @@ def _empty_row(case: Case) -> xr.Dataset:
         if case.failure
         else {"status": "missing", "message": "it has not finished. Sweep again."}
     )
-    return _as_row(case, status | {"condition_quantity": ""}, {})
+    return _as_row(case, status | {"condition_quantity": "", "method": ""}, {})
 
 
 def _as_row(case: Case, values: dict[str, Any], coords: dict[str, Any]) -> xr.Dataset:
@@ -102,7 +111,7 @@ def _stacked(rows: list[xr.Dataset]) -> xr.Dataset:
     """Cases can differ in their nodes and even their quantities. What one lacks is NaN."""
     coords = {
         name: list(dict.fromkeys(label for row in rows if name in row.coords for label in row[name].values.tolist()))
-        for name in ("statistic", "quantity", "node", "pair", "cross_pair")
+        for name in ("statistic", "quantity", "location", "node", "pair", "cross_pair")
     }
     values = {}
     for name, variable in variables.SWEEP.items():

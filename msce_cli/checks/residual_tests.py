@@ -5,8 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
+from msce_cli.base import clusters
 from msce_cli.base.arrays import Array
-from msce_cli.dependence.joint import copula, plain
+from msce_cli.checks.by_distance import SUMMARY_DRAWS
+from msce_cli.dependence.fitted import Fitted
+from msce_cli.dependence.joint import copula
 from msce_cli.dependence.joint.joint_fit import JointFit
 
 # Finer bins spoil the test.
@@ -16,13 +19,12 @@ NULL_RESAMPLES = 200
 SIMULATIONS = 10
 # Of more pairs than this, a random choice stands for all.
 MOST_PAIRS = 1000
-CLUSTER_DAYS = 2
 
 
 def distribution(fit: JointFit, rng: np.random.Generator) -> dict[str, Any]:
     """The Kullback–Leibler test of observed against simulated residuals, singly and in pairs."""
     design, data, theta = fit.design, fit.data, fit.thetas.mean(axis=0)
-    observed = plain.residuals(design.profiles(theta), data)
+    observed = data.residuals(*design.profiles(theta)[:2])
     count = observed.shape[1]
     pairs = np.transpose(np.triu_indices(len(observed), 1))
     pairs = pairs[np.sort(rng.permutation(len(pairs))[:MOST_PAIRS])]
@@ -36,13 +38,35 @@ def distribution(fit: JointFit, rng: np.random.Generator) -> dict[str, Any]:
         "kl_rejected": design.variates.to_grid(singly),
         "kl_rejected_share": singly.mean(),
         "kl_pair_rejected_share": in_pairs.mean() if len(pairs) else np.nan,
-        "conditioning_value": data.x,
-        "observed_residual": design.variates.to_grid(observed.T),
         "simulated_residual": design.variates.to_grid(simulated[0].T),
-        "residual_trend": design.variates.to_grid(_rank_correlation(observed, data.x)),
-        "residual_spread_trend": design.variates.to_grid(
-            _rank_correlation(np.abs(observed - np.median(observed, axis=1, keepdims=True)), data.x)
-        ),
+    }
+
+
+def trends(fit: Fitted) -> dict[str, Any]:
+    """The observed residuals at the mean of the draws, and their rank correlations with x."""
+    sites, to_grid = fit.at_sites(fit.some_draws(SUMMARY_DRAWS)), fit.variates.to_grid
+    observed, informed = fit.data.residuals(sites.alpha.mean(axis=0), sites.beta.mean(axis=0)), fit.study.informed
+    own, found = observed[informed], np.full((2, len(observed)), np.nan)
+    for row, values in zip(found, (own, np.abs(own - np.nanmedian(own, axis=1, keepdims=True))), strict=True):
+        row[informed] = _rank_correlation(values, fit.data.x)
+    return {
+        "conditioning_value": fit.data.x,
+        "observed_residual": to_grid(observed.T),
+        "seen_exceedances": to_grid(fit.data.seen),
+        "residual_trend": to_grid(found[0]),
+        "residual_spread_trend": to_grid(found[1]),
+    }
+
+
+def resampled(fit: Fitted, rng: np.random.Generator) -> dict[str, Any]:
+    """In place of `distribution`, for a fit that has no model of its residuals to test."""
+    draws = fit.some_draws(SIMULATIONS)
+    simulated = fit.residuals(draws, fit.at_sites(draws), len(fit.data.x), rng)
+    return {
+        "kl_rejected": fit.variates.to_grid(np.full(fit.variates.count, np.nan)),
+        "kl_rejected_share": np.nan,
+        "kl_pair_rejected_share": np.nan,
+        "simulated_residual": fit.variates.to_grid(simulated.T),
     }
 
 
@@ -74,20 +98,26 @@ def _divergence(cells: Array, count: int, split: int) -> Array:
 
 
 def _rank_correlation(rows: Array, x: Array) -> Array:
+    """Of each row with x, over the events in which the row has a value."""
+    missing = np.isnan(rows)
+    middle = ((~missing).sum(axis=1, keepdims=True) + 1) / 2
+    first, second = (
+        np.where(missing, 0, rankdata(np.where(missing, np.inf, each), axis=1) - middle) for each in (rows, x)
+    )
     with np.errstate(invalid="ignore"):
-        return np.corrcoef(rankdata(x), rankdata(rows, axis=1))[0, 1:]
+        return (first * second).sum(axis=1) / np.sqrt((first**2).sum(axis=1) * (second**2).sum(axis=1))
 
 
-def trend_limit(exceedances: int) -> float:
+def trend_limit(exceedances: Any) -> Any:
     """What a rank correlation stays within, 95% of the time, if there is no trend."""
-    return float(1.96 / np.sqrt(exceedances - 1))
+    return 1.96 / np.sqrt(np.maximum(exceedances - 1, 1))
 
 
 def clustering(seconds: Array, events: Array, rng: np.random.Generator) -> dict[str, Any]:
     """How many of the exceedances, which are `events` among the times `seconds`, closely follow another."""
 
     def share(chosen: Array) -> float:
-        return float((np.diff(np.sort(seconds[chosen])) <= CLUSTER_DAYS * 86400).sum() / len(chosen))
+        return clusters.following_share(seconds[chosen])
 
     order, gaps = np.argsort(seconds[events]), np.full(len(events), np.nan)
     gaps[order[1:]] = np.diff(seconds[events][order]) / 86400

@@ -1,20 +1,34 @@
-"""The checks of validation.nc in plain words: what holds, what does not, and what to change."""
+"""The checks of validation.nc in plain words: what holds, what does not, and what to change.
+
+The verdict judges the answers that the user will get. A finding's remedy is one that is open to
+this study, and that bears on the fault.
+"""
 
 from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from msce_cli.base.text import series_listing
+from msce_cli.checks import held_out
 from msce_cli.checks.by_distance import chi_sampling_error
 from msce_cli.checks.residual_tests import trend_limit
-from msce_cli.samplers.diagnostics import Convergence
+from msce_cli.dependence.study import Study
+from msce_cli.samplers.diagnostics import DIVERGENCE_REMEDY, Convergence, Divergences
 
+# Of residuals that the Kullback–Leibler test rejects.
 POOR_SHARE, IMPERFECT_SHARE = 0.6, 0.2
 # By chance, a check at the 5% level fails for one variate in twenty.
 NOTABLE_SHARE = 0.2
+# A held-out figure counts against the fit past these, if its interval also leaves out the right value.
+POOR_RATIO, LOW_RATIO, HIGH_RATIO = 0.7, 0.9, 1.15
+POOR_ABOVE, HIGH_ABOVE = 0.10, 0.075
+# Of NUTS's trajectories.
+POOR_DIVERGENT, NOTABLE_DIVERGENT = 0.02, 0.0025
+# With fewer exceedances, a higher threshold would lose more to noise than it gains.
+SPARE_EXCEEDANCES = 200
 
 Grade = Literal["good", "caution", "bad"]
+FIT_WORDS = {"bad": "poor", "caution": "imperfect", "good": "adequate"}
 
 
 class Finding(NamedTuple):
@@ -24,26 +38,175 @@ class Finding(NamedTuple):
     remedy: str = ""
 
 
-def fit_word(validation: xr.Dataset) -> str:
-    share = np.nanmax([validation["kl_rejected_share"], validation["kl_pair_rejected_share"]])
-    return "poor" if share > POOR_SHARE else "imperfect" if share > IMPERFECT_SHARE else "adequate"
+def worst(findings: list[Finding]) -> Grade:
+    grades = {each.grade for each in findings}
+    return "bad" if "bad" in grades else "caution" if "caution" in grades else "good"
 
 
-def headline(validation: xr.Dataset) -> str:
-    if validation.attrs["converged"]:
-        return f"The chains have converged, and the fit is {fit_word(validation)}."
-    return f"The chains have not converged, so do not rely on these results. So far the fit is {fit_word(validation)}."
+class Verdict:
+    def __init__(
+        self, validation: xr.Dataset, study: Study, convergence: Convergence | None, diverged: Divergences
+    ) -> None:
+        self._validation, self._study, self._convergence, self._diverged = validation, study, convergence, diverged
+        self._uses_model = validation.attrs["residuals"] == "model"
+        found = (self._held_out, self._chi, self._chains, self._divergences, self._residuals, self._trends)
+        self.findings = [finding for each in (*found, self._clustering, self._margins) if (finding := each())]
 
+    @property
+    def fit_word(self) -> str:
+        """Chi, which is in sample, stands in where nothing could be held out."""
+        judged = "held_out_above_95" in self._validation and np.isfinite(self._validation["held_out_above_95"][0])
+        topics = ("Held-out data" if judged else "Joint extremes", "Residuals")
+        return FIT_WORDS[worst([each for each in self.findings if each.topic in topics])]
 
-def findings(validation: xr.Dataset, convergence: Convergence, sampler: str) -> list[Finding]:
-    names = [str(name) for name in validation["quantity"].values]
-    found = [_chains(convergence, sampler), _residuals(validation, names), _trends(validation, names)]
-    found += _chi(validation, names)
-    if "clustered_share" in validation:
-        found.append(_clustering(validation))
-    if "tail_observed" in validation:
-        found.append(_margins(validation, names))
-    return found
+    @property
+    def headline(self) -> str:
+        if self._convergence is None:
+            return f"The fit is {self.fit_word}."
+        if not self._convergence.converged:
+            return f"The chains have not converged, so do not rely on these results. So far the fit is {self.fit_word}."
+        if self._divergences():
+            return f"Trajectories diverged, so part of the posterior may be missed. So far the fit is {self.fit_word}."
+        return f"The chains have converged, and the fit is {self.fit_word}."
+
+    def _remedy(self, understates: bool) -> str:
+        """For answers that disagree with the data."""
+        settings = self._study.settings
+        if self._uses_model:
+            return "Set simulate.residuals: observed."
+        if settings.method == "joint":
+            return "Set fit.method: stagewise."
+        if settings.pooling == "full":
+            return "Set fit.pooling: partial."
+        meanwhile = "Design to the upper ends of the intervals." if understates else ""
+        if len(self._study.data.x) >= SPARE_EXCEEDANCES:
+            higher = (1 + settings.threshold) / 2
+            return f"Raise fit.threshold to {higher:.3g}, nearer the level that is judged. {meanwhile}".strip()
+        return meanwhile
+
+    def _held_out(self) -> Finding | None:
+        validation, topic = self._validation, "Held-out data"
+        if "held_out_above_95" not in validation:
+            return None
+        ratio, above = validation["held_out_count_ratio"].values, validation["held_out_above_95"].values
+        if np.isnan(above[0]):
+            text = (
+                "There are too few exceedances to hold any out, so the answers are unchecked: it takes "
+                f"{2 * held_out.FEWEST_EVENTS}."
+            )
+            return Finding("caution", topic, text, "Lower fit.threshold, or register a longer record.")
+        counts = "no other series exceeds with it"
+        if np.isfinite(ratio[0]):
+            counts = "the model expects {:.0%} ({:.0%} to {:.0%}) of the joint exceedances seen".format(*ratio)
+        text = (
+            f"In {validation['held_out_events'].item()} held-out events with the condition above its "
+            f"{validation['held_out_probability'].item():.3g} quantile, {counts}. "
+            + "{:.1%} ({:.1%} to {:.1%}) of the values lie above its 95% point.".format(*above)
+        )
+        too_few, too_many_above = ratio[2] < 1, above[1] > 0.05
+        if (too_few and ratio[0] < LOW_RATIO) or (too_many_above and above[0] > HIGH_ABOVE):
+            poor = (too_few and ratio[0] < POOR_RATIO) or (too_many_above and above[0] > POOR_ABOVE)
+            return Finding("bad" if poor else "caution", topic, f"{text} The answers are too low.", self._remedy(True))
+        if ratio[1] > 1 and ratio[0] > HIGH_RATIO:
+            return Finding(
+                "caution", topic, f"{text} The answers are too high, which is the safe side.", self._remedy(False)
+            )
+        return Finding("good", topic, text)
+
+    def _chi(self) -> Finding | None:
+        observed, modelled = self._validation["empirical_chi"].values, self._validation["modelled_chi"].values
+        if not np.isfinite(observed).any():
+            return None
+        events = np.maximum(self._validation["chi_seen"].values, 1)
+        apart = np.abs(observed - modelled) > chi_sampling_error(modelled, events) + 0.5 / events
+        share = apart.sum() / np.isfinite(observed).sum()
+        text = f"Modelled and observed chi differ by more than sampling error in {share:.0%} of comparisons."
+        if share <= NOTABLE_SHARE:
+            return Finding("good", "Joint extremes", text)
+        understates = (observed - modelled)[apart].mean() > 0
+        text += f" On balance the model {'understates' if understates else 'overstates'} joint exceedance, "
+        text += f"for {self._study.labels.marked(apart.any(axis=-1))}."
+        return Finding("caution", "Joint extremes", text, self._remedy(understates))
+
+    def _chains(self) -> Finding | None:
+        if (convergence := self._convergence) is None:
+            return None
+        if convergence.converged:
+            return Finding("good", "Chains", f"They agree: {convergence.summary()}.")
+        remedy = convergence.remedy(self._study.settings.sampler)
+        return Finding("bad", "Chains", f"They are too short: {convergence.shortfall()}.", remedy)
+
+    def _divergences(self) -> Finding | None:
+        count, draws = self._diverged
+        if count <= NOTABLE_DIVERGENT * draws:
+            return None
+        text = f"{count} of {draws} trajectories diverged, so part of the posterior may be missed."
+        return Finding("bad" if count > POOR_DIVERGENT * draws else "caution", "Divergences", text, DIVERGENCE_REMEDY)
+
+    def _residuals(self) -> Finding | None:
+        validation = self._validation
+        singly, in_pairs = validation["kl_rejected_share"].item(), validation["kl_pair_rejected_share"].item()
+        if np.isnan(singly):
+            return None
+        pairs = f" and {in_pairs:.0%} in pairs" if np.isfinite(in_pairs) else ""
+        text = (
+            f"The Kullback–Leibler test rejects {singly:.0%} of the paper's residuals singly{pairs}, "
+            "against about 5% by chance."
+        )
+        share = np.nanmax([singly, in_pairs])
+        if not self._uses_model:
+            return Finding("good", "Residuals", f"{text} The answers use the observed residuals instead.")
+        if share <= IMPERFECT_SHARE:
+            return Finding("good", "Residuals", text)
+        if places := self._study.labels.marked(validation["kl_rejected"].values > 0.5):
+            text += f" They fit worst for {places}."
+        return Finding("bad" if share > POOR_SHARE else "caution", "Residuals", text, self._remedy(True))
+
+    def _trends(self) -> Finding:
+        trends = np.abs([self._validation[name].values for name in ("residual_trend", "residual_spread_trend")])
+        beyond = trends > trend_limit(self._validation["seen_exceedances"].values)
+        share = beyond.sum() / max(np.isfinite(trends).sum(), 1)
+        text = f"{share:.0%} of the residuals' trends with x, in level or spread, are significant."
+        # In a small study, one trend in a few is chance.
+        if share <= NOTABLE_SHARE or beyond.sum() < 2:
+            return Finding("good", "Threshold", text)
+        text += f" They are those of {self._study.labels.marked(beyond[0] | beyond[1])}."
+        settings = self._study.settings
+        if settings.method == "joint":
+            remedy = "Set fit.method: stagewise, which lets each site have its own alpha and beta."
+        elif settings.pooling != "none":
+            remedy = f"Set fit.pooling: {'partial' if settings.pooling == 'full' else 'none'}, which frees each site."
+        else:
+            remedy = "Raise fit.threshold."
+        return Finding("caution", "Threshold", text, remedy)
+
+    def _clustering(self) -> Finding | None:
+        if "clustered_share" not in self._validation:
+            return None
+        share, count = self._validation["clustered_share"].item(), self._validation.sizes["exceedance"]
+        text = f"{round(share * count)} of {count} exceedances ({share:.0%}) follow another within two days."
+        if not self._study.clustered:
+            return Finding("good", "Storms", text)
+        if self._study.settings.method == "stagewise":
+            return Finding("good", "Storms", f"{text} The resamples keep each storm's events together.")
+        text += " One storm counts more than once, so the posterior is too narrow."
+        remedy = "Set fit.method: stagewise, which resamples whole storms, or register.sampling to peaks."
+        return Finding("caution", "Storms", text, remedy)
+
+    def _margins(self) -> Finding | None:
+        if "tail_observed" not in self._validation:
+            return None
+        observed, modelled = self._validation["tail_observed"].values, self._validation["tail_modelled"].values
+        outside = ((observed < modelled[..., 1]) | (observed > modelled[..., 2])).sum(axis=-1)
+        off = outside > NOTABLE_SHARE * np.isfinite(observed).sum(axis=-1)
+        if not off.any():
+            return Finding(
+                "good", "Margins", "Every series' largest values lie mostly within the marginal model's band."
+            )
+        text = f"The largest values leave the marginal model's band for {self._study.labels.marked(off)}."
+        return Finding(
+            "caution", "Margins", text, "Check those series for outliers, and try a higher marginal.threshold."
+        )
 
 
 def decay_lines(validation: xr.Dataset) -> list[tuple[str, str]]:
@@ -53,75 +216,9 @@ def decay_lines(validation: xr.Dataset) -> list[tuple[str, str]]:
     for name, (mean, lower, upper) in zip(
         validation["quantity"].values, validation["decay_distance_km"].values, strict=True
     ):
+        if np.isnan(mean):
+            continue
         ends = [f"{end:.0f} km" if np.isfinite(end) else "beyond the span" for end in (lower, upper)]
         interval = f" (95% interval {ends[0]} to {ends[1]})" if np.isfinite(lower) else ""
         lines.append((str(name), (f"{mean:.0f} km" if np.isfinite(mean) else beyond) + interval))
     return lines
-
-
-def _chains(convergence: Convergence, sampler: str) -> Finding:
-    if convergence.converged:
-        return Finding("good", "Chains", f"They agree: {convergence.summary()}.")
-    return Finding("bad", "Chains", f"They are too short: {convergence.shortfall()}.", convergence.remedy(sampler))
-
-
-def _residuals(validation: xr.Dataset, names: list[str]) -> Finding:
-    singly, in_pairs, word = (
-        validation["kl_rejected_share"].item(),
-        validation["kl_pair_rejected_share"].item(),
-        fit_word(validation),
-    )
-    pairs = f" and {in_pairs:.0%} in pairs" if np.isfinite(in_pairs) else ""
-    text = f"The Kullback–Leibler test rejects {singly:.0%} of residuals singly{pairs}, against about 5% by chance."
-    if word == "adequate":
-        return Finding("good", "Residuals", text)
-    if places := series_listing(names, validation["kl_rejected"].values > 0.5):
-        text += f" The fit is {word} above all for {places}."
-    remedy = "Try a higher fit.threshold or more fit.nodes, and look at the residual figures for skew or two humps."
-    return Finding("bad" if word == "poor" else "caution", "Residuals", text, remedy)
-
-
-def _trends(validation: xr.Dataset, names: list[str]) -> Finding:
-    trends = np.abs([validation[name].values for name in ("residual_trend", "residual_spread_trend")])
-    beyond = trends > trend_limit(validation.sizes["exceedance"])
-    share = beyond.sum() / max(np.isfinite(trends).sum(), 1)
-    text = f"{share:.0%} of the residuals' trends with x, in level or spread, are significant."
-    if share <= NOTABLE_SHARE:
-        return Finding("good", "Threshold", text)
-    text += f" They are those of {series_listing(names, beyond[0] | beyond[1])}."
-    return Finding("caution", "Threshold", text, "Raise fit.threshold, or widen a prior that binds.")
-
-
-def _chi(validation: xr.Dataset, names: list[str]) -> list[Finding]:
-    observed, modelled = validation["empirical_chi"].values, validation["modelled_chi"].values
-    if not np.isfinite(observed).any():
-        return []
-    events = np.maximum(validation["chi_events"].values, 1)
-    apart = np.abs(observed - modelled) > chi_sampling_error(modelled, events) + 0.5 / events
-    share = apart.sum() / np.isfinite(observed).sum()
-    text = f"Modelled and observed chi differ by more than sampling error in {share:.0%} of comparisons."
-    if share <= NOTABLE_SHARE:
-        return [Finding("good", "Joint extremes", text)]
-    side = "understates" if (observed - modelled)[apart].mean() > 0 else "overstates"
-    text += f" On balance the model {side} joint exceedance, for {series_listing(names, apart.any(axis=-1))}."
-    return [Finding("caution", "Joint extremes", text, "Raise fit.threshold, or use more fit.nodes.")]
-
-
-def _clustering(validation: xr.Dataset) -> Finding:
-    share, by_chance = validation["clustered_share"].item(), validation["clustered_share_by_chance"].item()
-    count = validation.sizes["exceedance"]
-    text = f"{round(share * count)} of {count} exceedances ({share:.0%}) follow another within two days"
-    text += f"; chance would give {by_chance:.0%}."
-    if share <= NOTABLE_SHARE or share <= by_chance + 2 * np.sqrt(by_chance * (1 - by_chance) / count):
-        return Finding("good", "Storms", text)
-    text += " One storm can count more than once, so the intervals are too narrow."
-    return Finding("caution", "Storms", text, "Set register.sampling to peaks, to keep one event per storm.")
-
-
-def _margins(validation: xr.Dataset, names: list[str]) -> Finding:
-    observed, modelled = validation["tail_observed"].values, validation["tail_modelled"].values
-    off = ((observed < modelled[..., 1]) | (observed > modelled[..., 2])).mean(axis=-1) > NOTABLE_SHARE
-    if not off.any():
-        return Finding("good", "Margins", "Every series' largest values lie mostly within the marginal model's band.")
-    text = f"The largest values leave the marginal model's band for {series_listing(names, off)}."
-    return Finding("caution", "Margins", text, "Check those series for outliers, and try a higher marginal.threshold.")

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from msce_cli.base import limits, text
-from msce_cli.base.errors import MsceError, suggestion
+from msce_cli.base.errors import MsceError
 from msce_cli.config import yaml_text
 from msce_cli.config.schema import Settings
 from msce_cli.config.types import UnknownKeyError
@@ -66,15 +66,6 @@ def with_value(given: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
             raise MsceError(f"{key}: '{step}' holds a value, not more keys. Set '{step}' as a whole.")
     section[steps[-1]] = value
     return changed
-
-
-def pick_series(key: str, quantity: str | None, location: int, names: list[str], locations: int) -> tuple[int, int]:
-    """The quantity's place and the location, checked against the study's."""
-    if quantity is not None and quantity not in names:
-        raise MsceError(f"{key}.quantity: there is no quantity '{quantity}'. {suggestion(quantity, names)}")
-    if location >= locations:
-        raise MsceError(f"{key}.location: there is no location {location}. Choose from 0 to {locations - 1}.")
-    return 0 if quantity is None else names.index(quantity), location
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -3,14 +3,14 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_serializer, model_validator
 
 from msce_cli.base import limits
 from msce_cli.base.errors import suggestion
 from msce_cli.config.products import FORMATS
 from msce_cli.config.types import (
-    Index,
     Latitude,
+    Location,
     Longitude,
     Name,
     Pair,
@@ -20,9 +20,11 @@ from msce_cli.config.types import (
     Range,
     Section,
     Sectors,
+    UnknownKeyError,
     UpperProbability,
     Whole,
     as_list,
+    number,
     within_a_turn,
 )
 
@@ -114,7 +116,7 @@ class Quantity(Section):
 
 class Peaks(Section):
     quantity: Name | None = None
-    location: Index = 0
+    location: Location = 0
     separation_hours: Annotated[float, Field(gt=0, le=1e6)] = 48
 
 
@@ -138,7 +140,7 @@ class Marginal(Section):
 
 class Condition(Section):
     quantity: Name | None = None
-    location: Index = 0
+    location: Location = 0
 
 
 # Outside these the model is not defined, or the kernel's table does not reach.
@@ -149,6 +151,8 @@ WIDEST_PRIORS = {
     "kappa": (0, 2),
     "lambda": (-1, 1),
 }
+
+STAGEWISE_BOUNDS = {"alpha": (-0.1, 1.0), "beta": (-0.1, 0.95)}
 
 
 class Priors(Section):
@@ -165,6 +169,10 @@ class Priors(Section):
     def ranges(self) -> dict[str, tuple[float, float]]:
         return self.model_dump(by_alias=True)
 
+    @property
+    def given(self) -> dict[str, tuple[float, float]]:
+        return self.model_dump(by_alias=True, exclude_unset=True)
+
     @model_validator(mode="after")
     def _within_the_model(self) -> Self:
         for name, (lower, upper) in self.ranges.items():
@@ -180,10 +188,15 @@ Iterations = Annotated[Whole, Field(ge=0, le=limits.ITERATIONS)]
 class Fit(Section):
     condition: Condition = Condition()
     threshold: UpperProbability = 0.75
-    nodes: Annotated[Whole, Field(ge=1, le=limits.NODES)] = 6
+    # The data decide these, and correlation_prior, where the config does not.
+    method: Literal["joint", "stagewise"] | None = None
+    nodes: Annotated[Whole, Field(ge=1, le=limits.NODES)] | None = None
     span_km: Positive | None = None
+    correlation_prior: Literal["uniform", "normal"] | None = None
     priors: Priors = Priors()
     colocated: bool = False
+    resamples: Annotated[Whole, Field(ge=1, le=limits.RESAMPLES)] = 100
+    pooling: Literal["partial", "none", "full"] = "partial"
     sampler: Literal["adaptive", "nuts"] = "adaptive"
     chains: Annotated[Whole, Field(ge=1, le=limits.CHAINS)] = 4
     gibbs_iterations: Iterations = 250
@@ -195,6 +208,16 @@ class Fit(Section):
     draws: Annotated[Iterations, Field(ge=1)] = 1000
     target_acceptance: Annotated[float, Field(ge=0.5, le=0.99)] = 0.8
     checkpoint_seconds: Annotated[float, Field(ge=0)] = 60
+
+    @property
+    def recorded(self) -> dict[str, Any]:
+        """All that bears on the result."""
+        return self.model_dump(mode="json", by_alias=True, exclude={"checkpoint_seconds"})
+
+    def as_stagewise(self) -> "Fit":
+        """With that method's own bounds, where the config gives none."""
+        priors = Priors.model_validate(STAGEWISE_BOUNDS | self.priors.given)
+        return self.model_copy(update={"method": "stagewise", "colocated": True, "priors": priors})
 
     @property
     def iterations(self) -> int:
@@ -219,6 +242,7 @@ class Fit(Section):
 class Validate(Section):
     probability: UpperProbability = 0.95
     figures: bool = True
+    held_out: bool = True
 
 
 class Level(Section):
@@ -233,6 +257,45 @@ class Level(Section):
         return self
 
 
+class LimitLevel(Level):
+    """A plain number is a value."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_number(cls, given: Any) -> Any:
+        return given if isinstance(given, dict) else {"value": number(given)}
+
+    @model_serializer
+    def _as_typed(self) -> Any:
+        return {key: getattr(self, key) for key in self.model_fields_set} if self.value is None else self.value
+
+
+class Limit(Section):
+    """Of one quantity. A level on its own is the default."""
+
+    default: LimitLevel | None = None
+    sites: dict[Name, LimitLevel] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_level(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.keys() & cls.model_fields.keys():
+            return given
+        if isinstance(given, dict) and (unknown := given.keys() - Level.model_fields.keys()):
+            raise UnknownKeyError(min(unknown), [*cls.model_fields, *Level.model_fields])
+        return {"default": given if isinstance(given, dict) else number(given)}
+
+    @model_validator(mode="after")
+    def _some_level(self) -> Self:
+        if not self.default and not self.sites:
+            raise ValueError("give a default, or levels under sites")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _as_typed(self, whole: Any) -> Any:
+        return whole(self) if self.sites else whole(self)["default"]
+
+
 Samples = Annotated[Whole, Field(ge=1, le=limits.SAMPLES)]
 Arc = Annotated[Pair, AfterValidator(within_a_turn)]
 
@@ -241,7 +304,8 @@ class Simulate(Section):
     samples: Samples = 10000
     at: Level | None = None
     above: Level | None = None
-    limits: dict[Name, float] = Field(default_factory=dict)
+    residuals: Literal["observed", "model"] = "observed"
+    limits: dict[Name, Limit] = Field(default_factory=dict)
     sector: Arc | None = None
     season: Arc | None = None
 

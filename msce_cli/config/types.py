@@ -41,22 +41,30 @@ class Section(BaseModel):
         return {key: value for key, value in given.items() if value is not None}
 
 
-def _number(given: Any) -> float:
+def number(given: Any) -> float:
     try:
-        number = float(given)
+        value = float(given)
     except (TypeError, ValueError):
-        number = math.nan
-    if not math.isfinite(number):
+        value = math.nan
+    if not math.isfinite(value):
         raise ValueError(f"{given!r} is not a number")
-    return number
+    return value
 
 
 def _whole(given: Any) -> Any:
     """So that 2e4 and 045 are whole numbers."""
     if isinstance(given, str) and given.isdecimal() and len(given) < 40:
         return int(given)
-    number = _number(given)
-    return int(number) if number.is_integer() else given
+    value = number(given)
+    return int(value) if value.is_integer() else given
+
+
+def _name_or_number(given: Any) -> int | str:
+    """Which of the two it is shows only beside the study's names. A plain number is recorded as one."""
+    if isinstance(given, list | dict) or given == "":
+        raise ValueError("give a location's name or number")
+    text = str(given)
+    return int(text) if text.isdecimal() and len(text) < 10 and str(int(text)) == text else text
 
 
 def as_list(given: Any) -> Any:
@@ -66,11 +74,11 @@ def as_list(given: Any) -> Any:
 def _sectors(given: Any) -> int | list[float]:
     """A count, or edges that go once round the circle."""
     if not isinstance(given, list):
-        count = _number(given)
+        count = number(given)
         if not (count.is_integer() and 1 <= count <= limits.SECTORS):
             raise ValueError(f"give a whole number from 1 to the limit of {limits.SECTORS}, or a list of edges")
         return int(count)
-    edges = [_number(edge) for edge in given]
+    edges = [number(edge) for edge in given]
     if len(edges) > 1 and edges[-1] - edges[0] == 360:
         edges.pop()
     turned = [(edge - edges[0]) % 360 for edge in edges]
@@ -105,7 +113,7 @@ def _one_or_two(given: Any) -> Any:
 
 
 Whole = Annotated[int, BeforeValidator(_whole)]
-Index = Annotated[Whole, Field(ge=0)]
+Location = Annotated[Any, PlainValidator(_name_or_number)]
 Positive = Annotated[float, Field(gt=0)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
 UpperProbability = Annotated[float, Field(gt=0.5, lt=1)]

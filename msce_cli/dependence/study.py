@@ -1,26 +1,106 @@
 """A dependence model, set up on a record's Laplace values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from msce_cli.base.arrays import Array
+import numpy as np
+
+from msce_cli.base import clusters, geo
+from msce_cli.base.arrays import Array, generator
+from msce_cli.base.clusters import Blocks
+from msce_cli.base.labels import Labels
 from msce_cli.config.schema import Fit
 from msce_cli.dependence.variates import Exceedances, Variates
+from msce_cli.margins.distribution import laplace_quantile
+
+FEWEST_EXCEEDANCES = 20
+# A variate that is seen in fewer exceedances has no residuals of its own.
+FEWEST_SEEN = 10
+
+
+@dataclass(frozen=True, eq=False)
+class LaplaceRecord:
+    labels: Labels
+    lon: Array
+    lat: Array
+    values: Array  # (event, quantity, location); NaN where missing
+    seconds: Array | None  # of each event, since 1970; None for a file written by hand without dates
+    sampling: str
+
+    @cached_property
+    def absent(self) -> Array:
+        """(quantity, location): the series without any value."""
+        return np.asarray(np.isnan(self.values).all(axis=0))
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    names: list[str]
-    lon: Array
-    lat: Array
-    seconds: Array | None  # of each event, since 1970; None for a file written by hand without dates
-    laplace: Array  # (event, quantity, location)
+    record: LaplaceRecord
     settings: Fit
     variates: Variates
     data: Exceedances
+    seed: int  # of the resamples
 
-    def label(self, quantity: int, location: int) -> str:
-        return f"{self.names[quantity]} at location {location}"
+    @classmethod
+    def of(cls, record: LaplaceRecord, settings: Fit, variates: Variates, seed: int) -> "Study":
+        data = Exceedances.above(laplace_quantile(settings.threshold), record.values, variates)
+        return cls(record, settings, variates, data, seed)
+
+    @property
+    def labels(self) -> Labels:
+        return self.record.labels
+
+    @property
+    def names(self) -> list[str]:
+        return self.labels.quantities
 
     @property
     def condition_label(self) -> str:
-        return self.label(*self.variates.condition)
+        return self.labels.series(*self.variates.condition)
+
+    @property
+    def left_out(self) -> Array:
+        """(quantity, location): the other quantities at the conditioning location, where the fit has none for them."""
+        left_out = np.isnan(self.variates.to_grid(np.zeros(self.variates.count))) & ~self.record.absent
+        left_out[self.variates.condition] = False
+        return left_out
+
+    def only(self, exceedances: Array) -> "Study":
+        return replace(self, data=self.data.only(exceedances))
+
+    @property
+    def seconds(self) -> Array | None:
+        """Of the exceedances."""
+        return None if self.record.seconds is None else self.record.seconds[self.data.events]
+
+    @cached_property
+    def clustered(self) -> bool:
+        return self.seconds is not None and clusters.are_clustered(self.seconds, self.record.sampling)
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        if self.seconds is not None and self.clustered:
+            return Blocks.of_runs(self.seconds)
+        return Blocks.singly(len(self.data.x))
+
+    def resample(self, draw: int) -> Array:
+        """How often each exceedance counts in a draw. The fit and its residuals make the same one from the seed."""
+        return self.blocks.resample(generator(self.seed, "resample", draw))
+
+    @cached_property
+    def informed(self) -> Array:
+        """(variate,): those with residuals of their own."""
+        return self.data.seen >= FEWEST_SEEN
+
+    @cached_property
+    def donors(self) -> Array:
+        """(variate,): whose residuals each takes, as a place among the informed variates.
+
+        For the others it is the nearest, of their own quantity if there is one.
+        """
+        quantities, locations = self.variates.places
+        donors = np.cumsum(self.informed) - 1
+        for variate in np.flatnonzero(~self.informed):
+            km = geo.distances_from(locations[variate], self.record.lon, self.record.lat)[locations[self.informed]]
+            donors[variate] = np.lexsort((km, quantities[self.informed] != quantities[variate]))[0]
+        return donors

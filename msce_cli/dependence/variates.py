@@ -1,11 +1,15 @@
 """Which series a model describes, how far each is from the condition, and the events that it is fitted to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from msce_cli.base.arrays import Array
+
+USUAL_NODES = 6
+# The least singular value of the nodes' weights. Below it, some mix of node values hardly affects any site.
+LEAST_LEVERAGE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +21,7 @@ class Variates:
     node_km: Array
     condition: tuple[int, int]  # quantity, location
     colocated: bool = False
+    absent: frozenset[tuple[int, int]] = frozenset()  # series without any value, which take no part
 
     @cached_property
     def places(self) -> tuple[Array, Array]:
@@ -29,6 +34,7 @@ class Variates:
             for location in np.argsort(self.condition_km, kind="stable")
             for quantity in range(self.quantity_count)
             if location != self.condition[1] or (self.colocated and quantity != self.condition[0])
+            if (quantity, location) not in self.absent
         ]
         quantities, locations = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
         return quantities, locations
@@ -38,9 +44,14 @@ class Variates:
         return len(self.places[0])
 
     @property
-    def informed_span(self) -> float:
-        """Past the farthest location the profiles are only their priors."""
-        return float(min(self.node_km[-1], self.condition_km.max()))
+    def km(self) -> Array:
+        """Each variate's distance from the condition."""
+        return self.condition_km[self.places[1]]
+
+    @property
+    def quantities(self) -> list[int]:
+        """Those that have a variate."""
+        return np.unique(self.places[0]).tolist()
 
     def node_weights(self, km: Array) -> Array:
         """(node, distance): linear between nodes, constant past the last."""
@@ -64,6 +75,23 @@ class Variates:
         """(variate, other) as (quantity, location, other)."""
         return np.moveaxis(self.to_grid(by_variate.T), 0, -1)
 
+    def determines_profile(self, quantity: int, first_node: int = 0) -> bool:
+        """Whether the quantity's sites pin down its profile at every node from `first_node` on."""
+        weights = self.node_weights(self.km[self.places[0] == quantity])[first_node:]
+        return bool((np.linalg.eigvalsh(weights @ weights.T) >= LEAST_LEVERAGE**2).all())
+
+    def with_nodes(self, count: int | None, span_km: float | None) -> "Variates":
+        """Equally spaced. Without a `count`, the usual number, or as many as the sites determine."""
+        span = span_km or self.condition_km.max()
+        for nodes in [count] if count else range(min(USUAL_NODES, len(np.unique(self.km.round(1)))), 0, -1):
+            trial = replace(self, node_km=np.linspace(0, span, nodes if span else 1))
+            # Sites at 0 km need a node of their own, even if the condition's quantity, which has none, leaves it open.
+            spared = self.condition[0] if nodes == 2 and (self.km == 0).any() else None
+            first_nodes = [int(each == spared) for each in self.quantities]
+            if all(map(trial.determines_profile, self.quantities, first_nodes)):
+                break
+        return trial
+
     def uninformed_nodes(self) -> list[int]:
         """Nodes at which some quantity's profile affects no variate."""
         informed = self.interpolation.reshape(self.quantity_count, len(self.node_km), -1).max(axis=2) > 1e-6
@@ -76,7 +104,19 @@ class Exceedances:
 
     events: Array  # their places among all events
     x: Array  # (event,)
-    remote: Array  # (variate, event)
+    remote: Array  # (variate, event); NaN where a value is missing
+
+    @cached_property
+    def seen(self) -> Array:
+        """(variate,): in how many of the events each has a value."""
+        return np.isfinite(self.remote).sum(axis=1)
+
+    def only(self, chosen: Array) -> "Exceedances":
+        return Exceedances(self.events[chosen], self.x[chosen], np.ascontiguousarray(self.remote[:, chosen]))
+
+    def residuals(self, alpha: Array, beta: Array) -> Array:
+        """Z (variate, event)."""
+        return (self.remote - alpha[:, None] * self.x) / self.x ** beta[:, None]
 
     @classmethod
     def above(cls, level: float, laplace: Array, variates: Variates) -> "Exceedances":

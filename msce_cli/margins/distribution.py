@@ -9,9 +9,11 @@ import numpy as np
 from msce_cli.base.arrays import Array
 from msce_cli.margins import pareto
 from msce_cli.margins.bins import FEWEST_BIN_EVENTS
+from msce_cli.margins.series import Series, Tails
 
 # None of n observations gets a tail probability under 1/(RAREST·n).
 RAREST = 20
+REFINEMENTS = 4
 
 
 def laplace_quantile(probability: float) -> float:
@@ -29,9 +31,9 @@ def laplace_log_survival(laplace: Any) -> Array:
 
 def distance_from_laplace(laplace: Array) -> float:
     """The largest Kolmogorov–Smirnov distance of any series in `laplace` (event, ...)."""
-    count = len(laplace)
+    count = np.maximum(np.isfinite(laplace.T).sum(axis=-1, keepdims=True), 1)
     below = -np.expm1(laplace_log_survival(np.sort(laplace.T)))
-    return float(np.abs(below - (np.arange(count) + 0.5) / count).max() + 0.5 / count)
+    return float(np.nanmax(np.abs(below - (np.arange(len(laplace)) + 0.5) / count) + 0.5 / count))
 
 
 class BinDistribution:
@@ -49,7 +51,7 @@ class BinDistribution:
         self._log_weight = math.log(np.clip(weight, 0.25 / len(body), 1 - 0.25 / len(body)))
         self._values = np.append(values[below], threshold)
         self._survivals = np.append(1 - (np.cumsum(ties) - ties / 2)[below] / len(body), math.exp(self._log_weight))
-        self.shape, self.scale, self.threshold = shape, scale, threshold
+        self.shape, self.scale, self.threshold, self.smallest = shape, scale, threshold, self._values[0]
 
         self._log_knee = min(-math.log(events), self._log_weight)
         self._knee = threshold + float(pareto.excess_at(self._log_knee - self._log_weight, shape, scale))
@@ -83,13 +85,15 @@ class BinDistribution:
 
 
 class Margin:
-    """From a series' values and bins (event,) and its bootstrap parameters, whose medians it uses."""
+    """From a series and its bootstrap fits, whose medians it uses."""
 
-    def __init__(self, values: Array, bins: Array, shape: Array, scale: Array, threshold: Array) -> None:
-        self.values, self.bins = values, bins
-        self.counts = np.bincount(bins, minlength=scale.shape[1])
-        middle_shape = float(np.median(shape))
-        medians = zip(np.median(scale, axis=0).tolist(), np.median(threshold, axis=0).tolist(), strict=True)
+    def __init__(self, series: Series, bootstrap: Tails) -> None:
+        self.values, self.bins = values, bins = series.values, series.bins
+        # Of the whole record's events, those that the series missed included.
+        self.counts = np.bincount(bins, minlength=series.bin_count) * series.exposure
+        middle_shape = float(np.median(bootstrap.shape))
+        scale, threshold = np.median(bootstrap.scale, axis=0), np.median(bootstrap.threshold, axis=0)
+        medians = zip(scale.tolist(), threshold.tolist(), strict=True)
         self.parts = []
         for index, parameters in enumerate(medians):
             own = values[bins == index]
@@ -101,6 +105,18 @@ class Margin:
 
     def from_laplace(self, laplace: Array, bins: Array) -> Array:
         return self._by_bin(BinDistribution.value_at, laplace_log_survival(laplace), bins)
+
+    def quantile(self, probability: float) -> float:
+        """Over all events, whatever their direction and season."""
+        used = np.flatnonzero(self.counts)
+        own = self.from_laplace(np.full(len(used), laplace_quantile(probability)), used)
+        low, high = own.min(), own.max()
+        for _ in range(REFINEMENTS):
+            levels = np.linspace(low, high, 65)
+            above = sum(self.counts[index] * np.exp(self.parts[index].log_survival(levels)) for index in used)
+            past = np.clip(np.searchsorted(-above / self.counts.sum(), probability - 1), 1, len(levels) - 1)
+            low, high = levels[past - 1 : past + 1]
+        return float((low + high) / 2)
 
     def _by_bin(self, method: Callable[[BinDistribution, Array], Array], inputs: Array, bins: Array) -> Array:
         outputs = np.empty(inputs.shape)

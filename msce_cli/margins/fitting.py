@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from msce_cli.base import workers
-from msce_cli.base.arrays import Array, generator
+from msce_cli.base.arrays import Array, generator, marked
 from msce_cli.base.errors import MsceError
 from msce_cli.base.text import counted
 from msce_cli.config.schema import Marginal
 from msce_cli.margins import returns
-from msce_cli.margins.bins import FEWEST_BIN_EVENTS, Bins, sector_starts
+from msce_cli.margins.bins import FEWEST_BIN_EVENTS, Bins, sector_of, sector_starts, with_borrowed_directions
 from msce_cli.margins.distribution import Margin
-from msce_cli.margins.marginal_model import At, by_series, every_series
+from msce_cli.margins.marginal_model import At, by_series
 from msce_cli.margins.record import Record
 from msce_cli.margins.series import FEWEST_EXCEEDANCES, Resamples, Series
 
@@ -24,10 +24,13 @@ def fewest_events(settings: Marginal) -> int:
 class MarginFitter:
     def __init__(self, record: Record, settings: Marginal, years: float, seed: int) -> None:
         self.record, self.years, self.seed = record, years, seed
-        self._directed = ~np.isnan(record.directions[0])
-        sectors = settings.direction_bins if self._directed.any() else 1
+        self._seen = np.isfinite(record.values).sum(axis=0)
+        self.too_short = self._seen < fewest_events(settings)
+        self.without_direction = self._seen - np.isfinite(record.directions + record.values).sum(axis=0)
+        self.directed = self.without_direction < self._seen / 2
+        sectors = settings.direction_bins if self.directed.any() else 1
         self.bins = Bins(sector_starts(sectors), sector_starts(settings.season_bins))
-        self.event_bin = self.bins.of(record.directions, record.seasons[:, None, None])
+        self.event_bin = self.bins.of(self._directions(), record.seasons[:, None, None])
         self.middle = sum(settings.threshold) / 2
         rng = generator(seed, "bootstrap")
         self.resamples = Resamples(int(rng.integers(2**63)), rng.uniform(*settings.threshold, settings.bootstraps))
@@ -35,10 +38,11 @@ class MarginFitter:
 
     def fit_all(self) -> dict[str, Array]:
         """The variables of marginal.nc."""
-        every = every_series(self.record.values)
+        every = marked(~self.too_short)
         for at in every:
             self._check_tail(at)
-        fits = by_series(workers.map_with_progress("marginal", self._fit, every), self.record.values.shape[1:])
+        done = workers.map_with_progress("marginal", self._fit, every)
+        fits = by_series(dict(zip(every, done, strict=True)), self.too_short.shape)
         return fits | {
             "threshold_probability": self.resamples.probabilities,
             "value": self.record.values,
@@ -48,13 +52,25 @@ class MarginFitter:
         }
 
     def bins_of(self, at: At) -> Bins:
-        return self.bins if self._directed[at] else self.bins.without_direction()
+        return self.bins if self.directed[at] else self.bins.without_direction()
 
     def series(self, at: At) -> Series:
-        return Series(self.record.values[:, *at], self.event_bin[:, *at], len(self.bins_of(at)))
+        return Series(
+            self.record.values[:, *at], self.event_bin[:, *at], len(self.bins_of(at)), len(self.bins.season_starts)
+        )
+
+    def _directions(self) -> Array:
+        record = self.record
+        directions, seasons = (
+            np.where(self.directed, record.directions, np.nan),
+            sector_of(record.seasons, self.bins.season_starts),
+        )
+        for at in marked(self.directed & (self.without_direction > 0)):
+            directions[:, *at] = with_borrowed_directions(directions[:, *at], record.values[:, *at], seasons)
+        return directions
 
     def _check_tail(self, at: At) -> None:
-        series, label = self.series(at), f"{self.record.names[at[0]]} at location {at[1]}"
+        series, label = self.series(at), self.record.labels.series(*at)
         if np.ptp(series.values) == 0:
             raise MsceError(
                 f"{label} is constant at {series.values[0]:g}, so it has no tail. Check its source, or leave it out."
@@ -70,9 +86,9 @@ class MarginFitter:
         series = self.series(at)
         fit = series.fit(self.middle, self.resamples, generator(self.seed, "folds"))
         shape, scale, threshold, exceedances = fit.tails
-        margin = Margin(series.values, series.bins, shape, scale, threshold)
+        margin = Margin(series, fit.tails)
         rate = exceedances / self.years
-        solver = returns.Returns(margin, self.years, shape, scale, threshold, rate)
+        solver = returns.MarginDraws(margin, fit.tails, self.years)
         # Without a direction, every direction sector repeats the first, which holds all the events.
         repeats = len(self.bins) // series.bin_count
         return {

@@ -1,23 +1,39 @@
-"""Return values of one series, from its bootstrap fits and each bin's rate of exceedances."""
+"""What follows from the draws of one series' tails: return values, and the Laplace level of a value."""
 
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import log_expit, logit
 
 from msce_cli.base.arrays import Array
 from msce_cli.margins import pareto
-from msce_cli.margins.distribution import Margin
+from msce_cli.margins.distribution import Margin, laplace_from_log_survival
+from msce_cli.margins.series import Tails
 
 PROBABILITIES = np.array([0.025, 0.5, 0.975])
 BISECTIONS = 36
 
 
-class Returns:
-    """`shape` is (bootstrap,); `scale`, `threshold` and `rate` (per year) are (bootstrap, bin)."""
+class MarginDraws:
+    """One series' margin under each of many draws of its tails."""
 
-    def __init__(self, margin: Margin, years: float, shape: Array, scale: Array, threshold: Array, rate: Array) -> None:
-        self._margin, self._years = margin, years
-        self._shape, self._scale, self._threshold, self._rate = shape[:, None], scale, threshold, rate
+    def __init__(self, margin: Margin, tails: Tails, years: float | Array) -> None:
+        self._margin, self._events_a_year = margin, margin.counts / years
+        self._shape, self._scale, self._threshold = tails.shape[:, None], tails.scale, tails.threshold
+        self._rate = tails.exceedances / years
+
+    def laplace_of(self, value: float) -> Array:
+        """(draw, bin). Below a draw's threshold it is the empirical body, shifted in odds to meet the tail."""
+        margin = self._margin
+        weight = np.clip(self._rate / np.maximum(self._events_a_year, 1e-9), 1e-3, 0.99)
+        excess = value - self._threshold
+        log_survival = np.log(weight) + pareto.log_survival(np.maximum(excess, 0), self._shape, self._scale)
+        for index in np.flatnonzero((excess < 0).any(axis=0)):
+            part, below = margin.parts[index], excess[:, index] < 0
+            central = logit(np.exp(part.log_survival(np.append(value, self._threshold[below, index]))))
+            shifted = log_expit(central[0] - np.nan_to_num(central[1:], neginf=-700) + logit(weight[below, index]))
+            log_survival[below, index] = 0 if value < part.smallest else shifted
+        return laplace_from_log_survival(log_survival)
 
     def levels(self, periods: Array) -> Array:
         """(period, bootstrap): the level exceeded once per period on average. NaN if events are rarer than that."""
@@ -39,7 +55,7 @@ class Returns:
         rates = self._rate * np.exp(pareto.log_survival(np.maximum(excess, 0), self._shape, self._scale))
         # Short periods reach below the thresholds of the rough bins, into their empirical part.
         for index in np.flatnonzero((excess < 0).reshape(-1, excess.shape[-1]).any(axis=0)):
-            body = np.exp(self._margin.parts[index].log_survival(levels)) * self._margin.counts[index] / self._years
+            body = np.exp(self._margin.parts[index].log_survival(levels)) * self._events_a_year[index]
             rates[..., index] = np.maximum(rates[..., index], np.where(excess[..., index] < 0, body, 0))
         return rates.sum(axis=-1)
 

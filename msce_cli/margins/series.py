@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from msce_cli.base.arrays import Array
 from msce_cli.margins import pareto
-from msce_cli.margins.bins import FEWEST_BIN_EVENTS
+from msce_cli.margins.bins import FEWEST_BIN_EVENTS, exposure
 
 FOLDS = 10
 FEWEST_EXCEEDANCES = 10
@@ -25,7 +26,7 @@ class Tails(NamedTuple):
     shape: Array  # (fit,)
     scale: Array  # (fit, bin)
     threshold: Array  # (fit, bin)
-    exceedances: Array  # (fit, bin): how many events the tail stands for
+    exceedances: Array  # (fit, bin): how many of the record's events the tail stands for
 
 
 class SeriesFit(NamedTuple):
@@ -53,10 +54,18 @@ class Resamples:
 
 
 class Series:
-    def __init__(self, values: Array, bins: Array, bin_count: int) -> None:
-        self.values, self.bins, self.bin_count = values, bins, bin_count
-        self.thin = np.bincount(bins, minlength=bin_count) < FEWEST_BIN_EVENTS
-        self._ascending = np.argsort(values, kind="stable")
+    """The events in which one quantity at one location has a value."""
+
+    def __init__(self, values: Array, bins: Array, bin_count: int, season_count: int = 1) -> None:
+        """`values` and `bins` are those of all the record's events."""
+        self.seen = np.isfinite(values)
+        self.values, self.bins, self.bin_count = values[self.seen], bins[self.seen], bin_count
+        self.exposure = exposure(self.seen, bins, season_count, bin_count)
+        self.thin = np.bincount(self.bins, minlength=bin_count) < FEWEST_BIN_EVENTS
+
+    @cached_property
+    def _ascending(self) -> Array:
+        return np.argsort(self.values, kind="stable")
 
     def exceedances(self, counts: Array, probabilities: Array) -> tuple[pareto.Samples, Array, Array]:
         """The excesses, the thresholds and the tails' event counts, for `counts` (fit, event)."""
@@ -106,10 +115,10 @@ class Series:
     def bootstrap(self, penalty: float, resamples: Resamples, start: tuple[Array, Array]) -> Tails:
         """`start` is one fit's shape (1,) and scale (1, bin)."""
         parts = []
-        for counts, probabilities in resamples.groups(len(self.values)):
-            resampled, threshold, exceedances = self.exceedances(counts, probabilities)
+        for counts, probabilities in resamples.groups(len(self.seen)):
+            resampled, threshold, exceedances = self.exceedances(counts[:, self.seen], probabilities)
             fitted = pareto.fit_penalised(resampled, np.full(len(counts), penalty), *_repeated(start, len(counts)))
-            parts.append((*fitted, threshold, exceedances))
+            parts.append((*fitted, threshold, exceedances * self.exposure))
         return Tails(*map(np.concatenate, zip(*parts, strict=True)))
 
 

@@ -12,7 +12,7 @@ from msce_cli.artefacts.versions import refuse_newer
 from msce_cli.base.errors import MsceError, listing
 
 # Attributes too long to print, or shown in their own way.
-UNLISTED = ("Conventions", "companions", "history", "warnings", "dropped", "generator")
+UNLISTED = ("Conventions", "asked_settings", "companions", "history", "warnings", "dropped", "generator")
 
 
 def describe(path: Path) -> str:

@@ -77,7 +77,7 @@ def report(
     stages: list[xr.Dataset],
 ) -> str:
     """`stages` are the artefacts that lead here, in order."""
-    grade = next(grade for grade in ("bad", "caution", "good") if any(each.grade == grade for each in findings))
+    grade = verdict.worst(findings)
     rows = [
         (each.topic, tag("span", GRADE_WORDS[each.grade], class_=f"grade {each.grade}"), each.text, each.remedy)
         for each in findings

@@ -26,10 +26,16 @@ def _site_rows(simulated: xr.Dataset) -> list[dict[str, object]]:
         row |= {"units": simulated["units"].values[quantity], "median": median, "q025": lowest, "q975": highest}
         if "limit" in simulated:
             chance = interval_of(simulated, "exceedance_probability")[quantity, location]
-            row["limit"] = simulated["limit"].values[quantity]
+            row["limit"] = simulated["site_limit"].values[quantity, location]
             row |= {f"exceedance_{name}": each for name, each in zip(CHANCE_COLUMNS, chance, strict=True)}
+        if "name" in simulated.coords:
+            row["name"] = simulated["name"].values[location]
         rows.append(row)
     return rows
+
+
+def _without(simulated: xr.Dataset) -> str:
+    return f", not counting {simulated.attrs['uncounted']}" if simulated.attrs.get("uncounted") else ""
 
 
 def _count_rows(simulated: xr.Dataset) -> list[dict[str, object]]:
@@ -46,8 +52,9 @@ def _count_rows(simulated: xr.Dataset) -> list[dict[str, object]]:
     rows.append(
         ("any limit", "1 or more besides the conditioning one", interval_of(simulated, "any_other_probability"))
     )
+    without = _without(simulated)
     return [
-        {"exceeding": name, "sites": sites} | dict(zip(CHANCE_COLUMNS, chance, strict=True))
+        {"exceeding": name + without, "sites": sites} | dict(zip(CHANCE_COLUMNS, chance, strict=True))
         for name, sites, chance in rows
     ]
 
@@ -86,17 +93,18 @@ def printed(simulated: xr.Dataset) -> list[str]:
         rows[0] += ["limit", "chance of exceeding it"]
     for row in _site_rows(simulated):
         units = readable_units(str(row["units"]))
-        rows.append([str(row["quantity"]), str(row["location"]), f"{row['distance_km']:.0f}"])
+        rows.append([str(row["quantity"]), str(row.get("name") or row["location"]), f"{row['distance_km']:.0f}"])
         rows[-1] += [f"{row['median']:.3g} {units}", f"{row['q025']:.3g} to {row['q975']:.3g}"]
         if limited:
             chance = np.array([row[f"exceedance_{name}"] for name in CHANCE_COLUMNS])
-            rows[-1] += [f"{row['limit']:g}", _percent(chance)] if np.isfinite(chance[0]) else ["", ""]
+            rows[-1] += [f"{row['limit']:.4g}", _percent(chance)] if np.isfinite(chance[0]) else ["", ""]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     if limited:
         by_count = interval_of(simulated, "count_probability")
-        lines.append("chance that exactly so many sites exceed a limit:")
+        lines.append(f"chance that exactly so many sites exceed a limit{_without(simulated)}:")
         lines += [f"  {sites:>3}  {_percent(chance)}" for sites, chance in enumerate(by_count) if chance[0] >= 0.0005]
         for name, words in (("any", "any site"), ("any_other", "any but the conditioning site")):
-            lines.append(f"chance that {words} does: {_percent(interval_of(simulated, f'{name}_probability'))}")
+            chance = interval_of(simulated, f"{name}_probability")
+            lines.append(f"chance that {words} does{_without(simulated)}: {_percent(chance)}")
     return lines

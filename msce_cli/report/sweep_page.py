@@ -29,7 +29,7 @@ def files(sweep: xr.Dataset) -> dict[str, bytes]:
         Plate(
             f"sweep_stability_{file_name_part(name.replace('.', '_'))}",
             f"Stability over {setting}",
-            "Posterior means with 95% intervals. Lines join cases that differ in this setting alone, and stand side by "
+            "Means with 95% intervals. Lines join cases that differ in this setting alone, and stand side by "
             "side in the order of the table. Where the model holds, a change of threshold moves them by less than "
             "their intervals.",
             partial(_stability, setting=setting, swept=swept),
@@ -69,6 +69,7 @@ def _table(sweep: xr.Dataset, swept: dict[str, str]) -> page.Html:
     header = [
         "Case",
         *(setting.replace(".", ".\u200b") for setting in swept),
+        "Held-out ratio",
         "Chains",
         "R-hat",
         "ESS",
@@ -83,13 +84,13 @@ def _table(sweep: xr.Dataset, swept: dict[str, str]) -> page.Html:
             rows.append([number, *settings, case["status"].item()])
             continue
         link = page.tag("a", number, href=f"{quote(case['folder'].item())}/report.html")
-        chains = [
-            "converged" if case["converged"] else "NOT converged",
-            f"{case['max_r_hat']:.3f}",
-            f"{case['min_ess_bulk']:.0f}",
-        ]
-        distances = map(_distance, case["decay_distance_km"].values)
-        rows.append([link, *settings, *chains, f"{case['kl_rejected_share']:.0%}", *distances])
+        chains = ["none: stagewise", "", "", ""]
+        if case["method"] == "joint":
+            chains = ["converged" if case["converged"] else "NOT converged", f"{case['max_r_hat']:.3f}"]
+            chains += [f"{case['min_ess_bulk']:.0f}", f"{case['kl_rejected_share']:.0%}"]
+        ratio = case["held_out_count_ratio"].values if "held_out_count_ratio" in case else [np.nan]
+        held_out = "{:.2f} ({:.2f}–{:.2f})".format(*ratio) if np.isfinite(ratio[0]) else ""
+        rows.append([link, *settings, held_out, *chains, *map(_distance, case["decay_distance_km"].values)])
     return page.table(header, rows)
 
 
@@ -110,9 +111,12 @@ def _stability(sweep: xr.Dataset, setting: str, swept: dict[str, str]) -> Figure
         for case in range(len(values))
     ]
     groups = list(dict.fromkeys(others))
-    node = min(1, sweep.sizes["node"] - 1)
-    rows = {f"{name} at node {node}": sweep[name].values[..., node].transpose(0, 2, 1) for name in ("alpha", "beta")}
-    rows["Decay distance (km)"] = sweep["decay_distance_km"].values
+    if "alpha" in sweep:
+        node = min(1, sweep.sizes["node"] - 1)
+        rows = {f"{name} at node {node}": sweep[name].isel(node=node) for name in ("alpha", "beta")}
+    else:
+        rows = {f"{name}, mean of sites": sweep[f"site_{name}"].mean("location") for name in ("alpha", "beta")}
+    rows["Decay distance (km)"] = sweep["decay_distance_km"]
     figure, grid = panels(len(rows), len(names), (3.4, 2.1), sharex=True, sharey="row")
     for place, group in enumerate(groups):
         cases = sorted(
@@ -122,7 +126,14 @@ def _stability(sweep: xr.Dataset, setting: str, swept: dict[str, str]) -> Figure
         for row, summary in enumerate(rows.values()):
             ceiling = sweep["span_km"].values[cases] if row == len(rows) - 1 else np.inf
             for quantity in range(len(names)):
-                _intervals(grid[row, quantity], x, summary[cases, quantity], ceiling, colour(quantity), joined=True)
+                _intervals(
+                    grid[row, quantity],
+                    x,
+                    summary.isel(case=cases, quantity=quantity).values,
+                    ceiling,
+                    colour(quantity),
+                    joined=True,
+                )
     labels = [literal(_text(value)) for value in distinct]
     slanted = {"rotation": 40, "ha": "right"} if sum(map(len, labels)) > 28 else {}
     for quantity, name in enumerate(names):

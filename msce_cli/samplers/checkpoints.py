@@ -5,6 +5,7 @@ import hashlib
 import io
 import json
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,10 @@ from msce_cli.base import console
 from msce_cli.base.errors import listing
 from msce_cli.base.version import __version__
 from msce_cli.samplers.target import ChainState
+
+DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, AttributeError)
+# A key of the identity, which stays with a chain however often it is saved again.
+FROM_FORMAT_1 = "from_format_1"
 
 
 def save(path: Path, state: ChainState, identity: dict[str, Any]) -> None:
@@ -40,9 +45,7 @@ def load(path: Path, identity: dict[str, Any]) -> ChainState | None:
     try:
         with h5py.File(io.BytesIO(path.read_bytes()), "r") as file:
             refuse_newer(path, file.attrs)
-            theirs = json.loads(file.attrs["identity"])
-            ours = json.loads(json.dumps(identity))
-            if differing := [key for key in ours if theirs.get(key) != ours[key]]:
+            if differing := differences(_identity(file), identity):
                 _set_aside(path, f"was made with other settings or data ({listing(differing)})")
                 return None
             rng = np.random.default_rng()
@@ -53,10 +56,29 @@ def load(path: Path, identity: dict[str, Any]) -> ChainState | None:
             state = ChainState(rng, file["position"][()], tuning, int(file.attrs["iteration"]), trace)
             if _digest(state) != file.attrs["digest"]:
                 raise ValueError("its digest does not match")
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, AttributeError):
+    except DAMAGE:
         _set_aside(path, "is damaged")
         return None
     return state
+
+
+def identities(folder: Path) -> Iterator[dict[str, Any]]:
+    """Of the folder's checkpoints that can be read."""
+    for path in sorted(folder.glob("chain-*.h5")):
+        with contextlib.suppress(*DAMAGE), h5py.File(io.BytesIO(path.read_bytes()), "r") as file:
+            yield _identity(file)
+
+
+def differences(theirs: dict[str, Any], ours: dict[str, Any]) -> list[str]:
+    return [
+        key for key, value in json.loads(json.dumps(ours)).items() if theirs.get(key) != value and key != FROM_FORMAT_1
+    ]
+
+
+def _identity(file: Any) -> dict[str, Any]:
+    """Format 1 had uniform priors alone, and so did not name them."""
+    implied = {"correlation_prior": "uniform", FROM_FORMAT_1: True} if file.attrs["format_version"] < 2 else {}
+    return dict(implied | json.loads(file.attrs["identity"]))
 
 
 def _digest(state: ChainState) -> str:

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,13 @@ SMALLEST_ESS = 400
 # Draws pile up where this share is within a quarter of an sd of a bound. A Gaussian whose mean is
 # two sds from the bound puts 2% there, and one whose mode is at the bound 12%.
 PILED_SHARE = 0.03
+# Most come from the edge of the valid correlations, which a shorter step meets just as well.
+DIVERGENCE_REMEDY = "Set fit.sampler: adaptive, which has no trajectories, or fit.method: stagewise."
+
+
+class Divergences(NamedTuple):
+    diverged: int
+    trajectories: int
 
 
 @dataclass(frozen=True)
@@ -67,7 +75,10 @@ class Convergence:
     @staticmethod
     def remedy(sampler: str) -> str:
         longer = "fit.draws" if sampler == "nuts" else "fit.adaptive_iterations"
-        return f"Raise {longer} and run `msce fit` again, which carries on from where it stopped."
+        return (
+            f"Raise {longer} and run `msce fit` again, which carries on from where it stopped. "
+            "Or set fit.method: stagewise, which needs no chains."
+        )
 
 
 def piled_at_bounds(draws: Array, lower: Array, upper: Array) -> dict[str, Array]:

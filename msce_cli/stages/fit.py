@@ -1,95 +1,23 @@
-"""laplace.nc to posterior.nc: the dependence model's posterior, through resumable chains."""
+"""laplace.nc to posterior.nc, by either method. Each is imported only when it runs, with its own kernels."""
 
-from typing import Any
-
-import numpy as np
-import xarray as xr
-
-from msce_cli.artefacts import variables
-from msce_cli.artefacts.datasets import build_dataset
 from msce_cli.artefacts.kinds import LAPLACE
-from msce_cli.base import console, jit, limits
-from msce_cli.base.arrays import Array
-from msce_cli.base.errors import MsceError
-from msce_cli.config.schema import Fit
-from msce_cli.dependence.joint.design import Design
-from msce_cli.dependence.joint.mcmc import Draws, Mcmc
-from msce_cli.dependence.joint.posterior import Posterior
-from msce_cli.dependence.study import Study
-from msce_cli.report.messages import fit_messages, joint_messages
-from msce_cli.samplers.chains import ChainRunner, Checkpointing
-from msce_cli.samplers.diagnostics import Convergence
-from msce_cli.stages.dependence_inputs import joint_design, read_study
+from msce_cli.base import console
+from msce_cli.dependence.set_up import set_up
+from msce_cli.report.messages import fit_messages
+from msce_cli.stages.inputs import read_laplace
 from msce_cli.stages.stage_run import StageRun
 
 
 def run(stage: StageRun, chain: int | None = None) -> None:
-    settings = stage.settings.fit
-    study = read_study(stage.input(LAPLACE), settings)
-    design = joint_design(study)
-    _check_size(settings, design.size, chain)
-    stage.warn(*fit_messages.set_up_warnings(study, stage.input(LAPLACE).path))
-    jit.compile_kernels()
-    mcmc = Mcmc(Posterior(design, study.data, settings.priors.ranges), settings)
-    identity = _identity(study, stage.provenance.inputs[LAPLACE.file_name], stage.settings.seed)
-    saving = Checkpointing(stage.folder / "checkpoints", identity, settings.checkpoint_seconds)
-    traces = _sample(mcmc, saving, list(range(settings.chains)) if chain is None else [chain])
-    if chain is not None:
-        console.result(joint_messages.chain_complete(chain, saving.path(chain)))
-        return
-    draws = mcmc.kept(traces)
-    convergence = Convergence.of(draws.parameters, design.labels(study.names))
-    stage.warn(*joint_messages.sampling_warnings(study, mcmc, draws, convergence))
-    posterior, statistics = _datasets(study, design, draws)
-    stage.write(posterior.assign_attrs(convergence.attrs), sample_stats=statistics)
-    stage.report(*joint_messages.summary(study, design, draws, convergence))
+    laplace, asked = stage.input(LAPLACE), stage.settings.fit
+    study = set_up(read_laplace(laplace), asked, stage.settings.seed, str(laplace.path))
+    if study.settings.method == "stagewise":
+        from msce_cli.stages import fit_stagewise
 
+        if asked.method is None:
+            console.note(fit_messages.why_stagewise(study, laplace.path))
+        fit_stagewise.run(stage, study, chain)
+    else:
+        from msce_cli.stages import fit_joint
 
-def _check_size(settings: Fit, size: int, chain: int | None) -> None:
-    if chain is not None and not 0 <= chain < settings.chains:
-        raise MsceError(f"--chain {chain}: fit.chains is {settings.chains}. Choose from 0 to {settings.chains - 1}.")
-    if size > limits.PARAMETERS:
-        raise MsceError(
-            f"fit.nodes: the model has {size} parameters, over the limit of {limits.PARAMETERS}. Use fewer nodes."
-        )
-    if settings.chains * settings.iterations * size > limits.STORED_NUMBERS:
-        raise MsceError(
-            f"fit: {settings.chains} chains × {settings.iterations} iterations × {size} parameters pass the limit "
-            f"of {limits.STORED_NUMBERS} stored numbers. Use fewer chains, draws or iterations."
-        )
-
-
-def _identity(study: Study, data_digest: str, seed: int) -> dict[str, Any]:
-    """All that decides a chain's course. Its length and what is kept of it do not."""
-    settings = study.settings
-    own = ("warmup", "target_acceptance") if settings.sampler == "nuts" else ("gibbs_iterations", "blocks")
-    return {
-        "data": data_digest,
-        "seed": seed,
-        "condition": study.variates.condition,
-        "priors": settings.priors.ranges,
-    } | {key: getattr(settings, key) for key in ("sampler", "threshold", "nodes", "span_km", "colocated", *own)}
-
-
-def _sample(mcmc: Mcmc, saving: Checkpointing, chains: list[int]) -> list[dict[str, Array]]:
-    states = {chain: state for chain in chains if (state := saving.load(chain))}
-    if states:
-        console.note(joint_messages.resuming(states, mcmc.settings))
-    states |= mcmc.first_states(saving.identity["seed"], [chain for chain in chains if chain not in states])
-    console.note(joint_messages.starting(len(chains), mcmc.settings))
-    traces = ChainRunner(mcmc.sampler, states, mcmc.settings.iterations, saving).run()
-    return [traces[chain] for chain in chains]
-
-
-def _datasets(study: Study, design: Design, draws: Draws) -> tuple[xr.Dataset, xr.Dataset]:
-    chains, length, _ = draws.parameters.shape
-    steps, node_km = {"chain": np.arange(chains), "draw": np.arange(length)}, study.variates.node_km
-    coords: dict[str, Any] = steps | {"quantity": study.names, "node": np.arange(len(node_km)), "node_km": node_km}
-    coords |= {name: labels for name, labels in design.pair_labels(study.names).items() if labels}
-    named = {name: values for name, values in design.split(draws.parameters).items() if values.size}
-    posterior = build_dataset(variables.POSTERIOR, named, coords)
-    posterior.attrs = {
-        "exceedances": len(study.data.x),
-        "divergences": int(np.sum(draws.statistics.get("diverging", 0))),
-    }
-    return posterior, build_dataset(variables.SAMPLE_STATS, draws.statistics, steps)
+        fit_joint.run(stage, study, chain)

@@ -1,5 +1,7 @@
 """registered.nc to marginal.nc: each series' tail, its uncertainty and its return values."""
 
+import numpy as np
+
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.datasets import build_dataset, site_coords
 from msce_cli.artefacts.kinds import REGISTERED
@@ -9,16 +11,16 @@ from msce_cli.margins.fitting import MarginFitter, fewest_events
 from msce_cli.margins.returns import PROBABILITIES
 from msce_cli.margins.series import FEWEST_EXCEEDANCES, RELATIVE_PENALTIES
 from msce_cli.report.messages import marginal_messages
-from msce_cli.stages.marginal_inputs import read_record, read_years
+from msce_cli.stages.inputs import read_record, read_years
 from msce_cli.stages.stage_run import StageRun
 
 
 def run(stage: StageRun) -> None:
     settings, registered = stage.settings.marginal, stage.input(REGISTERED)
     record = read_record(registered)
-    if len(record.values) < fewest_events(settings):
+    if (longest := np.isfinite(record.values).sum(axis=0).max()) < fewest_events(settings):
         raise MsceError(
-            f"{registered.path} has {counted(len(record.values), 'event')}, and marginal.threshold up to "
+            f"{registered.path} has {counted(longest, 'event')} in its longest series, and marginal.threshold up to "
             f"{settings.threshold[1]:g} needs at least {fewest_events(settings)}, to leave {FEWEST_EXCEEDANCES} "
             "exceedances. Register a longer record, or lower the threshold."
         )

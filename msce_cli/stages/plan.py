@@ -48,4 +48,9 @@ def stage_settings(name: str, config: Config) -> dict[str, Any]:
         order = {"order": [list(everything["sources"]), list(everything["quantities"])]}
         return {key: everything[key] for key in ("transect", "sources", "quantities", "register")} | order
     everything["fit"].pop("checkpoint_seconds")
+    if name == "fit":
+        # A prior that is not given depends on the method, so it differs from the same range given.
+        everything["fit"]["priors"] = config.settings.fit.priors.given
+    if name == "validate":
+        return {name: everything[name], "simulate": {"residuals": everything["simulate"]["residuals"]}}
     return {name: everything[name]} if name in everything else {}

@@ -3,6 +3,7 @@
 import contextlib
 import json
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -35,6 +36,7 @@ class StageRun:
         seed = config.settings.seed if self.plan.seeded else None
         self.provenance = Provenance(stage_settings(name, config), seed, digests)
         self.warnings: list[str] = []
+        self._settled: dict[str, str] = {}
 
     def input(self, artefact: Artefact) -> Stored:
         return self._inputs[artefact.file_name]
@@ -52,10 +54,15 @@ class StageRun:
             self.warnings.append(text)
             console.warn(text)
 
+    def settle(self, settings: dict[str, Any]) -> None:
+        """Record the settings as they were used, where the config left some for the data to decide."""
+        both = {"settings": settings, "asked_settings": self.provenance.settings}
+        self._settled = {name: json.dumps(each, ensure_ascii=False) for name, each in both.items()}
+
     def stamped(self, dataset: xr.Dataset) -> xr.Dataset:
         histories = [str(each.dataset.attrs.get("history", "")) for each in self._inputs.values()]
         stamp = stamp_attrs(self.name, self.provenance, self.settings.seed, histories, self.warnings)
-        return dataset.assign_attrs(stamp)
+        return dataset.assign_attrs(stamp | self._settled)
 
     def write(self, dataset: xr.Dataset, **groups: xr.Dataset) -> None:
         write_artefact(self.plan.writes, self.folder, self.stamped(dataset), **groups)

@@ -4,7 +4,7 @@ from msce_cli.artefacts import variables
 from msce_cli.artefacts.datasets import build_dataset, site_coords
 from msce_cli.artefacts.kinds import MARGINAL, REGISTERED
 from msce_cli.report.messages import marginal_messages
-from msce_cli.stages.marginal_inputs import read_margins
+from msce_cli.stages.inputs import read_margins
 from msce_cli.stages.stage_run import StageRun
 
 
@@ -12,8 +12,11 @@ def run(stage: StageRun) -> None:
     registered, marginal = stage.input(REGISTERED), stage.input(MARGINAL)
     marginal.require_made_from(registered)
     for name in ("shape", "scale", "threshold"):
-        marginal.finite(name)
+        marginal.finite(name, gaps=True)
     model = read_margins(marginal.dataset)
     laplace = model.laplace()
-    stage.write(build_dataset(variables.LAPLACE, {"laplace": laplace}, site_coords(registered.dataset, "time")))
+    dataset = build_dataset(variables.LAPLACE, {"laplace": laplace}, site_coords(registered.dataset, "time"))
+    if "sampling" in registered.dataset.attrs:
+        dataset.attrs["sampling"] = registered.dataset.attrs["sampling"]
+    stage.write(dataset)
     stage.report(*marginal_messages.transform_summary(model, laplace))

@@ -7,47 +7,59 @@ import xarray as xr
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.datasets import build_dataset, site_coords
 from msce_cli.artefacts.kinds import LAPLACE, MARGINAL, POSTERIOR, REGISTERED, Artefact
+from msce_cli.base import jit
 from msce_cli.base.arrays import STATISTICS
-from msce_cli.checks import by_distance, suite, tails, verdict
+from msce_cli.checks import by_distance, held_out, suite, tails
+from msce_cli.checks.verdict import Verdict
 from msce_cli.margins.distribution import laplace_quantile
 from msce_cli.report import page
 from msce_cli.report.messages import fit_messages, validate_messages
-from msce_cli.samplers.diagnostics import Convergence
-from msce_cli.stages.dependence_inputs import read_fit
-from msce_cli.stages.marginal_inputs import read_margins
+from msce_cli.samplers.diagnostics import Convergence, Divergences
+from msce_cli.stages.fit_input import read_fit
+from msce_cli.stages.inputs import read_margins
 from msce_cli.stages.stage_run import StageRun
 
 
 def run(stage: StageRun) -> None:
     settings, seed = stage.settings.validate_, stage.settings.seed
     posterior, laplace = stage.input(POSTERIOR), stage.input(LAPLACE)
-    study, fit = read_fit(posterior, laplace, stage.settings.fit)
+    fit = read_fit(posterior, laplace, stage.settings)
+    study = fit.study
     stage.warn(*fit_messages.outdated_settings(posterior.path, study.settings, stage.settings.fit))
     stage.warn(*validate_messages.level_warnings(settings.probability, study.settings.threshold))
     registered, marginal = (_earlier(stage, each) for each in (REGISTERED, MARGINAL))
 
-    x, labels = laplace_quantile(settings.probability), fit.design.labels(study.names)
-    results = suite.check_fit(study, fit, x, seed)
-    coords = site_coords(laplace.dataset) | {"distance_km": study.variates.condition_km, "parameter": labels}
+    jit.compile_kernels()
+    x = laplace_quantile(settings.probability)
+    results = suite.check_fit(fit, x, seed)
+    if settings.held_out:
+        results |= held_out.check(fit, seed)
+    coords = site_coords(laplace.dataset) | {"distance_km": study.variates.condition_km}
     coords |= {"statistic": STATISTICS, "probability": by_distance.QUANTILES, "level": by_distance.CHI_LEVELS}
     if marginal is not None and settings.figures:
         results |= tails.check_margins(read_margins(marginal), seed)
         events = marginal.sizes["event"]
         coords |= {"rank": tails.ranks(events), "trial_threshold": tails.trial_thresholds(events)}
-    dataset = build_dataset(variables.VALIDATION, results, coords)
-    convergence = Convergence(labels, results["r_hat"], results["ess_bulk"])
-    dataset.attrs = {"x": x, "conditioning_probability": settings.probability, "span_km": study.variates.informed_span}
-    dataset.attrs |= convergence.attrs
-    findings = verdict.findings(dataset, convergence, study.settings.sampler)
+    attrs = {"x": x, "conditioning_probability": settings.probability, "span_km": results.pop("span_km")}
+    attrs |= {"method": study.settings.method, "residuals": stage.settings.simulate.residuals, "converged": 1}
+    convergence = None
+    if "parameter" in results:
+        coords["parameter"] = results.pop("parameter")
+        convergence = Convergence(list(coords["parameter"]), results["r_hat"], results["ess_bulk"])
+        attrs |= convergence.attrs
+    dataset = build_dataset(variables.VALIDATION, results, coords).assign_attrs(attrs)
+    diverged = Divergences(int(posterior.dataset.attrs.get("divergences", 0)), fit.draw_count)
+    judged = Verdict(dataset, study, convergence, diverged)
+    findings = judged.findings
     dataset.attrs["findings"] = json.dumps([each._asdict() for each in findings], ensure_ascii=False)
-    dataset.attrs |= {"verdict": verdict.headline(dataset), "fit": verdict.fit_word(dataset)}
+    dataset.attrs |= {"verdict": judged.headline, "fit": judged.fit_word}
 
     pictures = []
     if settings.figures:
         from msce_cli.report.figures import gallery
         from msce_cli.report.figures.style import Material
 
-        material = Material(study, fit, dataset, registered, marginal)
+        material = Material(fit, posterior.dataset, dataset, registered, marginal)
         pictures = gallery.draw_all(material, gallery.plates(material))
     files = {f"figures/{picture.name}.png": picture.png for picture in pictures}
     history = [each for each in (registered, marginal) if each is not None]

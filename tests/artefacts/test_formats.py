@@ -11,6 +11,7 @@ from support import ROOT, load, msce
 from msce_cli.artefacts import kinds
 from msce_cli.artefacts.provenance import content_digest
 from msce_cli.artefacts.read_write import load_group
+from msce_cli.artefacts.versions import FORMAT_VERSION
 
 KEPT = ROOT / "tests/format_1"
 
@@ -39,16 +40,25 @@ def test_every_artefact_opens_whole(name):
 )
 def test_each_later_stage_runs_from_them(old, stage, file_name, variable):
     (old / file_name).unlink()
-    msce(stage, old / "config.yaml")
+    msce(stage, old / "config.yaml", "--set", "simulate.residuals=model")
     np.testing.assert_allclose(load(old / file_name)[variable], load(KEPT / file_name)[variable], rtol=1e-4, atol=1e-6)
 
 
 @pytest.mark.parametrize("sampler", ["adaptive", "nuts"])
 def test_the_checkpoints_resume_and_keep_their_draws(old, sampler):
     shutil.copytree(old / f"checkpoints_{sampler}", old / "checkpoints")
-    longer = ["fit.adaptive_iterations=200", "fit.draws=40", "fit.burn_in=0", "fit.thin=1", f"fit.sampler={sampler}"]
-    printed = msce("fit", old / "config.yaml", *(word for each in longer for word in ("--set", each)))
-    assert "resuming chain 0" in printed and "set aside" not in printed
+    # Left to itself, so small a study would now get other nodes and priors.
+    longer = [
+        "fit.nodes=null",
+        "fit.adaptive_iterations=200",
+        "fit.draws=40",
+        "fit.burn_in=0",
+        "fit.thin=1",
+        f"fit.sampler={sampler}",
+    ]
+    for _ in ("in format 1", "as saved again"):
+        printed = msce("fit", old / "config.yaml", *(word for each in longer for word in ("--set", each)))
+        assert "resuming chain 0" in printed and "set aside" not in printed
     with h5py.File(KEPT / f"checkpoints_{sampler}/chain-0.h5") as file:
         stored = file["trace/position"][30 * (sampler == "nuts") :, 0]
     alpha = load(old / "posterior.nc", "posterior").alpha.values[0, :, 0, 0]
@@ -68,9 +78,9 @@ def test_a_newer_format_is_refused_by_name(old, file_name, command):
     shutil.copytree(old / "checkpoints_adaptive", old / "checkpoints")
     if file_name.endswith(".h5"):
         with h5py.File(old / file_name, "r+") as file:
-            file.attrs["format_version"] = 2
+            file.attrs["format_version"] = FORMAT_VERSION + 1
     else:
         with netCDF4.Dataset(old / file_name, "a") as file:
-            file.format_version = 2
+            file.format_version = FORMAT_VERSION + 1
     for arguments in ([command, old / "config.yaml"], ["inspect", old / file_name]):
-        assert f"{file_name} has format_version 2, which is newer" in msce(*arguments, status=2)
+        assert f"{file_name} has format_version {FORMAT_VERSION + 1}, which is newer" in msce(*arguments, status=2)

@@ -60,6 +60,19 @@ def test_from_a_hand_written_file_with_differing_nodes_and_figures(tmp_path):
     assert "1 are finished and skipped" in msce("sweep", config, *one)
 
 
+def test_both_methods_and_every_pooling_side_by_side(tmp_path):
+    write_model_data(tmp_path, quantities=1, locations=4, exceedances=60)
+    config = write_config(
+        tmp_path, fit=BRIEF, sweep={"fit.method": ["stagewise", "joint"], "fit.pooling": ["none", "full"]}
+    )
+    assert "4 of 4 cases done" in msce("sweep", config)
+    cases = load(tmp_path / "sweep.nc")
+    assert np.isfinite(cases.alpha[:, 0, 0, 0]).values.tolist() == [False, True, True, True]
+    assert np.isfinite(cases.site_alpha[:, 0, 0, 1]).values.tolist() == [True, True, False, False]
+    assert np.isfinite(cases.held_out_count_ratio).all()
+    assert "1 of 1 case done" in msce("sweep", config, *sets("sweep.fit.method=stagewise", "sweep.fit.pooling=none"))
+
+
 @pytest.mark.parametrize(
     ("sweep", "words"),
     [
@@ -147,3 +160,13 @@ def test_slurm_gives_the_local_numbers_after_a_cancel_and_a_requeue(cluster, tmp
     until(lambda: not cluster.states(), 300)
     assert load(folder / "sweep.nc").equals(load(local / "sweep.nc")) and list(folder.glob("slurm/*/gather.log"))
     assert "sweep: 4 done" in sweep("--status")
+
+
+@pytest.mark.slow
+@pytest.mark.slurm
+def test_a_stagewise_sweep_on_slurm(cluster, tmp_path):
+    write_model_data(tmp_path, locations=4, exceedances=100)
+    config = write_config(tmp_path, fit={"method": "stagewise"}, sweep={"fit.pooling": ["none", "partial"]})
+    process("sweep", config, "--slurm", prefix=cluster.prefix)
+    until(lambda: not cluster.states(), 300)
+    assert load(tmp_path / "sweep.nc").status.values.tolist() == ["done", "done"]

@@ -16,7 +16,7 @@ AWKWARD_NAMES = ["<b>Hs</b>", "$H_s$ $\\frac{", "../a/b; rm x"]
 
 def validated(folder, fit=FIT, **data):
     truth = write_model_data(folder, **data)
-    config = write_config(folder, fit=fit)
+    config = write_config(folder, fit=fit, simulate={"residuals": "model"})
     msce("fit", config)
     return truth, msce("validate", config, *NO_FIGURES), load(folder / "validation.nc")
 
@@ -70,6 +70,8 @@ def test_two_humped_residuals_fail_and_short_chains_are_named(tmp_path):
     for words in ("the fit is poor", "have not converged", "too short", "Raise fit.draws"):
         assert words in printed and words in verdict
     msce("validate", tmp_path / "config.yaml", "--strict", *NO_FIGURES, status=3)
+    printed = msce("validate", tmp_path / "config.yaml", *NO_FIGURES, "--set", "simulate.residuals=observed")
+    assert "the fit is adequate" in printed and "The answers use the observed residuals instead" in printed
 
 
 def test_storms_that_count_twice_are_named(tmp_path):

@@ -84,6 +84,10 @@ class Design:
         """For each node, the places of its parameters."""
         return list(np.arange(self.profile_size).reshape(-1, len(self.variates.node_km)).T.copy())
 
+    def silent_block(self) -> Array:
+        """The places of the profiles' parameters that affect no variate."""
+        return np.flatnonzero(np.tile(self.variates.interpolation.max(axis=1) <= 1e-6, len(PROFILES)))
+
     def correlation_block(self) -> Array:
         return np.arange(self.profile_size, self.size)
 

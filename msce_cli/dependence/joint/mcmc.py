@@ -54,7 +54,7 @@ class Mcmc:
     def kept(self, traces: list[dict[str, Array]]) -> Draws:
         statistics = {name: np.array([trace[name][self.settings.kept] for trace in traces]) for name in traces[0]}
         positions = statistics.pop("position")
-        statistics["lp"] = statistics.pop("log_density") - self.posterior.log_jacobian(positions)
+        statistics["lp"] = statistics.pop("log_density") - self.posterior.log_prior(positions)
         return Draws(positions, self.posterior.parameters(positions), statistics)
 
     def piled_at_bounds(self, draws: Draws) -> dict[tuple[str, str], list[int]]:
@@ -63,7 +63,7 @@ class Mcmc:
         In the sampler's coordinates, where the long tail of a rho does not make its bulk look close to zero.
         """
         posterior, design = self.posterior, self.posterior.design
-        silent = [place for node in design.variates.uninformed_nodes() for place in design.node_blocks()[node]]
+        silent = design.silent_block()
         piled = diagnostics.piled_at_bounds(draws.positions.reshape(-1, design.size), posterior.lower, posterior.upper)
         found = {
             (side, name): [at for at in places if at in range(design.size)[design.slices[name]] and at not in silent]
@@ -78,4 +78,12 @@ class Mcmc:
         if self.settings.blocks == "joint":
             return [[everything]]
         # Every second node: together they touch each variate once. The joint move carries what they share.
-        return [[*nodes[first::2], correlation, everything] for first in (0, 1)]
+        rounds = [[*nodes[first::2], correlation, everything] for first in (0, 1)]
+        if self.settings.correlation_prior == "uniform":
+            return rounds
+        # In a small study, parameters that roam their whole priors would spoil the others' moves, and get their own.
+        silent = design.silent_block()
+        rounds = [[*(np.setdiff1d(block, silent) for block in blocks), silent] for blocks in rounds]
+        # Between quantities the correlation is the slowest part, and it is the cheapest to move.
+        extra = [correlation] * 2 if design.cross_pairs else []
+        return [[block for block in blocks if len(block)] + extra for blocks in rounds]

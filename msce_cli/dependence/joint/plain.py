@@ -36,12 +36,6 @@ def score_per_deviation(power: Array, delta: Array) -> Array:
     return np.where(power < 1, central, gaussian_score(power, delta)) / power ** (1 / delta)
 
 
-def residuals(profiles: Array, data: Exceedances) -> Array:
-    """Z (variate, event), for profiles (5, variate)."""
-    alpha, beta = profiles[:2, :, None]
-    return (data.remote - alpha * data.x) / data.x**beta
-
-
 def correlation(design: Design, theta: Array) -> Array:
     """C (variate, variate): the field's correlation, given its value at the condition."""
     named = design.split(theta)
@@ -67,7 +61,7 @@ def log_likelihood(design: Design, data: Exceedances, theta: Array) -> float:
     profiles = design.profiles(theta)
     _, beta, mu, sigma, delta = profiles[:, :, None]
     scale = delta_laplace_scale(sigma, delta)
-    standard = (residuals(profiles, data) - mu) / scale
+    standard = (data.residuals(*profiles[:2]) - mu) / scale
     power = np.abs(standard) ** delta
     margins = np.log(delta / (2 * scale)) - special.gammaln(1 / delta) - power - beta * np.log(data.x)
     scores = np.sign(standard) * gaussian_score(power, delta)

@@ -9,6 +9,7 @@ import numpy as np
 from msce_cli.base.arrays import Array
 from msce_cli.dependence.joint.design import PARAMETERS, Design
 from msce_cli.dependence.joint.likelihood import IMPOSSIBLE, Likelihood
+from msce_cli.dependence.joint.small_study import correlation_prior
 from msce_cli.dependence.variates import Exceedances
 from msce_cli.samplers.target import Updater
 
@@ -23,9 +24,11 @@ CUSP_ROUNDING = 0.03
 
 
 class Posterior:
-    """Under uniform priors. Positions are parameters, except for those in LOGARITHMIC."""
+    """Under uniform priors, times a normal one for a `small_study`. Positions are parameters, but for LOGARITHMIC."""
 
-    def __init__(self, design: Design, data: Exceedances, priors: Mapping[str, tuple[float, float]]) -> None:
+    def __init__(
+        self, design: Design, data: Exceedances, priors: Mapping[str, tuple[float, float]], small_study: bool = False
+    ) -> None:
         self.design, self.data = design, data
         self.likelihood = Likelihood(design, data)
         self._logged = np.flatnonzero(design.join({name: name in LOGARITHMIC for name in PARAMETERS}))
@@ -39,6 +42,13 @@ class Posterior:
         # The logarithm of a uniform variable has an sd of at most 1.
         self.widest_sd[self._logged] = np.minimum(self.widest_sd[self._logged], 1)
         self._is_logged = np.isin(np.arange(design.size), self._logged).astype(float)
+        self._normal = correlation_prior(design) if small_study else None
+        if self._normal:
+            places = self._normal.places
+            # It is a density of log rho itself.
+            self._is_logged[places] = 0
+            spread = np.sqrt(np.linalg.inv(self._normal.precision).diagonal())
+            self.widest_sd[places] = np.minimum(self.widest_sd[places], spread)
 
     def position(self, theta: Array) -> Array:
         position = theta.copy()
@@ -51,21 +61,27 @@ class Posterior:
         theta.T[self._logged] = np.exp(position.T[self._logged])
         return theta
 
-    def log_jacobian(self, position: Array) -> Any:
+    def log_prior(self, position: Array) -> Any:
         """What the log density holds beside the log-likelihood."""
-        return position.dot(self._is_logged)
+        value = position.dot(self._is_logged)
+        if self._normal:
+            away = position[..., self._normal.places] - self._normal.centre
+            value -= (away @ self._normal.precision * away).sum(axis=-1) / 2
+        return value
 
     def with_gradient(self, position: Array, smooth: bool = False) -> tuple[float, Array]:
         theta = self.parameters(position)
         value, gradient = self.likelihood.with_gradient(theta, CUSP_ROUNDING if smooth else 0.0)
-        gradient[self._logged] = gradient[self._logged] * theta[self._logged] + 1
-        return value + self.log_jacobian(position), gradient
+        gradient[self._logged] = gradient[self._logged] * theta[self._logged] + self._is_logged[self._logged]
+        if normal := self._normal:
+            gradient[normal.places] -= normal.precision @ (position[normal.places] - normal.centre)
+        return value + self.log_prior(position), gradient
 
     def updater(self, changed: Array) -> Updater:
         update = self.likelihood.updater(changed)
 
         def evaluate(position: Array, previous: Any) -> tuple[float, Any]:
             evaluation = update(self.parameters(position), previous or IMPOSSIBLE)
-            return evaluation.value + self.log_jacobian(position), evaluation
+            return evaluation.value + self.log_prior(position), evaluation
 
         return evaluate

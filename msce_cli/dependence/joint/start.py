@@ -32,7 +32,7 @@ def find_mode(posterior: Posterior, rng: np.random.Generator) -> Array:
             f"fit.priors: none of {SEARCH_POINTS} trial points gives a valid correlation matrix. "
             "Widen the priors of rho, kappa and lambda, or remove locations that nearly coincide."
         )
-    return max((_climb(posterior, candidates[index]) for index in best), key=lambda climb: climb[0])[1]
+    return max((climb(posterior, candidates[index]) for index in best), key=lambda found: found[0])[1]
 
 
 def _candidate(posterior: Posterior, rng: np.random.Generator) -> Array:
@@ -56,7 +56,8 @@ def _candidate(posterior: Posterior, rng: np.random.Generator) -> Array:
     return np.clip(posterior.position(theta), posterior.lower + margin, posterior.upper - margin)
 
 
-def _climb(posterior: Posterior, start: Array) -> tuple[float, Array]:
+def climb(posterior: Posterior, start: Array) -> tuple[float, Array]:
+    """The highest log density that it reaches, and where."""
     scale = rough_sd(posterior)
     best_value, best = -np.inf, start
 

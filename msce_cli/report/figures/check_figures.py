@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
+from msce_cli.base.clusters import STORM_GAP
 from msce_cli.checks.by_distance import chi_sampling_error
-from msce_cli.checks.residual_tests import CLUSTER_DAYS, trend_limit
+from msce_cli.checks.residual_tests import trend_limit
 from msce_cli.dependence.joint.design import PARAMETERS
 from msce_cli.report.figures.style import (
     GREY,
@@ -17,6 +18,7 @@ from msce_cli.report.figures.style import (
     band,
     colour,
     dots,
+    finite,
     key,
     literal,
     panels,
@@ -33,24 +35,27 @@ CHAIN_TINTS = ("#222222", "#882255", "#999999", "#332288")
 
 def _some_variates(material: Material, count: int) -> list[tuple[int, int]]:
     """Each quantity at the nearest other location, then the quantities in turn, farther and farther out."""
-    design = material.fit.design
-    nearest, places = min(design.variates.quantity_count, count // 2), material.some_locations(count)[1:]
+    nearest, places = min(material.variates.quantity_count, count // 2), material.some_locations(count)[1:]
     if not places:
-        return [(quantity, 0) for quantity in design.variates.places[0].tolist()[:count]]
+        return [(quantity, 0) for quantity in material.variates.places[0].tolist()[:count]]
     locations = [places[0]] * nearest + places[1:][-(count - nearest) :]
-    return [(turn % design.variates.quantity_count, location) for turn, location in enumerate(locations)]
+    return [(turn % material.variates.quantity_count, location) for turn, location in enumerate(locations)]
 
 
 def residual_pairs(material: Material) -> Figure:
     chosen = _some_variates(material, 6)
     observed, simulated = (material.validation[f"{kind}_residual"].values[:2000] for kind in ("observed", "simulated"))
-    figure, cells = triangle([f"{material.name(quantity)}\nlocation {location}" for quantity, location in chosen], 1.5)
+    figure, cells = triangle(
+        [f"{material.name(quantity)}\n{material.site(location)}" for quantity, location in chosen], 1.5
+    )
     for axes, row, column in cells:
         across, up = chosen[column], chosen[row]
         if row == column:
-            edges = np.histogram_bin_edges([observed[:, *up], simulated[:, *up]], 24)
-            axes.hist(simulated[:, *up], edges, color=colour(up[0]), alpha=0.7)
-            axes.hist(observed[:, *up], edges, color=INK, histtype="step")
+            edges = np.histogram_bin_edges(finite(np.append(observed[:, *up], simulated[:, *up])), 24)
+            # As much of the simulated sample as was seen of the observed one.
+            share = np.full(len(finite(simulated[:, *up])), np.isfinite(observed[:, *up]).mean())
+            axes.hist(finite(simulated[:, *up]), edges, weights=share, color=colour(up[0]), alpha=0.7)
+            axes.hist(finite(observed[:, *up]), edges, color=INK, histtype="step")
         else:
             dots(axes, observed[:, *across], observed[:, *up], INK)
             dots(axes, simulated[:, *across], simulated[:, *up], colour(up[0]))
@@ -88,7 +93,9 @@ def residual_trends(material: Material) -> Figure:
         colour(nearest[0]),
     )
     grid[0, 0].set(
-        xlabel="x (Laplace scale)", ylabel="Residual Z", title=f"{material.name(nearest[0])} at location {nearest[1]}"
+        xlabel="x (Laplace scale)",
+        ylabel="Residual Z",
+        title=f"{material.name(nearest[0])} at {material.site(nearest[1])}",
     )
     for axes, name, title in zip(
         grid[0, 1:], ("residual_trend", "residual_spread_trend"), ("Level", "Spread"), strict=True
@@ -108,7 +115,7 @@ def chi(material: Material) -> Figure:
     for quantity, column in np.ndindex(grid.shape):
         axes, level = grid[quantity, column], validation.isel(level=levels[column])
         observed, modelled = (level[name].values[quantity, order] for name in ("empirical_chi", "modelled_chi"))
-        reach = chi_sampling_error(modelled, level["chi_events"].values)
+        reach = chi_sampling_error(modelled, level["chi_seen"].values[quantity, order])
         band(
             axes,
             material.km[order],
@@ -130,8 +137,8 @@ def clustering(material: Material) -> Figure:
     known = np.maximum(gaps[np.isfinite(gaps)], 1 / 24)
     axes, tint = grid[0, 0], colour(material.variates.condition[0])
     axes.step(known, np.arange(1, len(known) + 1) / len(gaps), where="post", color=tint)
-    axes.axvline(CLUSTER_DAYS, color=INK, ls=":", lw=1)
-    axes.plot(CLUSTER_DAYS, material.validation["clustered_share_by_chance"], "o", color=INK)
+    axes.axvline(STORM_GAP / 86400, color=INK, ls=":", lw=1)
+    axes.plot(STORM_GAP / 86400, material.validation["clustered_share_by_chance"], "o", color=INK)
     axes.set(
         xscale="log", xlabel="Time since the previous exceedance (days)", ylabel="Share of exceedances", ylim=(0, 1.02)
     )
@@ -145,9 +152,9 @@ def clustering(material: Material) -> Figure:
 
 
 def traces(material: Material) -> Figure:
-    draws, ess = material.fit.chains, material.validation["ess_bulk"].values
+    draws, ess = material.joint.chains, material.validation["ess_bulk"].values
     chains, length, _ = draws.shape
-    labels = material.fit.design.labels([literal(name, 12) for name in material.names])
+    labels = material.joint.design.labels([literal(name, 12) for name in material.names])
     steps = np.arange(0, length, -(-length // TRACE_POINTS))
     figure, grid = panels(2, TRACES // 2, (3.5, 1.9), sharex=True)
     for axes, parameter in zip(grid.flat, np.argsort(np.nan_to_num(ess)), strict=False):
@@ -165,7 +172,7 @@ def traces(material: Material) -> Figure:
 
 
 def convergence(material: Material) -> Figure:
-    design = material.fit.design
+    design = material.joint.design
     figure, grid = panels(2, 1, (10, 2.0), sharex=True)
     # Each kind of parameter gets an equal stretch of the axis, however many it has.
     groups = {name: design.slices[name] for name in PARAMETERS if design.slices[name].stop > design.slices[name].start}

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from msce_cli.base.arrays import Array
-from msce_cli.report.figures.style import INK, Material, colour, dots, panels, triangle
+from msce_cli.report.figures.style import INK, Material, colour, dots, finite, panels, triangle
 
 MOST_POINTS = 4000
 
@@ -15,7 +15,10 @@ def _shown(values: Array) -> Array:
     """Of a long record, an even choice of events, with every series' largest."""
     if len(values) <= MOST_POINTS:
         return np.arange(len(values))
-    return np.union1d(np.arange(0, len(values), len(values) // MOST_POINTS + 1), values.argmax(axis=0).ravel())
+    return np.union1d(
+        np.arange(0, len(values), len(values) // MOST_POINTS + 1),
+        np.nan_to_num(values, nan=-np.inf).argmax(axis=0).ravel(),
+    )
 
 
 def _by_quantity_and_location(material: Material, quantities: list[int], count: int) -> tuple[Figure, Any]:
@@ -32,7 +35,7 @@ def _by_quantity_and_location(material: Material, quantities: list[int], count: 
 
 
 def against_condition(material: Material, physical: bool) -> Figure:
-    values = material.registered["value"].values if physical and material.registered else material.study.laplace
+    values = material.registered["value"].values if physical and material.registered else material.study.record.values
     values, condition = values[_shown(values)], material.variates.condition
     figure, cells = _by_quantity_and_location(material, list(material.quantities), 7)
     label = material.with_units if physical else lambda quantity: f"{material.name(quantity)}\n(Laplace scale)"
@@ -42,7 +45,7 @@ def against_condition(material: Material, physical: bool) -> Figure:
             axes.axvline(material.validation["conditioning_value"].min(), color=INK, ls=":", lw=1)
         if location == condition[1]:
             axes.set_ylabel(label(quantity))
-    figure.supxlabel(f"{label(condition[0])} at location {condition[1]}".replace("\n", " "), fontsize="medium")
+    figure.supxlabel(f"{label(condition[0])} at {material.site(condition[1])}".replace("\n", " "), fontsize="medium")
     return figure
 
 
@@ -80,7 +83,7 @@ def scatter_matrix(material: Material, quantity: int) -> Figure:
     figure, cells = triangle([material.place(location).replace(", ", "\n") for location in places], 1.35)
     for axes, row, column in cells:
         if row == column:
-            axes.hist(values[:, places[row]], 25, color=tint)
+            axes.hist(finite(values[:, places[row]]), 25, color=tint)
         else:
             dots(axes, shown[:, places[column]], shown[:, places[row]], tint)
     figure.suptitle(f"{material.with_units(quantity)} on both axes", fontsize="large")

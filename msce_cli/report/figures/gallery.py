@@ -32,6 +32,7 @@ def plates(material: Material) -> list[Plate]:
 
 
 def _of_the_model(material: Material) -> list[Plate]:
+    joint = material.study.settings.method == "joint"
     return [
         Plate(
             "map",
@@ -43,7 +44,7 @@ def _of_the_model(material: Material) -> list[Plate]:
         Plate(
             "conditional_mean_sd",
             "Conditional mean and standard deviation",
-            "Posterior means with 95% bands. Dependence has decayed where the mean crosses the dotted line, a "
+            "Means of the draws, with 95% bands. Dependence has decayed where the mean crosses the dotted line, a "
             "tenth of x; the sd then nears √2, that of an unconditioned variate.",
             model_figures.conditional_moments,
         ),
@@ -54,6 +55,15 @@ def _of_the_model(material: Material) -> list[Plate]:
             "that they do not. rho is the reach of the residuals' correlation, and lambda that between two "
             "quantities at one place.",
             model_figures.parameters,
+            joint,
+        ),
+        Plate(
+            "parameters",
+            "Parameters",
+            "Each site's estimate beside the profile, with 95% intervals over the resamples. An alpha near 1 means "
+            "that extremes come together, and near 0 that they do not. mu and sigma are the residuals' mean and sd.",
+            model_figures.site_parameters,
+            not joint,
         ),
         Plate(
             "quantiles",
@@ -73,8 +83,12 @@ def _of_the_model(material: Material) -> list[Plate]:
         Plate(
             "residual_pairs",
             "Observed and simulated residuals",
-            "Histograms on the diagonal, and pairs below it. The two clouds should have one shape; skew or two "
-            "humps in black is beyond the model.",
+            "Histograms on the diagonal, and pairs below it. The two clouds should have one shape. "
+            + (
+                "The coloured one is the paper's model, which has no skew."
+                if joint
+                else "The coloured one is smoothed."
+            ),
             check_figures.residual_pairs,
         ),
         Plate(
@@ -83,6 +97,7 @@ def _of_the_model(material: Material) -> list[Plate]:
             "How often each residual's histogram differs from a simulated one by more than resampling explains. "
             "A residual that fits stays near the dotted 5%.",
             check_figures.kl_test,
+            joint,
         ),
         Plate(
             "residual_trends",
@@ -94,8 +109,7 @@ def _of_the_model(material: Material) -> list[Plate]:
         Plate(
             "clustering",
             "Time between exceedances",
-            "The model takes exceedances as independent. A curve well above the dot at two days means that "
-            "single storms count several times.",
+            "A curve above a fifth at the dotted two days means that single storms give several exceedances.",
             check_figures.clustering,
             "clustered_share" in material.validation,
         ),
@@ -104,6 +118,7 @@ def _of_the_model(material: Material) -> list[Plate]:
             "Traces of the slowest parameters",
             "One line per chain, after burn-in. They should overlap like noise, with no drift and no chain on its own.",
             check_figures.traces,
+            joint,
         ),
         Plate(
             "convergence",
@@ -111,6 +126,7 @@ def _of_the_model(material: Material) -> list[Plate]:
             "One point per parameter. Chains have converged when every R-hat is below its dotted line and "
             "every ESS above its own.",
             check_figures.convergence,
+            joint,
         ),
     ]
 

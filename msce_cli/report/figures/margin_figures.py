@@ -40,7 +40,7 @@ def shape_stability(material: Material) -> Figure:
     key(
         figure,
         [
-            (f"location {own}, in colour", {"color": colour(0), "lw": 2}),
+            (f"{material.site(own)}, in colour", {"color": colour(0), "lw": 2}),
             others,
             ("thresholds used", {"color": INK, "ls": ":"}),
         ],
@@ -54,6 +54,7 @@ def cross_validation(material: Material) -> Figure:
     penalties = material.marginal["relative_penalty"].values
     for quantity, axes in enumerate(each_axes):
         loss = material.marginal["cv_loss"].values[quantity]
+        loss = loss[np.isfinite(loss[:, 0])]
         change = loss - loss[:, -1:]
         axes.plot(penalties, change.T, color=colour(quantity), lw=0.8, alpha=0.7)
         axes.plot(penalties[change.argmin(axis=1)], change.min(axis=1), "o", color=INK, markersize=3)

@@ -3,6 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from msce_cli.base.arrays import mean_and_interval
+from msce_cli.dependence.fitted import SiteParameters
 from msce_cli.dependence.joint.design import PROFILES
 from msce_cli.report.figures.style import (
     INK,
@@ -17,9 +19,11 @@ from msce_cli.report.figures.style import (
     quantity_key,
 )
 
+MOST_INTERVALS = 100
+
 
 def parameters(material: Material) -> Figure:
-    design = material.fit.design
+    design = material.joint.design
     summary = design.split(material.validation["parameter_summary"].values.T)
     correlation = [name for name in ("rho", "kappa", "lambda") if summary[name].size]
     figure, grid = panels(3, 3, (3.5, max(2.5, 0.2 * len(design.pairs))))
@@ -40,6 +44,26 @@ def parameters(material: Material) -> Figure:
     for unused in (grid[1, 2], *grid[2, len(correlation) :]):
         unused.remove()
     quantity_key(figure, material)
+    return figure
+
+
+def site_parameters(material: Material) -> Figure:
+    """Of a stagewise fit."""
+    names, posterior, km = SiteParameters._fields, material.posterior, material.km
+    figure, grid = panels(len(material.names), len(names), (2.7, 2.1), sharex=True, sharey="col")
+    for quantity, column in np.ndindex(grid.shape):
+        axes, name = grid[quantity, column], names[column]
+        if name in posterior:
+            profile = mean_and_interval(posterior[name].values[0, :, quantity])
+            band(axes, material.variates.node_km, profile, colour(quantity), marker="")
+        mean, lower, upper = mean_and_interval(posterior[f"site_{name}"].values[0, :, quantity]).T
+        if len(km) <= MOST_INTERVALS:
+            axes.vlines(km, lower, upper, color=INK, lw=0.7, alpha=0.6)
+        axes.plot(km, mean, "o", color=INK, markersize=3 if len(km) <= MOST_INTERVALS else 1)
+        axes.set(title=name if quantity == 0 else "", ylabel=material.name(quantity) if column == 0 else "")
+    figure.supxlabel(material.distance_label(), fontsize="medium")
+    entries = [("each site", {"color": INK, "marker": "o", "ls": ""}), ("profile, in colour", {"color": colour(0)})]
+    key(figure, entries if "alpha" in posterior else entries[:1])
     return figure
 
 

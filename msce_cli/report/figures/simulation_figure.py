@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from msce_cli.artefacts.datasets import labels_of
 from msce_cli.report.figures.style import INK, band, colour, literal, panels, with_units
 from msce_cli.report.simulation_tables import interval_of
 
@@ -16,15 +17,15 @@ def fields(simulated: xr.Dataset) -> Figure:
     count = len(names) + (2 if limited else 0)
     columns = min(count, 3)
     drawing, grid = panels(-(-count // columns), columns, (3.5, 2.8))
-    distance = f"Distance from location {order[0]} (km)"
+    distance = f"Distance from {literal(labels_of(simulated).site(order[0]))} (km)"
     for quantity, name in enumerate(names):
         axes, quantiles = grid.flat[quantity], simulated["value_quantile"].values[quantity, order]
         for summary in (quantiles[:, [2, 0, 4]], quantiles[:, [2, 1, 3]]):
             band(axes, km[order], summary, colour(quantity))
         axes.set(xlabel=distance, ylabel=with_units(name, str(simulated["units"].values[quantity])))
         axes.set_title("Median, with 50% and 95% of fields")
-        if limited and np.isfinite(limit := simulated["limit"].values[quantity]):
-            axes.axhline(limit, color=INK, ls=":", lw=1)
+        if limited and np.isfinite(limit := simulated["site_limit"].values[quantity, order]).any():
+            axes.plot(km[order], limit, color=INK, ls=":", lw=1, marker="_")
             chance = interval_of(simulated, "exceedance_probability")[quantity, order]
             band(grid.flat[len(names)], km[order], chance, colour(quantity))
     if limited:

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from msce_cli.artefacts.datasets import units_of
 from msce_cli.base.arrays import Array
 from msce_cli.base.text import readable_units
+from msce_cli.dependence.fitted import Fitted
 from msce_cli.dependence.joint.joint_fit import JointFit
 from msce_cli.dependence.study import Study
 from msce_cli.dependence.variates import Variates
@@ -40,11 +41,21 @@ RC: dict[Any, Any] = {
 class Material:
     """Figures draw on artefacts alone, so that every plotted number can be had from a file."""
 
-    study: Study
-    fit: JointFit
+    fit: Fitted
+    posterior: xr.Dataset
     validation: xr.Dataset
     registered: xr.Dataset | None
     marginal: xr.Dataset | None
+
+    @property
+    def study(self) -> Study:
+        return self.fit.study
+
+    @property
+    def joint(self) -> JointFit:
+        """For the figures of that method alone."""
+        assert isinstance(self.fit, JointFit)
+        return self.fit
 
     @property
     def names(self) -> list[str]:
@@ -77,16 +88,20 @@ class Material:
         return with_units(self.names[quantity], self.units[quantity])
 
     def place(self, location: int) -> str:
-        return f"location {location}, {self.km[location]:.0f} km"
+        return f"{self.site(location)}, {self.km[location]:.0f} km"
+
+    def site(self, location: int) -> str:
+        return literal(self.study.labels.site(location))
 
     def distance_label(self) -> str:
-        return f"Distance from location {self.variates.condition[1]} (km)"
+        return f"Distance from {self.site(self.variates.condition[1])} (km)"
 
     def some_locations(self, count: int) -> list[int]:
         """The conditioning one first, then more of the near ones, where dependence changes fastest."""
-        total, count = len(self.km), min(count, len(self.km))
+        order = self.by_distance[~self.study.record.absent[:, self.by_distance].all(axis=0)]
+        total, count = len(order), min(count, len(order))
         ranks = np.arange(count) + np.round((total - count) * np.linspace(0, 1, count) ** 2.5).astype(int)
-        return self.by_distance[ranks].tolist()
+        return order[ranks].tolist()
 
 
 def colour(quantity: int) -> str:
@@ -138,6 +153,10 @@ def band(axes: Any, x: Array, summary: Array, tint: str, **line: Any) -> None:
     axes.plot(x[known], summary[known, 0], color=tint, **({"marker": "o"} if known.sum() <= 30 else {}) | line)
     if known.sum() == 1:
         axes.vlines(x[known], summary[known, 1], summary[known, 2], color=tint)
+
+
+def finite(values: Array) -> Array:
+    return values[np.isfinite(values)]
 
 
 def dots(axes: Any, x: Array, y: Array, tint: str) -> None:

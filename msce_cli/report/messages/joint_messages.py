@@ -10,7 +10,7 @@ from msce_cli.config.schema import Fit
 from msce_cli.dependence.joint.design import Design
 from msce_cli.dependence.joint.mcmc import Draws, Mcmc
 from msce_cli.dependence.study import Study
-from msce_cli.samplers.diagnostics import Convergence
+from msce_cli.samplers.diagnostics import DIVERGENCE_REMEDY, Convergence
 from msce_cli.samplers.nuts import MOST_DOUBLINGS
 from msce_cli.samplers.target import ChainState
 
@@ -51,7 +51,7 @@ def sampling_warnings(study: Study, mcmc: Mcmc, draws: Draws, convergence: Conve
     if diverging.any():
         yield (
             f"{diverging.sum()} of {diverging.size} trajectories diverged, so part of the posterior may be missed. "
-            "Raise fit.target_acceptance to 0.95, or compare with fit.sampler: adaptive."
+            + DIVERGENCE_REMEDY
         )
     if longest := (draws.statistics["tree_depth"] == MOST_DOUBLINGS).sum():
         yield f"{longest} trajectories were cut off at {2**MOST_DOUBLINGS} steps. Raise fit.warmup."

@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 
 from msce_cli.base.arrays import Array
-from msce_cli.base.errors import listing
-from msce_cli.base.text import counted, series_listing
+from msce_cli.base.text import counted
 from msce_cli.margins import pareto
 from msce_cli.margins.bins import FEWEST_BIN_EVENTS
 from msce_cli.margins.distribution import RAREST, distance_from_laplace
@@ -26,20 +25,31 @@ def sampling_caveat(sampling: str) -> str:
 
 
 def warnings(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[str]:
-    names = fitter.record.names
-    for quantity in range(len(names)):
+    labels = fitter.record.labels
+    if fitter.too_short.any():
+        yield (
+            f"these series are too short for margins of their own, and take no part: {labels.marked(fitter.too_short)}."
+        )
+    lacking = ~fitter.too_short & (fitter.without_direction > 0)
+    if (borrowing := lacking & fitter.directed).any():
+        yield (
+            f"some values lack a direction, and take that of a like value in their season: {labels.marked(borrowing)}."
+        )
+    if (ignored := lacking & ~fitter.directed & np.isfinite(fitter.record.directions).any(axis=0)).any():
+        yield f"most values lack a direction, so the bins are seasons only for {labels.marked(ignored)}."
+    for quantity in range(len(labels.quantities)):
         yield from _thin_bins(fitter, quantity)
     if (widened := marginal["widened_bins"].values > 0).any():
         yield (
             f"the fitted tail puts the largest values near or past its end point, so its last part is widened to "
-            f"give them a tail probability of 1/({RAREST}n): {series_listing(names, widened)}."
+            f"give them a tail probability of 1/({RAREST}n): {labels.marked(widened)}."
         )
     if (bounded := np.abs(np.median(marginal["shape"], axis=-1)) > pareto.SHAPE_LIMIT - 1e-6).any():
         yield (
             f"the shape is at its limit of ±{pareto.SHAPE_LIMIT}, so distrust the return values of "
-            f"{series_listing(names, bounded)}."
+            f"{labels.marked(bounded)}."
         )
-    if np.isnan(marginal["return_level"]).any():
+    if np.isnan(marginal["return_level"].values[~fitter.too_short]).any():
         yield "a return period is too short for the record's rate of events, so its values are NaN."
 
 
@@ -50,14 +60,15 @@ def summary(marginal: xr.Dataset) -> Iterator[str]:
         f"{marginal.attrs['years']:.2f} years, {counted(sizes['bin'], 'bin')}, "
         f"{counted(sizes['bootstrap'], 'bootstrap')}"
     )
-    for quantity in range(sizes["quantity"]):
-        yield _describe(marginal.isel(quantity=quantity))
+    for quantity, fitted in enumerate(np.isfinite(marginal["penalty"].values)):
+        if fitted.any():
+            yield _describe(marginal.isel(quantity=quantity, location=fitted))
     yield marginal.attrs["comment"]
 
 
 def transform_summary(model: MarginalModel, laplace: Array) -> Iterator[str]:
     yield (
-        f"{laplace[0].size} series lie between {laplace.min():.1f} and {laplace.max():.1f}, and within "
+        f"{len(model.margins)} series lie between {np.nanmin(laplace):.1f} and {np.nanmax(laplace):.1f}, and within "
         f"{distance_from_laplace(laplace):.3f} of the Laplace distribution (Kolmogorov–Smirnov)"
     )
     if widened := sum(any(part.widened for part in margin.parts) for margin in model.margins.values()):
@@ -67,19 +78,21 @@ def transform_summary(model: MarginalModel, laplace: Array) -> Iterator[str]:
 def _thin_bins(fitter: MarginFitter, quantity: int) -> Iterator[str]:
     thin: dict[str, list[int]] = {}
     empty: Counter[str] = Counter()
-    for location in range(fitter.event_bin.shape[2]):
+    for location in np.flatnonzero(~fitter.too_short[quantity]).tolist():
         bins = fitter.bins_of((quantity, location))
-        counts = np.bincount(fitter.event_bin[:, quantity, location], minlength=len(bins))
+        counts = np.bincount(fitter.series((quantity, location)).bins, minlength=len(bins))
         for index in np.flatnonzero(counts < FEWEST_BIN_EVENTS).tolist():
             thin.setdefault(bins.label(index), []).append(location)
             empty[bins.label(index)] += counts[index] == 0
     if thin:
         described = (
-            f"\n  {label}: location {listing(locations, 8)}" + (f" (empty at {empty[label]})" if empty[label] else "")
+            f"\n  {label}: {fitter.record.labels.some_sites(locations, 8)}"
+            + (f" (empty at {empty[label]})" if empty[label] else "")
             for label, locations in thin.items()
         )
         yield (
-            f"{fitter.record.names[quantity]} has thin bins, of under {FEWEST_BIN_EVENTS} events, which borrow their "
+            f"{fitter.record.labels.quantities[quantity]} has thin bins, of under {FEWEST_BIN_EVENTS} "
+            "events, which borrow their "
             f"threshold and body from the pooled data:{''.join(described)}"
         )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import xarray as xr
 
 from msce_cli.answers.levels import Resolved
@@ -13,12 +14,32 @@ from msce_cli.dependence.study import Study
 FEWEST_EVENTS = 10
 
 
-def inherited_faults(posterior: xr.Dataset, validation: xr.Dataset | None) -> Iterator[str]:
+def inherited_faults(posterior: xr.Dataset, validation: xr.Dataset | None, residuals: str) -> Iterator[str]:
     if not posterior.attrs.get("converged", True):
         yield "the chains of posterior.nc have not converged, so do not rely on these results. See `msce validate`."
-    findings = [] if validation is None else recorded(validation.attrs, "findings", [])
-    if doubts := [f"\n  {each['text']}" for each in findings if each["grade"] != "good"]:
+    if validation is None:
+        return
+    if validation.attrs.get("residuals") != residuals:
+        yield (
+            f"report.html judges other residuals than these ({residuals}). Run `msce validate` with the same settings."
+        )
+    elif doubts := [
+        f"\n  {each['text']}" for each in recorded(validation.attrs, "findings", []) if each["grade"] != "good"
+    ]:
         yield f"these results inherit the faults that report.html describes:{''.join(doubts)}"
+
+
+def uncounted_limits(study: Study, settings: Simulate, left_out: Array) -> Iterator[str]:
+    if left_out.any():
+        yield (
+            f"the fit leaves out {study.labels.marked(left_out)}, so the counts are of the other sites' limits only, "
+            "and too low for all sites. Set fit.colocated: true, or simulate.residuals: observed."
+        )
+    absent = study.record.absent & np.isin(study.names, list(settings.limits))[:, None]
+    if absent.any():
+        yield (
+            f"no chance or count includes these series, which are too short for margins: {study.labels.marked(absent)}."
+        )
 
 
 def level_warnings(level: Resolved) -> Iterator[str]:
@@ -37,14 +58,10 @@ def scenario(settings: Simulate, study: Study, level: Resolved, units: str) -> s
     return f"with {study.condition_label} {'above' if settings.above else 'at'} {words}"
 
 
-def caveats(settings: Simulate, modelled: Array) -> str:
-    lines = []
-    if settings.limits:
-        lines.append(
-            "The 95% intervals are over the posterior and the sampling; they leave out the margins' uncertainty."
-        )
+def caveats(study: Study, settings: Simulate) -> Iterator[str]:
+    if settings.residuals == "model":
+        yield "On real records the paper's residuals understate joint extremes; simulate.residuals: observed does not."
     if settings.level.return_period_years:
-        lines.append("The return period is that of the sampled events, whose level can lie below the true one.")
-    if not modelled.all():
-        lines.append("The other quantities at the conditioning location are left out; fit.colocated: true models them.")
-    return "\n".join(lines)
+        yield "The return period is that of the sampled events, whose level can lie below the true one."
+    if study.left_out.any():
+        yield "The other quantities at the conditioning location are left out; fit.colocated: true models them."

@@ -24,7 +24,7 @@ def left_out(file_name: str, present: bool) -> str:
 def summary(validation: xr.Dataset, findings: list[verdict.Finding], page: Path, figures: int) -> Iterator[str]:
     yield validation.attrs["verdict"]
     for each in findings:
-        if each.grade != "good" or each.topic == "Residuals":
+        if each.grade != "good" or each.topic in ("Held-out data", "Residuals"):
             yield f"{each.topic}: {each.text} {each.remedy}".strip()
     for name, words in verdict.decay_lines(validation):
         yield f"decay distance of {name}: {words}"

@@ -9,7 +9,7 @@ import numpy as np
 from msce_cli.base import time_spans
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
-from msce_cli.config.load import pick_series
+from msce_cli.base.labels import Labels
 from msce_cli.config.schema import Register
 from msce_cli.sources.formats.contents import Contents
 from msce_cli.sources.matching import grids, swaths
@@ -68,9 +68,8 @@ def peaks_among_passes(settings: Register, readers: list[SourceReader]) -> bool:
 
 
 def peak_series(settings: Register, names: list[str], locations: int) -> tuple[str, int]:
-    quantity, location = pick_series(
-        "register.peaks", settings.peaks.quantity, settings.peaks.location, names, locations
-    )
+    labels = Labels(names, [""] * locations)
+    quantity, location = labels.find_series("register.peaks", settings.peaks.quantity, settings.peaks.location)
     return names[quantity], location
 
 

@@ -1,30 +1,36 @@
-"""registered.nc and marginal.nc as the objects that the margins work on."""
+"""registered.nc, marginal.nc and laplace.nc as the objects that the maths works on."""
 
 import numpy as np
 import xarray as xr
 
-from msce_cli.artefacts.datasets import event_seconds, quantity_names, units_of
+from msce_cli.artefacts.datasets import event_seconds, labels_of, units_of
 from msce_cli.artefacts.read_write import Stored
 from msce_cli.base import time_spans
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
+from msce_cli.dependence.study import LaplaceRecord
 from msce_cli.margins.bins import season
 from msce_cli.margins.marginal_model import MarginalModel
 from msce_cli.margins.record import Record
 
 
 def read_record(registered: Stored) -> Record:
-    dataset, values = registered.dataset, registered.finite("value").astype(float)
-    names = quantity_names(dataset)
-    directions = dataset["direction"].values if "direction" in dataset else np.full(values.shape, np.nan)
-    patchy = np.argwhere(~np.isfinite(directions).all(axis=0) & ~np.isnan(directions).all(axis=0))
-    if len(patchy):
-        raise MsceError(
-            f"{registered.path}: {names[patchy[0, 0]]} at location {patchy[0, 1]} has a direction for some events "
-            "only. Give it one for all of them, or for none."
-        )
+    dataset, values = registered.dataset, registered.finite("value", gaps=True).astype(float, copy=False)
+    directions = registered.finite("direction", gaps=True) if "direction" in dataset else np.full(values.shape, np.nan)
     sampling = str(dataset.attrs.get("sampling"))
-    return Record(names, units_of(dataset), values, directions, _seasons(registered), sampling)
+    return Record(labels_of(dataset), units_of(dataset), values, directions, _seasons(registered), sampling)
+
+
+def read_laplace(laplace: Stored) -> LaplaceRecord:
+    dataset = laplace.dataset
+    return LaplaceRecord(
+        labels_of(dataset),
+        dataset["lon"].values,
+        dataset["lat"].values,
+        values=laplace.finite("laplace", gaps=True).astype(float, copy=False),
+        seconds=event_seconds(dataset),
+        sampling=str(dataset.attrs.get("sampling")),
+    )
 
 
 def read_years(registered: Stored) -> float:

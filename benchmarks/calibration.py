@@ -1,0 +1,67 @@
+"""Whether the answers hold: against held-out real data, and against simulated truths."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import real_records
+import truths
+import xarray as xr
+import yaml
+from measure import PAPER, reference, report
+
+METHODS = {"stagewise": {"method": "stagewise"}, "joint": truths.BRIEF_CHAINS}
+TO_LAPLACE = ("register", "marginal", "transform")
+
+
+def _papers_laplace(folder: Path) -> Path:
+    sections = yaml.safe_load(PAPER.read_text())
+    sources = {"paper": {"format": "msce-mat", "files": str(reference() / "GoldMetNorDat.mat")}}
+    folder.mkdir()
+    truths.run_stages(folder, TO_LAPLACE, sources=sources, quantities=sections["quantities"])
+    return folder
+
+
+def held_out(scratch: Path) -> None:
+    truths.run_stages(scratch, TO_LAPLACE, **real_records.irish_sections(reference()))
+    records = {
+        "Irish wind": (scratch, real_records.IRISH),
+        "the paper's": (_papers_laplace(scratch / "paper"), real_records.PAPERS),
+    }
+    for method in METHODS:
+        for name, (folder, trial) in records.items():
+            for residuals, figures in real_records.held_out(real_records.laplace_record(folder), trial, method).items():
+                report(f"{name}, {method}, {residuals} residuals", "count ratio {:.2f}; {:.1%} above".format(*figures))
+
+
+def quantiles(scratch: Path) -> None:
+    margins = _papers_laplace(scratch / "paper")
+    for method, residuals in (("stagewise", "observed"), ("joint", "observed"), ("joint", "model")):
+        share = real_records.quantiles_within_two_errors(
+            shutil.copytree(margins, scratch / method, dirs_exist_ok=True),
+            fit={"method": method, "sampler": "nuts"},
+            simulate={"above": {"probability": 0.75}, "residuals": residuals},
+        )
+        report(f"{method}, {residuals} residuals", f"{share:.1%} of quantiles within two standard errors")
+
+
+def coverage(scratch: Path) -> None:
+    for method, fit in METHODS.items():
+        report(f"{method}, 60 studies", f"{truths.coverage(scratch / method, 60, fit):.1%} of intervals hold the truth")
+
+
+def independent_sites(scratch: Path) -> None:
+    for method, fit in METHODS.items():
+        ratios = np.array([truths.independent_sites(scratch / f"{method}-{seed}", seed, fit) for seed in range(5)])
+        report(f"{method}, 5 × 20 sites", f"{ratios.mean():.2f} × the true chance on average; least {ratios.min():.2f}")
+
+
+def gaps(scratch: Path) -> None:
+    irish = xr.load_dataset(reference() / "networks/irish_wind.nc")["wind"].values
+    field = truths.GaussianField(20)
+    records = {"Irish wind": irish, "a Gaussian field": field.events(2000, np.random.default_rng(0))[0]}
+    for name, value in records.items():
+        km = 30.0 * np.arange(value.shape[1])
+        ratios = np.array([truths.count_with_gaps(scratch / f"{name}-{seed}", value, km, seed) for seed in range(5)])
+        ranges = ["{:.2f} to {:.2f}".format(*np.sort(each)[[0, -1]]) for each in ratios.T]
+        report(f"{name}, 5 patterns of gaps", f"the count's mean × {ranges[0]}, its sd × {ranges[1]}")

@@ -1,0 +1,57 @@
+"""Whether events come in storms, and resampling that keeps a storm's events together. Times are in seconds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from msce_cli.base.arrays import Array
+
+STORM_GAP = 48 * 3600
+CLUSTERED_SHARE = 0.2
+# These give one event per storm, however close together the storms are.
+ONE_PER_STORM = ("peaks", "storms")
+# A bootstrap needs at least so many blocks, so longer runs are cut.
+FEWEST_BLOCKS = 20
+
+
+def following_share(seconds: Array) -> float:
+    """Of events that follow another within STORM_GAP."""
+    return float((np.diff(np.sort(seconds)) <= STORM_GAP).sum() / max(len(seconds), 1))
+
+
+def are_clustered(seconds: Array, sampling: str) -> bool:
+    return sampling not in ONE_PER_STORM and following_share(seconds) > CLUSTERED_SHARE
+
+
+def runs(seconds: Array) -> Array:
+    """Each event's run, numbered from 0 in order of time. A gap of over STORM_GAP ends a run."""
+    order, numbers = np.argsort(seconds, kind="stable"), np.zeros(len(seconds), dtype=int)
+    numbers[order[1:]] = np.cumsum(np.diff(seconds[order]) > STORM_GAP)
+    return numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """The units of a bootstrap."""
+
+    of_event: Array
+
+    @classmethod
+    def singly(cls, events: int) -> "Blocks":
+        return cls(np.arange(events))
+
+    @classmethod
+    def of_runs(cls, seconds: Array) -> "Blocks":
+        order, run = np.argsort(seconds, kind="stable"), np.sort(runs(seconds))
+        within = np.arange(len(run)) - np.searchsorted(run, run)
+        numbers = np.empty(len(run), dtype=int)
+        numbers[order] = np.cumsum(within % max(1, len(run) // FEWEST_BLOCKS) == 0) - 1
+        return cls(numbers)
+
+    def __len__(self) -> int:
+        return int(self.of_event.max()) + 1
+
+    def resample(self, rng: np.random.Generator) -> Array:
+        """How often each event is drawn."""
+        count = len(self)
+        return np.bincount(rng.integers(count, size=count), minlength=count)[self.of_event]

@@ -1,0 +1,81 @@
+"""Whether a fit predicts extremes that it has not seen, at a higher level than it was fitted to."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from msce_cli.base import workers
+from msce_cli.base.arrays import INTERVAL, Array, generator
+from msce_cli.dependence.fitted import Fitted
+from msce_cli.dependence.study import FEWEST_EXCEEDANCES
+from msce_cli.dependence.variates import Exceedances
+from msce_cli.margins.distribution import laplace_log_survival
+
+FOLDS = 5
+# The judged level leaves this share of the exceedances above it; in a short record more, up to half.
+JUDGED_SHARE = 0.2
+USUAL_EVENTS, FEWEST_EVENTS = 40, 20
+RESIDUAL_SAMPLES = 4000
+RESAMPLES = 1000
+
+
+class Tally(NamedTuple):
+    """For each held-out event, numbers of the variates that it has."""
+
+    expected: Array  # above the level, by the fit
+    observed: Array  # above the level
+    above_95: Array  # above the fit's 95% point
+    seen: Array
+
+    def figures(self, weights: Array) -> Array:
+        """The count ratio and the share above the 95% point (2, ...), for `weights` (..., event)."""
+        expected, observed, above_95, seen = (weights @ each for each in self)
+        # Where none is observed, half a count keeps the ratio finite.
+        return np.array([expected / np.maximum(observed, 0.5), above_95 / np.maximum(seen, 1)])
+
+
+def tally(fit: Fitted, held_out: Exceedances, level: float, rng: np.random.Generator) -> Tally:
+    """Of a fit's first draw, against events in which the condition is above `level`."""
+    first, x = np.array([0]), held_out.x
+    sites = fit.at_sites(first)
+    residuals = np.sort(fit.residuals(first, sites, RESIDUAL_SAMPLES, rng), axis=1)
+    alpha, beta, seen = sites.alpha[0], sites.beta[0], np.isfinite(held_out.remote)
+    needed = (level - alpha[:, None] * x) / x ** beta[:, None]
+    chances = 1 - np.array(list(map(np.searchsorted, residuals, needed))) / RESIDUAL_SAMPLES
+    above_95 = held_out.residuals(alpha, beta) > residuals[:, [int(0.95 * RESIDUAL_SAMPLES)]]
+    return Tally(*(each.sum(axis=0) for each in (chances * seen, held_out.remote > level, above_95, seen)))
+
+
+def check(fit: Fitted, seed: int) -> dict[str, Any]:
+    """Each fold of contiguous time is predicted from the others. Intervals are from resampling the held-out events."""
+    study, x = fit.study, fit.data.x
+    count = min(max(round(JUDGED_SHARE * len(x)), USUAL_EVENTS), len(x) // 2)
+    level = np.sort(x)[-count - 1]
+    order = np.arange(len(x)) if study.seconds is None else np.argsort(study.seconds, kind="stable")
+    folds = np.array_split(order, FOLDS)
+    judged = np.concatenate([fold[x[fold] > level] for fold in folds])
+    training = [study.only(np.setdiff1d(order, fold)) for fold in folds]
+    summary = np.full((2, 3), np.nan)
+    if len(judged) >= FEWEST_EVENTS and all(
+        len(each.data.x) >= FEWEST_EXCEEDANCES and each.informed.any() for each in training
+    ):
+        tallies = workers.map_with_progress("held out", partial(_fold, fit, folds, level, seed), range(FOLDS))
+        whole, rng = Tally(*map(np.concatenate, zip(*tallies, strict=True))), generator(seed, "held out")
+        resamples = np.array([study.blocks.resample(rng)[judged] for _ in range(RESAMPLES)])
+        ends = np.quantile(whole.figures(resamples), INTERVAL, axis=1)
+        summary = np.column_stack([whole.figures(np.ones(len(judged))), *ends])
+        if not whole.observed.any():
+            summary[0] = np.nan
+    return {
+        "held_out_count_ratio": summary[0],
+        "held_out_above_95": summary[1],
+        "held_out_events": len(judged),
+        "held_out_probability": -np.expm1(laplace_log_survival(level)),
+    }
+
+
+def _fold(fit: Fitted, folds: list[Array], level: float, seed: int, number: int) -> Tally:
+    fold = folds[number]
+    refitted = fit.refitted(fit.study.only(np.setdiff1d(np.concatenate(folds), fold)))
+    return tally(refitted, fit.data.only(fold[fit.data.x[fold] > level]), level, generator(seed, "fold", number))

@@ -1,0 +1,89 @@
+"""From settings to a study: its method, its variates and its nodes, or one message."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from msce_cli.base import geo, limits
+from msce_cli.base.arrays import Array, marked
+from msce_cli.base.errors import MsceError
+from msce_cli.base.text import counted
+from msce_cli.config.schema import Fit
+from msce_cli.dependence.study import FEWEST_EXCEEDANCES, FEWEST_SEEN, LaplaceRecord, Study
+from msce_cli.dependence.variates import Variates
+
+# Closer locations make the joint model's correlation matrix singular.
+SAME_PLACE_KM = 1e-3
+# Up to this many locations, the data alone leave rho and kappa open.
+SMALL_STUDY = 7
+
+
+def obstacle_to_joint(record: LaplaceRecord) -> str | None:
+    if missing := int(np.isnan(record.values).sum()):
+        return f"has {counted(missing, 'missing value')}"
+    if len(record.lon) > limits.JOINT_LOCATIONS:
+        return f"has over {limits.JOINT_LOCATIONS} locations"
+    return None
+
+
+def set_up(record: LaplaceRecord, settings: Fit, seed: int, origin: str, node_km: Array | None = None) -> Study:
+    """The study's settings are as they will be used, with nothing left open. `origin` names the record in messages."""
+    settings = _with_method(record, settings, origin)
+    condition = record.labels.find_series("fit.condition", settings.condition.quantity, settings.condition.location)
+    if record.absent[condition]:
+        raise MsceError(
+            f"fit.condition: {record.labels.series(*condition)} has no values in {origin}; its record may be too "
+            "short for margins. Choose another."
+        )
+    variates = Variates(
+        len(record.labels.quantities),
+        geo.distances_from(condition[1], record.lon, record.lat),
+        node_km=np.zeros(1),
+        condition=condition,
+        colocated=settings.colocated,
+        absent=frozenset(marked(record.absent)),
+    )
+    if not variates.count:
+        raise MsceError(
+            f"{origin} has values at one location, which leaves nothing to model. "
+            "Register at least two, or with several quantities set fit.colocated: true."
+        )
+    if node_km is None:
+        variates = variates.with_nodes(settings.nodes, settings.span_km)
+    else:
+        variates = replace(variates, node_km=node_km)
+    study = Study.of(
+        record, settings.model_copy(update={"nodes": settings.nodes or len(variates.node_km)}), variates, seed
+    )
+    _check_exceedances(study)
+    return study
+
+
+def _with_method(record: LaplaceRecord, settings: Fit, origin: str) -> Fit:
+    if settings.method == "stagewise":
+        return settings.as_stagewise()
+    if obstacle := obstacle_to_joint(record):
+        if settings.method is None:
+            return settings.as_stagewise()
+        raise MsceError(f"fit.method: {origin} {obstacle}, which the joint method cannot take. Set it to stagewise.")
+    twins = np.argwhere(np.triu(geo.distance_matrix(record.lon, record.lat) < SAME_PLACE_KM, 1))
+    if len(twins):
+        raise MsceError(f"{origin}: locations {twins[0, 0]} and {twins[0, 1]} are the same place. Remove one.")
+    small = len(record.lon) <= SMALL_STUDY and not settings.priors.given.keys() & {"rho", "kappa"}
+    prior = settings.correlation_prior or ("normal" if small else "uniform")
+    return settings.model_copy(update={"method": "joint", "correlation_prior": prior})
+
+
+def _check_exceedances(study: Study) -> None:
+    if len(study.data.x) < FEWEST_EXCEEDANCES:
+        events = np.isfinite(study.record.values[:, *study.variates.condition]).sum()
+        raise MsceError(
+            f"fit.threshold {study.settings.threshold:g} leaves {counted(len(study.data.x), 'exceedance')} of "
+            f"{study.condition_label} in {events} events, and a fit needs at least {FEWEST_EXCEEDANCES}. "
+            "Lower it, or register a longer record."
+        )
+    if not study.informed.any():
+        raise MsceError(
+            f"fit.condition: no other series has a value in {FEWEST_SEEN} or more of the exceedances of "
+            f"{study.condition_label}. Choose a condition whose record overlaps the others, or lower fit.threshold."
+        )

@@ -1,0 +1,114 @@
+"""Estimates of alpha and beta under each pooling, for the data as they are and for resamples."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from msce_cli.base.arrays import Array
+from msce_cli.dependence.observed import FEWEST_DISTINCT
+from msce_cli.dependence.stagewise import newton_kernel as rows
+from msce_cli.dependence.study import Study
+
+DEPARTURE_SD = 0.05
+# A faint pull between neighbouring nodes, which settles those that no site informs.
+NODE_STIFFNESS = 1e-3
+MOST_STEPS = 60
+TOLERANCE = 1e-6
+FIRST_GUESS = (0.5, 0.2)
+
+
+class Estimate(NamedTuple):
+    sites: Array  # (4, variate): alpha, beta, mu and sigma
+    profiles: Array  # (2, quantity × node); under no pooling, unused
+
+
+class Estimator:
+    def __init__(self, study: Study) -> None:
+        self._study, self._pooling, variates = study, study.settings.pooling, study.variates
+        priors = study.settings.priors
+        self._bounds = np.array([priors.alpha, priors.beta], dtype=float)
+        self._remote = np.ascontiguousarray(study.data.remote[study.informed], dtype=float)
+        self._weights = variates.interpolation[:, study.informed]
+        steps = np.kron(np.eye(2 * variates.quantity_count), np.diff(np.eye(len(variates.node_km)), axis=0))
+        self._roughness = NODE_STIFFNESS * steps.T @ steps
+        self._stiffness = DEPARTURE_SD**-2 if self._pooling == "partial" else 0.0
+
+    def point_estimate(self) -> Estimate:
+        guess = np.clip(FIRST_GUESS, *self._bounds.T)[:, None]
+        start = Estimate(np.repeat(guess, self._study.variates.count, 1), np.repeat(guess, len(self._weights), 1))
+        return self._estimate(np.ones(len(self._study.data.x)), start)
+
+    def resampled(self, start: Estimate, draw: int) -> Estimate:
+        return self._estimate(self._study.resample(draw).astype(float), start)
+
+    def _estimate(self, counts: Array, start: Estimate) -> Estimate:
+        profiles = start.profiles
+        found = self._at_profiles(counts, profiles, start.sites[:2, self._study.informed])
+        if self._pooling != "none":
+            profiles, found = self._descend(counts, profiles, found)
+        return Estimate(self._with_borrowers(found[: rows.SIGMA + 1], profiles), profiles)
+
+    def _at_profiles(self, counts: Array, profiles: Array, start: Array) -> Array:
+        """The kernel's rows, with each variate's departure at its best."""
+        centre, moves = profiles @ self._weights, self._pooling != "full"
+        first = np.ascontiguousarray(start if moves else centre)
+        return rows.minimise_each(
+            self._remote,
+            self._study.data.x,
+            counts,
+            FEWEST_DISTINCT,
+            first,
+            centre,
+            self._stiffness,
+            self._bounds,
+            moves,
+        )
+
+    def _descend(self, counts: Array, profiles: Array, found: Array) -> tuple[Array, Array]:
+        """Newton steps on the profiles."""
+        for _ in range(MOST_STEPS):
+            step, promise = self._step(profiles, found)
+            while promise > TOLERANCE:
+                trial = self._at_profiles(counts, profiles + step, found[:2])
+                if self._cost(profiles + step, trial) < self._cost(profiles, found):
+                    break
+                step, promise = step / 4, promise / 4
+            else:
+                break
+            profiles, found = profiles + step, trial
+        return profiles, found
+
+    def _cost(self, profiles: Array, found: Array) -> float:
+        return float(found[rows.COST].sum() + profiles.ravel() @ self._roughness @ profiles.ravel() / 2)
+
+    def _step(self, profiles: Array, found: Array) -> tuple[Array, float]:
+        """The step within the bounds, and the fall that it promises."""
+        slope, curvature = self._by_centre(profiles, found)
+        gradient = (slope @ self._weights.T).ravel() + self._roughness @ profiles.ravel()
+        blocks = [[(self._weights * each) @ self._weights.T for each in row] for row in curvature]
+        hessian = np.block(blocks) + self._roughness
+        root = np.linalg.cholesky(hessian + np.diag(1e-9 * hessian.diagonal() + 1e-6))
+        room = [(self._bounds[:, [side]] - profiles).ravel() for side in (0, 1)]
+        step = lsq_linear(root.T, -np.linalg.solve(root, gradient), room, method="bvls").x
+        return step.reshape(profiles.shape), float(-gradient @ step - step @ hessian @ step / 2)
+
+    def _by_centre(self, profiles: Array, found: Array) -> tuple[Array, Array]:
+        """Each variate's gradient (2, variate) and Hessian (2, 2, variate) by the profile's value there."""
+        own = found[[[rows.BY_ALPHA_ALPHA, rows.BY_ALPHA_BETA], [rows.BY_ALPHA_BETA, rows.BY_BETA_BETA]]]
+        if self._pooling == "full":
+            return found[[rows.BY_ALPHA, rows.BY_BETA]], own
+        # A variate follows the profile like a mass between two springs, unless a bound holds it.
+        held = np.abs(found[:2, None] - self._bounds[:, :, None]).min(axis=1) < 1e-12
+        springs = own.T + np.eye(2) * (self._stiffness + 1e12 * held.T[:, None])
+        follows = self._stiffness * np.linalg.inv(springs)
+        return self._stiffness * (profiles @ self._weights - found[:2]), self._stiffness * (np.eye(2) - follows).T
+
+    def _with_borrowers(self, informed: Array, profiles: Array) -> Array:
+        """A variate seen too seldom takes its donor's residuals, and its quantity's profile where there is one."""
+        study = self._study
+        sites, quantities = informed[:, study.donors], study.variates.places[0]
+        if self._pooling != "none":
+            on_profile = ~study.informed & np.isin(quantities, quantities[study.informed])
+            sites[:2, on_profile] = profiles @ study.variates.interpolation[:, on_profile]
+        return sites
