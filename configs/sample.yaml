@@ -34,6 +34,7 @@ fit:
   condition: {quantity: StlWnd, location: 0}
   threshold: 0.75               # the model holds where the condition is above this quantile
   nodes: 4                      # of the profiles along the distance from the condition
+  # method: joint               # the paper's; stagewise takes seconds, and takes gaps
   # colocated: false            # true also models the other quantities at the condition's location
   # sampler: adaptive           # or nuts, which is quicker
   # chains: 4
