@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import real_records
+import return_levels
 import truths
 import xarray as xr
 import yaml
@@ -65,3 +66,9 @@ def gaps(scratch: Path) -> None:
         ratios = np.array([truths.count_with_gaps(scratch / f"{name}-{seed}", value, km, seed) for seed in range(5)])
         ranges = ["{:.2f} to {:.2f}".format(*np.sort(each)[[0, -1]]) for each in ratios.T]
         report(f"{name}, 5 patterns of gaps", f"the count's mean × {ranges[0]}, its sd × {ranges[1]}")
+
+
+def levels(scratch: Path) -> None:
+    for name, truth in return_levels.TRUTHS.items():
+        scores = "{:.1%} hold the truth; median bias {:+.1%}, width {:.0%}".format(*truth.scores(scratch, 200))
+        report(name, f"{scores}; rounded to 0.5: {return_levels.shift_by_rounding(scratch, truth, 60, 0.5):+.1%}")

@@ -30,6 +30,7 @@ USUAL = {
     "held-out": calibration.held_out,
     "quantiles": calibration.quantiles,
     "independent-sites": calibration.independent_sites,
+    "return-levels": calibration.levels,
     "gaps": calibration.gaps,
 }
 # These take up to half an hour each, and the first needs 30 GB of disk.

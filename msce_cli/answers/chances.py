@@ -51,7 +51,7 @@ class Replay:
             self._levels = own.laplace_of(level.value)
             self._weights = np.exp(laplace_log_survival(self._levels))
             if not level.above:
-                step = DENSITY_STEP * np.median(model.scale[condition])
+                step = DENSITY_STEP * np.median(model.bootstrap.scale[condition])
                 self._weights -= np.exp(laplace_log_survival(own.laplace_of(level.value + step)))
             self._weights = np.where((self._levels > 0) & (self._levels <= HIGHEST_LEVEL), self._weights, 0).clip(0)
 

@@ -35,7 +35,7 @@ class Condition:
     """The conditioning series, among the observed exceedances `events`."""
 
     margin: Margin
-    returns: MarginDraws
+    storms: MarginDraws | None
     events: Array
     bins: Array  # of those events
     threshold: float  # the fit's, as a probability
@@ -56,7 +56,11 @@ class Condition:
         if level.value is not None:
             value, named = level.value, f"{key}.value {level.value:g}"
         else:
-            value = float(np.median(self.returns.levels(np.array([level.return_period_years]))))
+            if self.storms is None:
+                raise MsceError(
+                    f"{key}.return_period_years: the record has too few storms for return levels. Give a value."
+                )
+            value = float(np.median(self.storms.levels(np.array([level.return_period_years]))))
             named = f"{key}.return_period_years {level.return_period_years:g}"
             if math.isfinite(value):
                 named += f" ({value:.4g}{self.units})"
@@ -100,13 +104,13 @@ class Condition:
         while lowest * step > thresholds.min() and self._serves((lowest - 1) * step):
             lowest -= 1
         ends = np.array([lowest, math.floor(self._highest() / step)]) * step
+        valid = f"The valid range is {ends[0]:.6g} to {ends[1]:.6g}{self.units}"
+        if self.storms is None:
+            return f"{valid}."
         # A little above the level, since the median of rates is not quite the rate of the median level.
-        period = 1.02 / np.median(self.returns.rate_above(np.array([[ends[0] + step]])))
+        period = 1.02 / np.median(self.storms.rate_above(np.array([[ends[0] + step]])))
         digits = 10.0 ** (math.floor(math.log10(period)) - 1)
-        return (
-            f"The valid range is {ends[0]:.6g} to {ends[1]:.6g}{self.units}, which is a return period of "
-            f"{math.ceil(period / digits) * digits:.3g} years or more."
-        )
+        return f"{valid}, which is a return period of {math.ceil(period / digits) * digits:.3g} years or more."
 
 
 def eligible_events(study: Study, record: Record, settings: Simulate) -> Array:

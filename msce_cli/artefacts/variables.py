@@ -56,8 +56,15 @@ MARGINAL = UNITS | {
     "widened_bins": _extra("quantity location", "bins whose tail is widened to hold their largest value"),
     "value": _needed("event quantity location", "the sample, which is the distribution's body", OWN),
     "event_bin": _needed("event quantity location", "bin of each value"),
+    "storm_peak": _extra("event quantity location", "whether the return levels count this value", None),
     "direction_start": _needed("direction_sector", "where the sector starts, going clockwise", "degree"),
     "season_start": _needed("season_sector", "where the sector starts", "degree"),
+}
+MARGINAL |= {
+    prefix + name: _extra(" ".join(each.dims).replace("bootstrap", "draw"), f"{each.long_name}, {words}", each.units)
+    for prefix, words in (("draw_", "from the likelihood of all events"), ("storm_", "from that of the storm peaks"))
+    for name, each in MARGINAL.items()
+    if name in ("shape", "scale", "threshold", "rate")
 }
 
 LAPLACE = {"laplace": _needed("event quantity location", "value on the standard Laplace scale")}
@@ -122,6 +129,7 @@ VALIDATION = {
     "chi_seen": _extra("quantity location level", "those of them in which the series has a value"),
     "exceedance_gap_days": _extra("exceedance", "time since the previous exceedance", "day"),
     "clustered_share": _extra("", "share of exceedances that follow another within two days"),
+    "exceedances_per_storm": _extra("", "exceedances in a run that gaps of over two days end"),
     "clustered_share_by_chance": _extra("", "the same, were the exceedances a random choice of the events"),
     "tail_observed": _extra("quantity location rank", "the value of this rank from the top", OWN),
     "tail_modelled": _extra("quantity location rank statistic", "the marginal model's value of this rank", OWN),

@@ -7,6 +7,7 @@ import numpy as np
 from msce_cli.base.arrays import Array
 
 STORM_GAP = 48 * 3600
+STRETCH = 14 * 86400
 CLUSTERED_SHARE = 0.2
 # These give one event per storm, however close together the storms are.
 ONE_PER_STORM = ("peaks", "storms")
@@ -21,6 +22,25 @@ def following_share(seconds: Array) -> float:
 
 def are_clustered(seconds: Array, sampling: str) -> bool:
     return sampling not in ONE_PER_STORM and following_share(seconds) > CLUSTERED_SHARE
+
+
+def peaks(times: Array, values: Array, separation: float) -> Array:
+    """Indexes at which `values` is the largest within `separation` on either side; the first, in a tie."""
+    if not len(times):
+        return np.empty(0, dtype=int)
+    # By rank, the earlier of equal values counts as the larger.
+    rank = np.empty(len(values), dtype=np.int64)
+    rank[np.argsort(-values, kind="stable")] = np.arange(len(values))
+    first, last = (
+        np.searchsorted(times, times - separation),
+        np.searchsorted(times, times + separation, "right"),
+    )
+    # Each window's best rank is the better of two stretches whose length is a power of two.
+    best, stretch_best, width = rank.copy(), rank, 1
+    while (fits := last - first >= width).any():
+        best[fits] = np.minimum(stretch_best[first[fits]], stretch_best[last[fits] - width])
+        stretch_best, width = np.minimum(stretch_best[:-width], stretch_best[width:]), 2 * width
+    return np.flatnonzero(best == rank)
 
 
 def runs(seconds: Array) -> Array:
@@ -47,6 +67,12 @@ class Blocks:
         numbers = np.empty(len(run), dtype=int)
         numbers[order] = np.cumsum(within % max(1, len(run) // FEWEST_BLOCKS) == 0) - 1
         return cls(numbers)
+
+    @classmethod
+    def of_stretches(cls, seconds: Array) -> "Blocks":
+        """For events that leave no gaps between storms: stretches of time that each hold several."""
+        length = max(1, min(STRETCH, np.ptp(seconds) // FEWEST_BLOCKS))
+        return cls(np.unique((seconds - seconds.min()) // length, return_inverse=True)[1])
 
     def __len__(self) -> int:
         return int(self.of_event.max()) + 1

@@ -21,6 +21,7 @@ KERNEL_FILES = (
     "dependence/smoothing_kernel.py",
     "dependence/stagewise/newton_kernel.py",
     "dependence/joint/kernels.py",
+    "margins/metropolis_kernel.py",
     "samplers/moves.py",
 )
 

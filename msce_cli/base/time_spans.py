@@ -31,3 +31,15 @@ def common(first: Array, second: Array) -> Array:
 
 def years(spans: Array) -> float:
     return float((spans[:, 1] - spans[:, 0]).sum() / YEAR)
+
+
+def regular_step(times: Array) -> int | None:
+    """The step of times that mostly follow each other at one."""
+    steps = np.diff(np.unique(times))
+    return int(steps.min()) if len(steps) and (steps == steps.min()).mean() > 0.5 else None
+
+
+def observed_years(times: Array) -> float:
+    """Of events about which nothing else is known. Regular ones each stand for their step."""
+    step = regular_step(times)
+    return years(spans_of(times)) if step is None else len(np.unique(times)) * step / YEAR

@@ -122,4 +122,9 @@ def clustering(seconds: Array, events: Array, rng: np.random.Generator) -> dict[
     order, gaps = np.argsort(seconds[events]), np.full(len(events), np.nan)
     gaps[order[1:]] = np.diff(seconds[events][order]) / 86400
     by_chance = np.mean([share(rng.choice(len(seconds), len(events), replace=False)) for _ in range(50)])
-    return {"exceedance_gap_days": gaps, "clustered_share": share(events), "clustered_share_by_chance": by_chance}
+    return {
+        "exceedances_per_storm": len(events) / (clusters.runs(seconds[events]).max() + 1),
+        "exceedance_gap_days": gaps,
+        "clustered_share": share(events),
+        "clustered_share_by_chance": by_chance,
+    }

@@ -26,6 +26,7 @@ POOR_ABOVE, HIGH_ABOVE = 0.10, 0.075
 POOR_DIVERGENT, NOTABLE_DIVERGENT = 0.02, 0.0025
 # With fewer exceedances, a higher threshold would lose more to noise than it gains.
 SPARE_EXCEEDANCES = 200
+MANY_PER_STORM = 3
 
 Grade = Literal["good", "caution", "bad"]
 FIT_WORDS = {"bad": "poor", "caution": "imperfect", "good": "adequate"}
@@ -184,14 +185,23 @@ class Verdict:
         if "clustered_share" not in self._validation:
             return None
         share, count = self._validation["clustered_share"].item(), self._validation.sizes["exceedance"]
-        text = f"{round(share * count)} of {count} exceedances ({share:.0%}) follow another within two days."
+        per_storm = self._validation["exceedances_per_storm"].item()
+        text = f"{round(share * count)} of {count} exceedances ({share:.0%}) follow another within two days"
         if not self._study.clustered:
-            return Finding("good", "Storms", text)
-        if self._study.settings.method == "stagewise":
-            return Finding("good", "Storms", f"{text} The resamples keep each storm's events together.")
-        text += " One storm counts more than once, so the posterior is too narrow."
-        remedy = "Set fit.method: stagewise, which resamples whole storms, or register.sampling to peaks."
-        return Finding("caution", "Storms", text, remedy)
+            return Finding("good", "Storms", f"{text}.")
+        text += f", which makes {per_storm:.1f} exceedances per storm."
+        remedy = "Set register.sampling to peaks, to keep one event per storm."
+        if self._study.settings.method == "joint":
+            text += " One storm counts more than once, so the posterior is too narrow."
+            return Finding(
+                "caution", "Storms", text, f"{remedy} Or set fit.method: stagewise, which resamples whole storms."
+            )
+        text += " The resamples keep each storm's events together."
+        if per_storm > MANY_PER_STORM:
+            return Finding(
+                "caution", "Storms", f"{text} But chances are per event, and long storms weigh most.", remedy
+            )
+        return Finding("good", "Storms", text)
 
     def _margins(self) -> Finding | None:
         if "tail_observed" not in self._validation:

@@ -12,6 +12,7 @@ from msce_cli.config.types import (
     Latitude,
     Location,
     Longitude,
+    Moment,
     Name,
     Pair,
     Positive,
@@ -120,6 +121,25 @@ class Peaks(Section):
     separation_hours: Annotated[float, Field(gt=0, le=1e6)] = 48
 
 
+class Exclusion(Section):
+    """Values to leave out: those that fit all of the keys that are given."""
+
+    quantity: Name | None = None
+    location: Location | None = None
+    value: float | None = None
+    time: Moment | None = None
+    from_: Moment | None = Field(default=None, alias="from")
+    to: Moment | None = None
+
+    @model_validator(mode="after")
+    def _some_values(self) -> Self:
+        if self.time and (self.from_ or self.to):
+            raise ValueError("give either time, or from and to")
+        if self.value is None and not (self.time or self.from_ or self.to):
+            raise ValueError("say what to leave out: a value, a time, or from and to")
+        return self
+
+
 class Register(Section):
     sampling: Literal["passes", "regular", "peaks"] = "passes"
     max_distance_km: Positive = 50
@@ -127,6 +147,7 @@ class Register(Section):
     pass_gap_minutes: Annotated[float, Field(gt=0, le=1e7)] = 20
     step_hours: Annotated[float, Field(ge=1 / 3600, le=1e6)] = 24
     peaks: Peaks = Peaks()
+    exclude: Annotated[list[Exclusion], BeforeValidator(as_list)] = Field(default_factory=list)
 
 
 class Marginal(Section):

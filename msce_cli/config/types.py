@@ -1,6 +1,8 @@
 """The building blocks of the schema."""
 
 import math
+import re
+from datetime import datetime
 from itertools import pairwise
 from typing import Annotated, Any
 
@@ -67,6 +69,18 @@ def _name_or_number(given: Any) -> int | str:
     return int(text) if text.isdecimal() and len(text) < 10 and str(int(text)) == text else text
 
 
+def _moment(text: str) -> str:
+    """A year, a month, a day or a time, which stands for the whole of its last unit."""
+    tidy = text.strip().removesuffix("Z").replace(" ", "T")
+    try:
+        if not re.fullmatch(r"\d{4}(-\d\d(-\d\d(T\d\d(:\d\d){0,2})?)?)?", tidy):
+            raise ValueError
+        datetime.fromisoformat(tidy + "0000-01-01"[len(tidy) :])
+    except ValueError:
+        raise ValueError(f"{text!r} is not a time in UTC, such as 2020-01-31 or 2020-01-31T18:00") from None
+    return tidy
+
+
 def as_list(given: Any) -> Any:
     return given if isinstance(given, list | tuple) else [given]
 
@@ -120,6 +134,7 @@ UpperProbability = Annotated[float, Field(gt=0.5, lt=1)]
 Longitude = Annotated[float, Field(ge=-360, le=360)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Name = Annotated[str, Field(min_length=1)]
+Moment = Annotated[str, AfterValidator(_moment)]
 Sectors = Annotated[Any, PlainValidator(_sectors)]
 Pair = Annotated[tuple[float, float], BeforeValidator(_two)]
 Range = Annotated[Pair, AfterValidator(_ordered)]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,6 +36,12 @@ def distance_from_laplace(laplace: Array) -> float:
     return float(np.nanmax(np.abs(below - (np.arange(len(laplace)) + 0.5) / count) + 0.5 / count))
 
 
+class Pareto(NamedTuple):
+    shape: float
+    scale: float
+    threshold: float
+
+
 class BinDistribution:
     """Empirical up to the threshold, generalised Pareto above it.
 
@@ -43,14 +49,22 @@ class BinDistribution:
     the knee, at a tail probability of 1/n) gets a wider scale. The rest of the tail stays as fitted.
     """
 
-    def __init__(self, body: Array, largest: float, events: int, shape: float, scale: float, threshold: float) -> None:
+    def __init__(self, body: Array, own: Array, events: int, tail: Pareto, own_share: bool) -> None:
+        """A thin bin's `body` is the pooled data. With `own_share`, its `own` values still set the tail's weight."""
+        (shape, scale, threshold), largest = tail, own.max(initial=-np.inf)
         values, ties = np.unique(body, return_counts=True)
         below = values < threshold
         # Ties with the threshold count half, as mid-ranks do, so F is continuous there.
         weight = (ties * (1 + np.sign(values - threshold))).sum() / 2 / len(body)
-        self._log_weight = math.log(np.clip(weight, 0.25 / len(body), 1 - 0.25 / len(body)))
+        weight = np.clip(weight, 0.25 / len(body), 1 - 0.25 / len(body))
+        survivals = 1 - (np.cumsum(ties) - ties / 2)[below] / len(body)
+        if own_share and len(own) < len(body):
+            # The pooled share counts as one event, which keeps the weight from 0 and 1.
+            pooled, weight = weight, ((own > threshold).sum() + weight) / (len(own) + 1)
+            survivals = 1 - (1 - survivals) * (1 - weight) / (1 - pooled)
+        self._log_weight = math.log(weight)
         self._values = np.append(values[below], threshold)
-        self._survivals = np.append(1 - (np.cumsum(ties) - ties / 2)[below] / len(body), math.exp(self._log_weight))
+        self._survivals = np.append(survivals, weight)
         self.shape, self.scale, self.threshold, self.smallest = shape, scale, threshold, self._values[0]
 
         self._log_knee = min(-math.log(events), self._log_weight)
@@ -87,7 +101,7 @@ class BinDistribution:
 class Margin:
     """From a series and its bootstrap fits, whose medians it uses."""
 
-    def __init__(self, series: Series, bootstrap: Tails) -> None:
+    def __init__(self, series: Series, bootstrap: Tails, own_shares: bool = True) -> None:
         self.values, self.bins = values, bins = series.values, series.bins
         # Of the whole record's events, those that the series missed included.
         self.counts = np.bincount(bins, minlength=series.bin_count) * series.exposure
@@ -98,7 +112,7 @@ class Margin:
         for index, parameters in enumerate(medians):
             own = values[bins == index]
             body = own if len(own) >= FEWEST_BIN_EVENTS else values
-            self.parts.append(BinDistribution(body, own.max(initial=-np.inf), len(values), middle_shape, *parameters))
+            self.parts.append(BinDistribution(body, own, len(values), Pareto(middle_shape, *parameters), own_shares))
 
     def to_laplace(self, values: Array, bins: Array) -> Array:
         return laplace_from_log_survival(self._by_bin(BinDistribution.log_survival, values, bins))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,36 +15,60 @@ from msce_cli.margins.series import Series, Tails
 At = tuple[int, int]  # quantity, location
 
 
+class TailArrays(NamedTuple):
+    shape: Array  # (quantity, location, draw)
+    scale: Array  # (quantity, location, draw, bin), as are the next two
+    threshold: Array
+    rate: Array
+
+    def of(self, at: At, years: float) -> Tails:
+        shape, scale, threshold, rate = (each[at].astype(float) for each in self)
+        return Tails(shape, scale, threshold, rate * years)
+
+
 @dataclass(frozen=True, eq=False)
 class MarginalModel:
     values: Array  # (event, quantity, location)
     event_bin: Array  # the same
-    shape: Array  # (quantity, location, bootstrap)
-    scale: Array  # (quantity, location, bootstrap, bin), as are the next two
-    threshold: Array
-    rate: Array
+    storm_peak: Array | None  # the same: the events that return levels count. None for all
+    bootstrap: TailArrays
+    event_draws: TailArrays  # from the likelihood of all events
+    storm_draws: TailArrays  # from that of the storm peaks
+    own_shares: bool  # of exceedances, in thin bins
     penalty: Array  # (quantity, location)
     season_count: int
     years: float
 
     @cached_property
     def margins(self) -> dict[At, Margin]:
-        """Of the series that were long enough to have one."""
-        fitted = marked(np.isfinite(self.shape).all(axis=-1))
-        return {at: Margin(self.series(at, self.scale.shape[-1]), self.bootstrap(at)) for at in fitted}
+        """Of the series that were long enough to have one. They take events to the Laplace scale and back."""
+        fitted = marked(np.isfinite(self.bootstrap.shape).all(axis=-1))
+        return {at: Margin(self.series(at), self.bootstrap.of(at, self.years), self.own_shares) for at in fitted}
 
-    def series(self, at: At, bin_count: int) -> Series:
-        return Series(self.values[:, *at], self.event_bin[:, *at], bin_count, self.season_count)
-
-    def bootstrap(self, at: At) -> Tails:
-        return Tails(self.shape[at], self.scale[at], self.threshold[at], self.rate[at] * self.years)
+    def series(self, at: At, storms: bool = False, bin_count: int | None = None) -> Series:
+        only = self.storm_peak[:, *at] if storms and self.storm_peak is not None else True
+        bin_count = bin_count or self.bootstrap.scale.shape[-1]
+        return Series(self.values[:, *at], self.event_bin[:, *at], bin_count, self.season_count, only)
 
     def draws(self, at: At) -> MarginDraws:
-        return MarginDraws(self.margins[at], self.bootstrap(at), self.years)
+        """For the uncertainty of `margins`."""
+        return MarginDraws(self.margins[at], self.event_draws.of(at, self.years), self.years)
 
-    def bin_count(self, at: At) -> int:
+    def storms(self, at: At) -> MarginDraws | None:
+        """For return levels. None where the storms are too few."""
+        tails = self.storm_draws.of(at, self.years)
+        if np.isnan(tails.shape).any():
+            return None
+        return MarginDraws(Margin(self.series(at, storms=True), tails, self.own_shares), tails, self.years)
+
+    def return_level(self, at: At, years: float) -> float:
+        """NaN for a period that is shorter than the time between storms."""
+        storms = self.storms(at)
+        return float(np.median(storms.levels(np.array([years])))) if storms else np.nan
+
+    def own_bin_count(self, at: At) -> int:
         """A series without a direction has its events in the first direction sector alone."""
-        return self.season_count if self.margins[at].bins.max() < self.season_count else self.scale.shape[-1]
+        return self.season_count if self.margins[at].bins.max() < self.season_count else self.bootstrap.scale.shape[-1]
 
     def laplace(self) -> Array:
         """Of the events themselves, (event, quantity, location)."""
@@ -67,7 +91,10 @@ class MarginalModel:
 
 def by_series(results: Mapping[At, Mapping[str, Any]], shape: tuple[int, ...]) -> dict[str, Array]:
     """Each of the series' results as one array (quantity, location, ...). Those without any are NaN."""
-    arrays = {key: np.full(shape + np.shape(first), np.nan) for key, first in next(iter(results.values())).items()}
+    arrays = {
+        key: np.full(shape + np.shape(first), np.nan, np.float32 if np.asarray(first).dtype == np.float32 else float)
+        for key, first in next(iter(results.values())).items()
+    }
     for at, result in results.items():
         for key, values in result.items():
             arrays[key][at] = values

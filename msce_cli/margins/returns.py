@@ -11,20 +11,20 @@ from msce_cli.margins.distribution import Margin, laplace_from_log_survival
 from msce_cli.margins.series import Tails
 
 PROBABILITIES = np.array([0.025, 0.5, 0.975])
-BISECTIONS = 36
+BISECTIONS = 32
 
 
 class MarginDraws:
     """One series' margin under each of many draws of its tails."""
 
-    def __init__(self, margin: Margin, tails: Tails, years: float | Array) -> None:
-        self._margin, self._events_a_year = margin, margin.counts / years
+    def __init__(self, margin: Margin, tails: Tails, years: float) -> None:
+        self.margin, self._events_a_year = margin, margin.counts / years
         self._shape, self._scale, self._threshold = tails.shape[:, None], tails.scale, tails.threshold
         self._rate = tails.exceedances / years
 
     def laplace_of(self, value: float) -> Array:
         """(draw, bin). Below a draw's threshold it is the empirical body, shifted in odds to meet the tail."""
-        margin = self._margin
+        margin = self.margin
         weight = np.clip(self._rate / np.maximum(self._events_a_year, 1e-9), 1e-3, 0.99)
         excess = value - self._threshold
         log_survival = np.log(weight) + pareto.log_survival(np.maximum(excess, 0), self._shape, self._scale)
@@ -36,12 +36,12 @@ class MarginDraws:
         return laplace_from_log_survival(log_survival)
 
     def levels(self, periods: Array) -> Array:
-        """(period, bootstrap): the level exceeded once per period on average. NaN if events are rarer than that."""
+        """(period, draw): the level exceeded once per period on average. NaN if events are rarer than that."""
         wanted = np.broadcast_to(1 / periods[:, None], (len(periods), len(self._rate)))
         return self._solve(lambda levels: self.rate_above(levels) > wanted, wanted)
 
     def maxima(self, periods: Array) -> Array:
-        """(period, PROBABILITIES): quantiles of the period's maximum, mixed over the bootstrap fits."""
+        """(period, PROBABILITIES): quantiles of the period's maximum, mixed over the draws."""
 
         def too_low(levels: Array) -> Array:
             never_exceeded = np.exp(-periods[:, None, None] * self.rate_above(levels[..., None]))
@@ -50,12 +50,12 @@ class MarginDraws:
         return self._solve(too_low, -np.log(PROBABILITIES) / periods[:, None])
 
     def rate_above(self, levels: Array) -> Array:
-        """Events per year above `levels`, whose last axis broadcasts against the bootstrap's."""
+        """Events per year above `levels`, whose last axis broadcasts against the draws'."""
         excess = levels[..., None] - self._threshold
         rates = self._rate * np.exp(pareto.log_survival(np.maximum(excess, 0), self._shape, self._scale))
         # Short periods reach below the thresholds of the rough bins, into their empirical part.
         for index in np.flatnonzero((excess < 0).reshape(-1, excess.shape[-1]).any(axis=0)):
-            body = np.exp(self._margin.parts[index].log_survival(levels)) * self._events_a_year[index]
+            body = np.exp(self.margin.parts[index].log_survival(levels)) * self._events_a_year[index]
             rates[..., index] = np.maximum(rates[..., index], np.where(excess[..., index] < 0, body, 0))
         return rates.sum(axis=-1)
 
@@ -63,7 +63,7 @@ class MarginDraws:
         """By bisection, where `too_low` turns false. No fit exceeds the answer as often as half of `rate`."""
         log_chance = np.minimum(np.log(rate.min(initial=1) / 2 / self._rate.sum(axis=1, keepdims=True)), 0)
         highest = (self._threshold + pareto.excess_at(log_chance, self._shape, self._scale)).max()
-        low, high = np.full(rate.shape, self._margin.values.min()), np.full(rate.shape, highest)
+        low, high = np.full(rate.shape, self.margin.values.min()), np.full(rate.shape, highest)
         reachable = too_low(low)
         for _ in range(BISECTIONS):
             middle = (low + high) / 2

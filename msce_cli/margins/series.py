@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msce_cli.base.arrays import Array
+from msce_cli.base.clusters import Blocks
 from msce_cli.margins import pareto
 from msce_cli.margins.bins import FEWEST_BIN_EVENTS, exposure
 
@@ -41,52 +42,62 @@ class Resamples:
 
     seed: int
     probabilities: Array
+    blocks: Blocks
 
-    def groups(self, events: int) -> Iterator[tuple[Array, Array]]:
+    def groups(self) -> Iterator[tuple[Array, Array]]:
         """How often each event is drawn (fit, event), and each fit's threshold probability."""
-        rng, step = np.random.default_rng(self.seed), max(1, COUNTS_AT_ONCE // events)
+        rng, step = np.random.default_rng(self.seed), max(1, COUNTS_AT_ONCE // len(self.blocks.of_event))
         for first in range(0, len(self.probabilities), step):
             chosen = self.probabilities[first : first + step]
-            yield (
-                np.array([np.bincount(rng.integers(events, size=events), minlength=events) for _ in chosen]),
-                chosen,
-            )
+            yield np.array([self.blocks.resample(rng) for _ in chosen]), chosen
 
 
 class Series:
     """The events in which one quantity at one location has a value."""
 
-    def __init__(self, values: Array, bins: Array, bin_count: int, season_count: int = 1) -> None:
-        """`values` and `bins` are those of all the record's events."""
-        self.seen = np.isfinite(values)
+    def __init__(
+        self, values: Array, bins: Array, bin_count: int, season_count: int = 1, only: Array | bool = True
+    ) -> None:
+        """`values` and `bins` are those of all the record's events. `only` marks those to keep, such as storm peaks."""
+        self.seen = np.isfinite(values) & only
         self.values, self.bins, self.bin_count = values[self.seen], bins[self.seen], bin_count
-        self.exposure = exposure(self.seen, bins, season_count, bin_count)
+        self.exposure = exposure(np.isfinite(values), bins, season_count, bin_count)
         self.thin = np.bincount(self.bins, minlength=bin_count) < FEWEST_BIN_EVENTS
 
     @cached_property
     def _ascending(self) -> Array:
         return np.argsort(self.values, kind="stable")
 
-    def exceedances(self, counts: Array, probabilities: Array) -> tuple[pareto.Samples, Array, Array]:
-        """The excesses, the thresholds and the tails' event counts, for `counts` (fit, event)."""
+    @cached_property
+    def _steps(self) -> tuple[Array, Array]:
+        """The distinct values, and how often each comes."""
+        return np.unique(self.values, return_counts=True)
+
+    def exceedances(
+        self, counts: Array, probabilities: Array, fewest: int = FEWEST_BIN_EVENTS
+    ) -> tuple[pareto.Samples, Array, Array]:
+        """The excesses, the thresholds and the tails' event counts, for `counts` (fit, event).
+
+        A bin of under `fewest` events takes the pooled threshold.
+        """
         pooled = self._quantile(self._ascending, counts, probabilities)
-        threshold, share, total = (np.empty((len(counts), self.bin_count)) for _ in range(3))
-        for index in range(self.bin_count):
+        threshold = np.repeat(pooled[:, None], self.bin_count, axis=1)
+        for index in np.flatnonzero(np.bincount(self.bins) >= fewest):
             members = self._ascending[self.bins[self._ascending] == index]
-            own = pooled if self.thin[index] else self._quantile(members, counts, probabilities)
-            total[:, index] = counts[:, members].sum(axis=1)
-            threshold[:, index], share[:, index] = np.where(total[:, index] > 0, own, pooled)
+            drawn = counts[:, members].any(axis=1)
+            threshold[drawn, index] = self._quantile(members, counts, probabilities)[drawn]
         fit, event = np.nonzero((counts > 0) & (self.values > threshold[:, self.bins]))
         excess = self.values[event] - threshold[fit, self.bins[event]]
         samples = pareto.Samples(excess, counts[fit, event].astype(float), fit, self.bins[event])
-        return samples, threshold, share * total
+        above = np.bincount(fit * self.bin_count + samples.bin, samples.weight, threshold.size)
+        return samples, threshold, above.reshape(threshold.shape)
 
-    def excesses_at(self, probabilities: Array) -> tuple[pareto.Samples, Array, Array]:
+    def excesses_at(self, probabilities: Array, fewest: int = FEWEST_BIN_EVENTS) -> tuple[pareto.Samples, Array, Array]:
         """`exceedances` of the series itself, once per probability."""
-        return self.exceedances(np.ones((len(probabilities), len(self.values)), dtype=int), probabilities)
+        return self.exceedances(np.ones((len(probabilities), len(self.values)), dtype=int), probabilities, fewest)
 
     def _quantile(self, members: Array, counts: Array, probabilities: Array) -> Array:
-        """Each resample's quantile among ascending `members`, and its share above, with ties counting half."""
+        """Each resample's quantile among ascending `members`. Among rounded values, it lies between two steps."""
         values, counts = self.values[members], counts[:, members]
         cumulative = counts.cumsum(axis=1)
         total = np.maximum(cumulative[:, -1:], 1)
@@ -96,17 +107,23 @@ class Series:
             for whole in (np.floor(rank), np.ceil(rank))
         )
         quantile = low + (rank[:, 0] % 1) * (high - low)
-        above = (counts * (1 + np.sign(values - quantile[:, None]))).sum(axis=1) / 2
-        return np.array([quantile, above / total[:, 0]])
+        # On a step, it would make every excess half a step too large. It goes to the nearer side of that step's events.
+        steps, repeats = self._steps
+        at = np.searchsorted(steps, low)
+        before, through = ((counts * side(values, low[:, None])).sum(axis=1) for side in (np.less, np.less_equal))
+        down = (2 * rank[:, 0] + 1 < before + through) & (at > 0)
+        beside = steps[np.where(down, at - 1, np.minimum(at + 1, len(steps) - 1))]
+        return np.where((repeats[at] > 1) & (at < len(steps) - 1), (low + beside) / 2, quantile)
 
     def fit(self, middle_probability: float, resamples: Resamples, rng: np.random.Generator) -> SeriesFit:
         """The penalty is chosen, and the bootstrap started, from the series itself at the middle probability."""
-        samples = self.excesses_at(np.array([middle_probability]))[0]
+        samples, threshold, _ = self.excesses_at(np.array([middle_probability]))
+        block = resamples.blocks.of_event[self.seen][self.values > threshold[0, self.bins]]
         typical = samples.excess.mean()
         penalties = RELATIVE_PENALTIES * len(samples.excess) / typical**2
         exponential = np.zeros(1), np.full((1, self.bin_count), typical)
         common = pareto.fit_penalised(samples, penalties[-1:], *exponential)
-        loss = _cross_validate(samples, penalties, common, rng)
+        loss = _cross_validate(samples, block, penalties, common, rng)
         # Of penalties that predict equally well, the one with the smoothest scales.
         penalty = float(penalties[np.flatnonzero(loss <= loss.min() + 1e-9)[-1]])
         start = pareto.fit_penalised(samples, np.array([penalty]), *common)
@@ -115,7 +132,7 @@ class Series:
     def bootstrap(self, penalty: float, resamples: Resamples, start: tuple[Array, Array]) -> Tails:
         """`start` is one fit's shape (1,) and scale (1, bin)."""
         parts = []
-        for counts, probabilities in resamples.groups(len(self.seen)):
+        for counts, probabilities in resamples.groups():
             resampled, threshold, exceedances = self.exceedances(counts[:, self.seen], probabilities)
             fitted = pareto.fit_penalised(resampled, np.full(len(counts), penalty), *_repeated(start, len(counts)))
             parts.append((*fitted, threshold, exceedances * self.exposure))
@@ -127,10 +144,18 @@ def _repeated(start: tuple[Array, Array], count: int) -> tuple[Array, Array]:
 
 
 def _cross_validate(
-    samples: pareto.Samples, penalties: Array, start: tuple[Array, Array], rng: np.random.Generator
+    samples: pareto.Samples, block: Array, penalties: Array, start: tuple[Array, Array], rng: np.random.Generator
 ) -> Array:
-    """The mean held-out negative log-likelihood for each penalty, of excesses in units of their mean."""
-    fold = rng.permutation(len(samples.excess)) % FOLDS
+    """The mean held-out negative log-likelihood for each penalty, of excesses in units of their mean.
+
+    Those of one `block` stay in one fold.
+    """
+    distinct, number = np.unique(block, return_inverse=True)
+    fold = (
+        rng.permutation(len(distinct))[number] % FOLDS
+        if len(distinct) >= FOLDS
+        else rng.permutation(len(block)) % FOLDS
+    )
     fits = FOLDS * len(penalties)
     fit, event = np.nonzero((np.arange(fits) % FOLDS)[:, None] != fold)
     training = pareto.Samples(samples.excess[event], samples.weight[event], fit, samples.bin[event])

@@ -82,11 +82,9 @@ def report(
         (each.topic, tag("span", GRADE_WORDS[each.grade], class_=f"grade {each.grade}"), each.text, each.remedy)
         for each in findings
     ]
-    warnings = [
-        tag("li", tag("b", f"{each.attrs.get('stage')}: "), text)
-        for each in stages
-        for text in recorded(each.attrs, "warnings", [])
-    ]
+    # A warning that a later stage repeats stands once.
+    said = {text: each.attrs.get("stage") for each in stages for text in recorded(each.attrs, "warnings", [])}
+    warnings = [tag("li", tag("b", f"{stage}: "), text) for text, stage in said.items()]
     folded = tag(
         "details", tag("summary", f"Warnings from the stages ({len(warnings)})"), tag("ul", *warnings), open=""
     )

@@ -28,7 +28,7 @@ def run(stage: StageRun) -> None:
     coords = site_coords(registered.dataset, "time")
     coords |= {"period": fitter.periods, "probability": PROBABILITIES, "relative_penalty": RELATIVE_PENALTIES}
     dataset = build_dataset(variables.MARGINAL, fitter.fit_all() | {"units": record.units}, coords)
-    dataset.attrs = {"years": fitter.years, "comment": marginal_messages.sampling_caveat(record.sampling)}
+    dataset.attrs = {"years": fitter.years, "comment": marginal_messages.comment(fitter)}
     stage.warn(*marginal_messages.warnings(fitter, dataset))
     stage.write(dataset)
     stage.report(*marginal_messages.summary(dataset))

@@ -7,13 +7,15 @@ import numpy as np
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.datasets import build_dataset
 from msce_cli.base.errors import MsceError
+from msce_cli.base.labels import Labels
 from msce_cli.config.load import Config
 from msce_cli.margins.bins import season
-from msce_cli.report.messages import register_messages
+from msce_cli.report.messages import register_messages, spike_messages
 from msce_cli.sources.matching import sampling
 from msce_cli.sources.matching.bindings import Field
 from msce_cli.sources.matching.drops import Drops
 from msce_cli.sources.matching.events import kept_events
+from msce_cli.sources.matching.exclusions import Exclusions
 from msce_cli.sources.matching.source_reader import SourceReader
 from msce_cli.sources.matching.transect import locate
 from msce_cli.stages.plan import used_sources
@@ -25,18 +27,21 @@ def run(stage: StageRun) -> None:
     readers = _readers(stage.config)
     sites = locate(stage.settings.transect, readers, settings.max_distance_km)
     locations = sites[readers[0].name]
-    if settings.sampling == "peaks":
-        # A mistyped series is refused before the long reading.
-        sampling.peak_series(settings, names, len(locations))
+    labels = Labels(names, [""] * len(locations))
+    # A mistyped series is refused here, before the long reading.
+    exclusions = Exclusions(settings.exclude, labels)
+    peak_series = sampling.peak_series(settings, labels) if settings.sampling == "peaks" else None
 
-    drops = Drops(sampling.sample(settings, readers, sites, names), readers)
+    drops = Drops(sampling.sample(settings, readers, sites, labels, exclusions), readers)
     account = register_messages.DropAccount(drops, sites, settings)
     skipped = {path: why for reader in readers for path, why in reader.skipped.items()}
     stage.warn(*register_messages.reading_warnings(readers, skipped))
     if not drops.kept.any():
         raise MsceError(account.blame())
-    events = kept_events(drops, names, settings)
+    events = kept_events(drops, labels, settings)
     stage.warn(*register_messages.suspicions(names, events.value, events.direction))
+    stage.warn(*register_messages.unused_exclusions(exclusions.unused))
+    stage.warn(*spike_messages.warnings(labels, events.value, events.times, events.units, from_sources=True))
 
     times = events.times.astype("datetime64[s]")
     results = {"value": events.value, "direction": events.direction, "match_distance_km": events.km}
@@ -51,6 +56,8 @@ def run(stage: StageRun) -> None:
         "dropped": json.dumps(account.record()),
         "skipped_files": json.dumps(list(skipped)),
     }
+    if peak_series:
+        dataset.attrs["peak_series"] = json.dumps(peak_series, ensure_ascii=False)
     stage.write(dataset)
     stage.report(*register_messages.summary(dataset, events, account))
 

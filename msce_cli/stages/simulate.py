@@ -7,7 +7,7 @@ import numpy as np
 from msce_cli.answers.chances import exceedance_chances
 from msce_cli.answers.fields import conditional_fields
 from msce_cli.answers.levels import Condition, eligible_events
-from msce_cli.answers.site_limits import common_limits, site_limits
+from msce_cli.answers.site_limits import by_return_period, common_limits, site_limits
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.datasets import build_dataset, site_coords
 from msce_cli.artefacts.kinds import LAPLACE, MARGINAL, POSTERIOR, REGISTERED, VALIDATION
@@ -20,7 +20,7 @@ from msce_cli.checks.by_distance import QUANTILES
 from msce_cli.dependence.stagewise.stagewise_fit import with_colocated
 from msce_cli.report import simulation_tables
 from msce_cli.report.figures import gallery, simulation_figure
-from msce_cli.report.messages import fit_messages, simulate_messages
+from msce_cli.report.messages import fit_messages, level_caveats, simulate_messages
 from msce_cli.stages.fit_input import read_fit
 from msce_cli.stages.inputs import read_margins, read_record
 from msce_cli.stages.stage_run import StageRun
@@ -44,7 +44,7 @@ def run(stage: StageRun) -> None:
     units, events = f" {readable_units(record.units[at[0]])}".rstrip(), eligible_events(study, record, settings)
     level = Condition(
         model.margins[at],
-        model.draws(at),
+        model.storms(at),
         events=events,
         bins=model.event_bin[events, *at],
         threshold=study.settings.threshold,
@@ -52,6 +52,9 @@ def run(stage: StageRun) -> None:
         units=units,
     ).resolve(settings.level)
     stage.warn(*simulate_messages.level_warnings(level))
+    yearly = by_return_period("simulate.limits", settings.limits, record.labels)
+    yearly[at] |= bool(settings.level.return_period_years)
+    stage.warn(*level_caveats.unseen_months(record, yearly))
     jit.compile_kernels()
     if settings.residuals == "observed" and (np.isfinite(limits) & study.left_out).any():
         fit = with_colocated(fit)
@@ -69,7 +72,7 @@ def run(stage: StageRun) -> None:
     dataset = build_dataset(variables.SIMULATED, results, coords)
     dataset.attrs = {
         "scenario": simulate_messages.scenario(settings, study, level, units),
-        "comment": "\n".join(simulate_messages.caveats(fit.study, settings)),
+        "comment": "\n".join(simulate_messages.caveats(fit.study, settings, record, yearly)),
         "method": study.settings.method,
         "residuals": settings.residuals,
         "uncounted": study.labels.marked(uncounted),

@@ -32,7 +32,6 @@ def test_every_artefact_opens_whole(name):
 @pytest.mark.parametrize(
     ("stage", "file_name", "variable"),
     [
-        ("marginal", "marginal.nc", "return_level"),
         ("transform", "laplace.nc", "laplace"),
         ("validate", "validation.nc", "conditional_mean"),
         ("simulate", "simulated.nc", "value"),
@@ -42,6 +41,20 @@ def test_each_later_stage_runs_from_them(old, stage, file_name, variable):
     (old / file_name).unlink()
     msce(stage, old / "config.yaml", "--set", "simulate.residuals=model")
     np.testing.assert_allclose(load(old / file_name)[variable], load(KEPT / file_name)[variable], rtol=1e-4, atol=1e-6)
+
+
+def test_the_old_margins_serve_return_periods_and_the_checks_and_can_be_made_again(old):
+    stored = load(KEPT / "marginal.nc").return_level
+    msce("simulate", old / "config.yaml", "--set", "simulate.at.return_period_years=10")
+    assert load(old / "simulated.nc").value.values[:, 0, 0] == pytest.approx(stored.values[0, 0, 0, 1], rel=1e-6)
+    assert (
+        "Margins"
+        in msce("validate", old / "config.yaml", "--set", "validate.figures=true")
+        + load(old / "validation.nc").findings
+    )
+    msce("marginal", old / "config.yaml")
+    remade = load(old / "marginal.nc").return_level
+    assert remade.dims == stored.dims and (remade[..., 2] > stored[..., 2]).all()
 
 
 @pytest.mark.parametrize("sampler", ["adaptive", "nuts"])

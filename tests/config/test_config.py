@@ -38,10 +38,10 @@ def test_any_editors_encoding(tmp_path, encoding):
 def test_aliases_merges_and_empty_sections(tmp_path):
     text = "fit:\nsources:\n  a: &a {format: grid, files: x.nc}\n  b: {<<: *a, files: [y.nc]}\n"
     settings = settings_of(tmp_path, text)
-    assert (settings.sources["b"].format, settings.sources["b"].files[0].path, settings.fit.nodes) == (
+    assert (settings.sources["b"].format, settings.sources["b"].files[0].path, settings.fit.chains) == (
         "grid",
         "y.nc",
-        6,
+        4,
     )
 
 

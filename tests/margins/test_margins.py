@@ -86,7 +86,7 @@ def test_penalised_fit_is_a_minimum_that_scipy_cannot_improve(seed):
 
 def test_thresholds_are_the_resamples_quantiles():
     rng = np.random.default_rng(0)
-    values, bins = rng.gamma(3, size=300).round(1), rng.choice(3, 300, p=[0.6, 0.37, 0.03])
+    values, bins = rng.gamma(3, size=300), rng.choice(3, 300, p=[0.6, 0.37, 0.03])
     drawn = rng.integers(300, size=300)
     thresholds = Series(values, bins, 3).exceedances(np.bincount(drawn, minlength=300)[None], np.array([0.83]))[1][0]
     own = [np.quantile(values[drawn][bins[drawn] == index], 0.83) for index in (0, 1)]
@@ -142,7 +142,7 @@ def test_every_series_gets_the_same_resamples(tmp_path):
 
 def test_short_return_periods_come_from_the_body(tmp_path):
     value = np.random.default_rng(0).gamma(3, size=3653)
-    fitted = fit_margins(tmp_path, value, return_periods=[0.001, 2 / 365.25], **ONE_BIN)[1]
+    fitted = fit_margins(tmp_path, value, time=daily(3 * 3653)[::3], return_periods=[0.001, 6 / 365.25], **ONE_BIN)[1]
     assert np.isnan(fitted.return_level[0]).all()
     assert fitted.return_level[1, 1] == pytest.approx(np.median(value), rel=0.01)
 

@@ -53,8 +53,14 @@ def test_era5_table_peaks_and_return_levels_agree_with_scipy(reference, tmp_path
     threshold = np.quantile(peaks, 0.8)
     shape, _, scale = stats.genpareto.fit(peaks[peaks > threshold] - threshold, floc=0)
     expected = threshold + stats.genpareto.isf(11 / (peaks > threshold).sum() / np.array([10, 100]), shape, scale=scale)
-    levels = load(tmp_path / "out/marginal.nc").return_level.sel(probability=0.5).values.ravel()
-    assert levels == pytest.approx(expected, rel=0.03)
+    fitted = load(tmp_path / "out/marginal.nc").squeeze()
+    by_bootstrap = fitted.threshold.values + stats.genpareto.isf(
+        1 / (fitted.rate.values * [[10], [100]]), fitted["shape"].values, scale=fitted.scale.values
+    )
+    assert np.median(by_bootstrap, axis=1) == pytest.approx(expected, rel=0.03)
+    # The likelihood is skewed toward heavier tails, so its median lies somewhat above its peak.
+    lower, middle, _ = fitted.return_level.values.T
+    assert (lower < expected).all() and (expected < middle).all() and (middle < expected * [1.05, 1.1]).all()
 
 
 def test_imos_tiles_join_into_passes_under_the_chosen_flags(reference, tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from source_files import hours_of, register, series, write_grid, write_track
 from support import ROOT, haversine, load, msce, sets
 
-from msce_cli.sources.matching.sampling import peaks
+from msce_cli.base.clusters import peaks
 
 CENTRES = [(0, 89.7), (180, 0), (-179.9, -60), (0, 50), (90, -89.9), (359.9, 72)]
 

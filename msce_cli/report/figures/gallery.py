@@ -185,7 +185,7 @@ def _of_the_margins(material: Material) -> list[Plate]:
         Plate(
             "marginal_quantiles",
             "Marginal quantile plots",
-            "The largest values against those of records simulated from the bootstrap fits. The dots should stay "
+            "The largest storms against those of records simulated from the fitted tails. The dots should stay "
             "in the 95% band; above it, the tail is too light.",
             margin_figures.quantile_plots,
         ),

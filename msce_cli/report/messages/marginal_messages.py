@@ -6,22 +6,25 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from msce_cli.base.arrays import Array
+from msce_cli.base.arrays import Array, marked
 from msce_cli.base.text import counted
 from msce_cli.margins import pareto
 from msce_cli.margins.bins import FEWEST_BIN_EVENTS
 from msce_cli.margins.distribution import RAREST, distance_from_laplace
 from msce_cli.margins.fitting import MarginFitter
 from msce_cli.margins.marginal_model import MarginalModel
+from msce_cli.report.messages import level_caveats, spike_messages
 
 
-def sampling_caveat(sampling: str) -> str:
-    reason = {
-        "passes": "Passes miss most storm peaks, so they lie below the true values.",
-        "regular": "Steps can miss storm peaks, so they may lie below the true values.",
-        "peaks": "Only the named series is at its own peak; for the others they lie below the true values.",
-    }.get(sampling, "Where those miss storm peaks, they lie below the true values.")
-    return f"Return values describe the sampled events only. {reason}"
+def comment(fitter: MarginFitter) -> str:
+    """What goes with the return values, wherever they are shown."""
+    lines = list(level_caveats.caveats(fitter.record, ~fitter.too_short))
+    if fitter.clustered.any():
+        lines.append(
+            "Exceedances cluster, so the return levels count storm peaks. The paper's distribution of the maximum, "
+            "return_value, counts every event, which raises it."
+        )
+    return " ".join(lines)
 
 
 def warnings(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[str]:
@@ -37,6 +40,15 @@ def warnings(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[str]:
         )
     if (ignored := lacking & ~fitter.directed & np.isfinite(fitter.record.directions).any(axis=0)).any():
         yield f"most values lack a direction, so the bins are seasons only for {labels.marked(ignored)}."
+    record = fitter.record
+    yield from spike_messages.warnings(labels, record.values, record.seconds, record.units, record.sampling != "None")
+    yield from level_caveats.unseen_months(record, ~fitter.too_short)
+    if (thin := _largest_in_thin_bins(fitter)).any():
+        yield (
+            f"the largest values fall in thin bins for {labels.marked(thin)}, so those return levels rest on very few "
+            "storms. Use the upper ends of their intervals, or marginal.direction_bins that keep the "
+            "rough sector whole."
+        )
     for quantity in range(len(labels.quantities)):
         yield from _thin_bins(fitter, quantity)
     if (widened := marginal["widened_bins"].values > 0).any():
@@ -50,7 +62,10 @@ def warnings(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[str]:
             f"{labels.marked(bounded)}."
         )
     if np.isnan(marginal["return_level"].values[~fitter.too_short]).any():
-        yield "a return period is too short for the record's rate of events, so its values are NaN."
+        yield (
+            "some return levels are NaN: the record has too few storms, or a period is shorter than the "
+            "time between them."
+        )
 
 
 def summary(marginal: xr.Dataset) -> Iterator[str]:
@@ -63,7 +78,8 @@ def summary(marginal: xr.Dataset) -> Iterator[str]:
     for quantity, fitted in enumerate(np.isfinite(marginal["penalty"].values)):
         if fitted.any():
             yield _describe(marginal.isel(quantity=quantity, location=fitted))
-    yield marginal.attrs["comment"]
+    if marginal.attrs["comment"]:
+        yield marginal.attrs["comment"]
 
 
 def transform_summary(model: MarginalModel, laplace: Array) -> Iterator[str]:
@@ -73,6 +89,16 @@ def transform_summary(model: MarginalModel, laplace: Array) -> Iterator[str]:
     )
     if widened := sum(any(part.widened for part in margin.parts) for margin in model.margins.values()):
         yield f"in {widened}, the largest values are held at the least tail probability, 1/({RAREST}n)"
+
+
+def _largest_in_thin_bins(fitter: MarginFitter) -> Array:
+    """The very largest, or a good part of the top ten."""
+    marks = np.zeros(fitter.too_short.shape, dtype=bool)
+    for at in marked(~fitter.too_short):
+        series = fitter.series(at, storms=True)
+        thin = series.thin[series.bins[np.argsort(-series.values)[:10]]]
+        marks[at] = thin[0] or thin.sum() >= 3
+    return marks
 
 
 def _thin_bins(fitter: MarginFitter, quantity: int) -> Iterator[str]:

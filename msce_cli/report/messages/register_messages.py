@@ -59,6 +59,8 @@ class DropAccount:
         reader = self._drops.readers[name]
         if gap == Gap.TOO_FAR:
             reason = self._too_far(name, worst)
+        elif gap == Gap.EXCLUDED:
+            reason = f"{name} has {self._cause(gap)}. Narrow it."
         elif gap == Gap.NO_TIME:
             period = describe_period(reader.findings[name].spans)
             reason = (
@@ -79,6 +81,7 @@ class DropAccount:
         return {
             Gap.TOO_FAR: f"nothing valid within max_distance_km ({self._settings.max_distance_km:g})",
             Gap.NO_TIME: f"no time within max_offset_minutes ({self._settings.max_offset_minutes:g})",
+            Gap.EXCLUDED: "values that register.exclude leaves out",
             Gap.INVALID: "only missing or rejected values",
         }[gap]
 
@@ -146,11 +149,18 @@ def reading_warnings(readers: list[SourceReader], skipped: dict[str, str]) -> It
         yield f"skipped {counted(len(skipped), 'unreadable file')}:" + "".join(f"\n  {why}" for why in skipped.values())
 
 
+def unused_exclusions(numbers: list[int]) -> Iterator[str]:
+    if numbers:
+        yield (
+            f"register.exclude: no value of any event fits entry {listing(numbers)} (counted from 0). Times are in UTC."
+        )
+
+
 def summary(registered: xr.Dataset, events: Events, account: DropAccount) -> Iterator[str]:
     yield (
         f"kept {len(events.times)} of {counted(registered.attrs['candidate_events'], 'event')} at "
         f"{counted(registered.sizes['location'], 'location')}, {describe_period(events.times)}; "
-        f"the sources cover {registered.attrs['years']:.2f} years"
+        f"they cover {registered.attrs['years']:.2f} years"
     )
     yield from account.lines()
     if events.off_peak is not None:

@@ -10,6 +10,8 @@ from msce_cli.artefacts.provenance import recorded
 from msce_cli.base.arrays import Array
 from msce_cli.config.schema import Simulate
 from msce_cli.dependence.study import Study
+from msce_cli.margins.record import Record
+from msce_cli.report.messages import level_caveats
 
 FEWEST_EVENTS = 10
 
@@ -58,10 +60,10 @@ def scenario(settings: Simulate, study: Study, level: Resolved, units: str) -> s
     return f"with {study.condition_label} {'above' if settings.above else 'at'} {words}"
 
 
-def caveats(study: Study, settings: Simulate) -> Iterator[str]:
+def caveats(study: Study, settings: Simulate, record: Record, yearly: Array) -> Iterator[str]:
+    """`yearly` marks the series whose level or limit is a return period."""
     if settings.residuals == "model":
         yield "On real records the paper's residuals understate joint extremes; simulate.residuals: observed does not."
-    if settings.level.return_period_years:
-        yield "The return period is that of the sampled events, whose level can lie below the true one."
+    yield from level_caveats.caveats(record, yearly)
     if study.left_out.any():
         yield "The other quantities at the conditioning location are left out; fit.colocated: true models them."

@@ -18,16 +18,21 @@ class Drops:
         self.kept = np.ones(len(candidates.times), dtype=bool)
         self.causes: list[tuple[str, Gap, int, Array]] = []  # quantity, gap, events, and events per location
         for name, matches in candidates.matches.items():
-            for gap in (Gap.TOO_FAR, Gap.NO_TIME, Gap.INVALID):
+            for gap in (Gap.TOO_FAR, Gap.NO_TIME, Gap.INVALID, Gap.EXCLUDED):
                 hit = (matches.gap == gap) & self.kept[:, None]
                 if hit.any():
                     self.causes.append((name, gap, int(hit.any(axis=1).sum()), hit.sum(axis=0)))
                     self.kept &= ~hit.any(axis=1)
 
     def covered_years(self) -> float:
-        """The time that all quantities cover, less long stretches in which every event was dropped."""
+        """For passes, the time that all quantities cover, less long stretches in which every event was dropped."""
+        if self.candidates.years is not None:
+            # Steps shorter than the sources' own are dropped between those, and lose no time.
+            times = self.candidates.times
+            asked, found = time_spans.regular_step(times), time_spans.regular_step(times[self.kept])
+            return self.candidates.years * min(1, float(self.kept.mean()) * (found / asked if asked and found else 1))
         spans = [self.readers[name].findings[name].spans for name in self.candidates.matches]
-        common = spans[0] if self.candidates.covered is None else self.candidates.covered
+        common = spans[0]
         for own in spans:
             common = time_spans.common(common, own)
         edges = np.flatnonzero(np.diff(np.concatenate([[True], self.kept, [True]]))).reshape(-1, 2)

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msce_cli.base import clusters
 from msce_cli.base.arrays import Array
+from msce_cli.base.labels import Labels
 from msce_cli.config.schema import Register
 from msce_cli.sources.matching import sampling
 from msce_cli.sources.matching.drops import Drops
@@ -19,12 +21,13 @@ class Events(NamedTuple):
     off_peak: int | None  # passes left out for not being a storm's peak
 
 
-def kept_events(drops: Drops, names: list[str], settings: Register) -> Events:
+def kept_events(drops: Drops, labels: Labels, settings: Register) -> Events:
+    names = labels.quantities
     candidates, kept, off_peak = drops.candidates, np.flatnonzero(drops.kept), None
     if sampling.peaks_among_passes(settings, list(drops.readers.values())):
-        name, location = sampling.peak_series(settings, names, candidates.matches[names[0]].value.shape[1])
+        name, location = sampling.peak_series(settings, labels)
         series = candidates.matches[name].value[kept, location]
-        chosen = sampling.peaks(candidates.times[kept], series, 3600 * settings.peaks.separation_hours)
+        chosen = clusters.peaks(candidates.times[kept], series, 3600 * settings.peaks.separation_hours)
         kept, off_peak = kept[chosen], len(kept) - len(chosen)
     value, direction, km = (
         np.stack([getattr(candidates.matches[name], part)[kept] for name in names], axis=1)

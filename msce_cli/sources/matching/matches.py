@@ -17,6 +17,7 @@ class Gap(IntEnum):
     TOO_FAR = 1
     NO_TIME = 2
     INVALID = 3
+    EXCLUDED = 4
 
 
 @dataclass

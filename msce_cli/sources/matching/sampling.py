@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msce_cli.base import time_spans
+from msce_cli.base import clusters, time_spans
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
 from msce_cli.base.labels import Labels
@@ -15,6 +15,7 @@ from msce_cli.sources.formats.contents import Contents
 from msce_cli.sources.matching import grids, swaths
 from msce_cli.sources.matching.bindings import Binding
 from msce_cli.sources.matching.cells import Cells
+from msce_cli.sources.matching.exclusions import Exclusions
 from msce_cli.sources.matching.locations import Locations
 from msce_cli.sources.matching.matches import Gap, Matches, check_size
 from msce_cli.sources.matching.source_reader import Findings, SourceReader
@@ -25,37 +26,45 @@ class Candidates(NamedTuple):
 
     times: Array
     matches: dict[str, Matches]
-    covered: Array | None = None  # spans, where the sampling knows better than the sources' time axes
+    # That all of them stand for. None for passes, whose gaps are their nature.
+    years: float | None
 
 
 def sample(
-    settings: Register, readers: list[SourceReader], sites: Mapping[str, Locations], names: list[str]
+    settings: Register,
+    readers: list[SourceReader],
+    sites: Mapping[str, Locations],
+    labels: Labels,
+    exclusions: Exclusions,
 ) -> Candidates:
     gap, offset = 60 * settings.pass_gap_minutes, 60 * settings.max_offset_minutes
     leader = _pass_source(readers) if settings.sampling != "regular" else None
     matches: dict[str, Matches] = {}
-    covered = None
+    years = None
     if leader is not None and leader.is_swath:
         times, matches = swaths.passes(leader, sites[leader.name], gap)
     elif leader is not None:
         times = _own_times(leader, sites[leader.name], leader.fields[0].name)
     elif settings.sampling == "regular":
         times = _regular_times(readers, sites, settings.step_hours)
+        years = len(times) * round(3600 * settings.step_hours) / time_spans.YEAR
     elif settings.sampling == "peaks":
-        times, covered = _series_peaks(settings, readers, sites, names)
+        times, years = _series_peaks(settings, readers, sites, labels, exclusions)
     else:
         raise MsceError(
             "register.sampling is passes, which needs a swath or msce-mat source, and no quantity uses one. "
             "Set register.sampling to peaks or regular."
         )
-    check_size(len(times), len(names) * len(sites[readers[0].name]))
+    check_size(len(times), len(labels.quantities) * len(labels.sites))
     for reader in readers:
         if len(times) and reader.fields[0].name not in matches:
             if reader.is_swath:
                 matches |= swaths.at_times(reader, sites[reader.name], gap, times, offset)
             else:
                 matches |= grids.at_times(reader, sites[reader.name], times, offset)
-    return Candidates(times, matches, covered)
+    for name, own in matches.items():
+        exclusions.apply(name, times, own, np.arange(len(labels.sites)))
+    return Candidates(times, matches, years)
 
 
 def _pass_source(readers: list[SourceReader]) -> SourceReader | None:
@@ -67,40 +76,25 @@ def peaks_among_passes(settings: Register, readers: list[SourceReader]) -> bool:
     return settings.sampling == "peaks" and _pass_source(readers) is not None
 
 
-def peak_series(settings: Register, names: list[str], locations: int) -> tuple[str, int]:
-    labels = Labels(names, [""] * locations)
+def peak_series(settings: Register, labels: Labels) -> tuple[str, int]:
     quantity, location = labels.find_series("register.peaks", settings.peaks.quantity, settings.peaks.location)
-    return names[quantity], location
-
-
-def peaks(times: Array, values: Array, separation: float) -> Array:
-    """Indexes at which `values` is the largest within `separation` on either side; the first, in a tie."""
-    if not len(times):
-        return np.empty(0, dtype=int)
-    # By rank, the earlier of equal values counts as the larger.
-    rank = np.empty(len(values), dtype=np.int64)
-    rank[np.argsort(-values, kind="stable")] = np.arange(len(values))
-    first, last = (
-        np.searchsorted(times, times - separation),
-        np.searchsorted(times, times + separation, "right"),
-    )
-    # Each window's best rank is the better of two stretches whose length is a power of two.
-    best, stretch_best, width = rank.copy(), rank, 1
-    while (fits := last - first >= width).any():
-        best[fits] = np.minimum(stretch_best[first[fits]], stretch_best[last[fits] - width])
-        stretch_best, width = np.minimum(stretch_best[:-width], stretch_best[width:]), 2 * width
-    return np.flatnonzero(best == rank)
+    return labels.quantities[quantity], location
 
 
 def _series_peaks(
-    settings: Register, readers: list[SourceReader], sites: Mapping[str, Locations], names: list[str]
-) -> tuple[Array, Array]:
-    """Only the named series is ever held whole."""
-    name, location = peak_series(settings, names, len(sites[readers[0].name]))
+    settings: Register,
+    readers: list[SourceReader],
+    sites: Mapping[str, Locations],
+    labels: Labels,
+    exclusions: Exclusions,
+) -> tuple[Array, float]:
+    """Their times, and the years in which the series was observed. Only that series is ever held whole."""
+    name, location = peak_series(settings, labels)
     reader = next(reader for reader in readers if name in [each.name for each in reader.fields])
     site = sites[reader.name].only(location)
     times = _own_times(reader, site, name)
     series = grids.at_times(reader, site, times, 0, only=name)[name]
+    exclusions.apply(name, times, series, np.array([location]))
     valid = series.gap[:, 0] == Gap.NONE
     if not valid.any():
         nearest = float(np.min(reader.findings[name].nearest_km))
@@ -112,7 +106,11 @@ def _series_peaks(
             f"{sites[reader.name].describe(location)} ({found}). Move it, or raise register.max_distance_km."
         )
     times, values = times[valid], series.value[valid, 0]
-    return times[peaks(times, values, 3600 * settings.peaks.separation_hours)], time_spans.spans_of(times)
+    separation = 3600 * settings.peaks.separation_hours
+    # A record's own step is no gap, however short the separation.
+    longest_gap = max(separation, 1.5 * np.median(np.diff(times))) if len(times) > 1 else separation
+    years = time_spans.years(time_spans.spans_of(times, longest_gap))
+    return times[clusters.peaks(times, values, separation)], years
 
 
 def _own_times(reader: SourceReader, sites: Locations, quantity: str) -> Array:

@@ -1,0 +1,39 @@
+"""What `register` and `marginal` say of isolated spikes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import yaml
+
+from msce_cli.base.arrays import Array, marked
+from msce_cli.base.labels import Labels
+from msce_cli.base.text import readable_units
+from msce_cli.margins.spikes import spikes
+
+MOST_SHOWN = 8
+
+
+def warnings(
+    labels: Labels, values: Array, seconds: Array | None, units: list[str], from_sources: bool
+) -> Iterator[str]:
+    """`values` is (event, quantity, location). Only those `from_sources` can be left out through the config."""
+    found = [(at, event) for at in marked(np.isfinite(values).any(axis=0)) for event in spikes(values[:, *at], seconds)]
+    lines = []
+    for at, event in found[:MOST_SHOWN]:
+        value = float(f"{values[event, *at]:g}")
+        when = f"event {event}" if seconds is None else str(np.datetime64(int(seconds[event]) // 60, "m"))
+        size = f"{value:g} {readable_units(units[at[0]])}".strip()
+        lines.append(f"\n  {labels.series(*at)} is {size} at {when.replace('T', ' ')}")
+        if from_sources:
+            entry = {
+                "quantity": labels.quantities[at[0]],
+                "location": labels.sites[at[1]] or at[1],
+                "time": when,
+                "value": value,
+            }
+            lines[-1] += f": {yaml.safe_dump(entry, default_flow_style=True, sort_keys=False, width=10**6).strip()}"
+    if len(found) > MOST_SHOWN:
+        lines.append(f"\n  and {len(found) - MOST_SHOWN} more")
+    if found:
+        remedy = "list it under register.exclude, as shown" if from_sources else "set it to NaN in registered.nc"
+        yield f"an isolated spike can multiply the return levels. If one of these is a fault, {remedy}:{''.join(lines)}"
