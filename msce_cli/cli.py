@@ -201,8 +201,9 @@ def sweep(config: Any, on_slurm: bool, dry_run: bool, status: bool, figures: boo
 @main.command(hidden=True)
 @click.argument("plan", type=click.Path(path_type=Path))
 @click.argument("place", type=int, required=False)
-def sweep_job(plan: Path, place: int | None) -> None:
+@click.option("--out-of-time", is_flag=True, help="Run nothing, and fail if the case would gain nothing by a requeue.")
+def sweep_job(plan: Path, place: int | None, out_of_time: bool) -> None:
     """What a Slurm job runs: the case at PLACE in the plan, or else the gathering."""
     from msce_cli.batch import slurm
 
-    slurm.run_job(plan, place)
+    slurm.run_job(plan, place, out_of_time)

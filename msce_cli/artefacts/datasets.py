@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from msce_cli.artefacts import variables
-from msce_cli.artefacts.variables import COORDINATES, Variable
+from msce_cli.artefacts.variables import AXES, COORDINATES, Variable
 from msce_cli.base.geo import wrap_longitude
 from msce_cli.base.labels import Labels
 
@@ -20,12 +20,10 @@ def build_dataset(declared: Mapping[str, Variable], values: Mapping[str, Any], c
         attrs["standard_name"] = variables.STANDARD_NAMES.get(name)
         return xr.Variable(variable.dims, _plain(data), {key: text for key, text in attrs.items() if text})
 
+    known = COORDINATES | AXES
     return xr.Dataset(
         {name: described(name, declared[name], data) for name, data in values.items()},
-        {
-            name: described(name, COORDINATES[name], data) if name in COORDINATES else _plain(data)
-            for name, data in coords.items()
-        },
+        {name: described(name, known[name], data) if name in known else _plain(data) for name, data in coords.items()},
     )
 
 

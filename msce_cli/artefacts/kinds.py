@@ -11,6 +11,7 @@ class Artefact(NamedTuple):
     file_name: str
     stage: str
     variables: Mapping[str, Variable]
+    title: str
     group: str | None = None
 
     def declared(self, attrs: Mapping[Any, Any]) -> Mapping[str, Variable]:
@@ -18,10 +19,10 @@ class Artefact(NamedTuple):
         return variables.STAGEWISE if self.group and attrs.get("method") == "stagewise" else self.variables
 
 
-REGISTERED = Artefact("registered.nc", "register", variables.REGISTERED)
-MARGINAL = Artefact("marginal.nc", "marginal", variables.MARGINAL)
-LAPLACE = Artefact("laplace.nc", "transform", variables.LAPLACE)
-POSTERIOR = Artefact("posterior.nc", "fit", variables.POSTERIOR, "posterior")
-VALIDATION = Artefact("validation.nc", "validate", variables.VALIDATION)
-SIMULATED = Artefact("simulated.nc", "simulate", variables.SIMULATED)
-SWEEP = Artefact("sweep.nc", "sweep", variables.SWEEP)
+REGISTERED = Artefact("registered.nc", "register", variables.REGISTERED, "Events matched to the locations")
+MARGINAL = Artefact("marginal.nc", "marginal", variables.MARGINAL, "Marginal tails and return values")
+LAPLACE = Artefact("laplace.nc", "transform", variables.LAPLACE, "Events on the standard Laplace scale")
+POSTERIOR = Artefact("posterior.nc", "fit", variables.POSTERIOR, "Draws of the dependence model", "posterior")
+VALIDATION = Artefact("validation.nc", "validate", variables.VALIDATION, "Checks of the fitted model")
+SIMULATED = Artefact("simulated.nc", "simulate", variables.SIMULATED, "Simulated conditional fields")
+SWEEP = Artefact("sweep.nc", "sweep", variables.SWEEP, "The cases of a sweep")

@@ -22,15 +22,23 @@ TIME_ENCODING = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gre
 
 def write_artefact(artefact: Artefact, folder: Path, dataset: xr.Dataset, **groups: xr.Dataset) -> Path:
     path = folder / artefact.file_name
-    dataset = dataset.assign_attrs(digest=content_digest(dataset))
-    encoding = {"time": TIME_ENCODING} if "time" in dataset.variables else {}
+    dataset = _encoded(dataset).assign_attrs(title=artefact.title, digest=content_digest(dataset))
     with storage.atomic_write(path) as temporary:
         if artefact.group is None:
-            dataset.to_netcdf(temporary, engine="netcdf4", encoding=encoding)
+            dataset.to_netcdf(temporary, engine="netcdf4")
         else:
-            tree = {"/": xr.Dataset(attrs=dataset.attrs), artefact.group: dataset, **groups}
+            tree = {"/": xr.Dataset(attrs=dataset.attrs), artefact.group: dataset}
+            tree |= {name: _encoded(group) for name, group in groups.items()}
             xr.DataTree.from_dict(tree).to_netcdf(temporary, engine="netcdf4")
     return path
+
+
+def _encoded(dataset: xr.Dataset) -> xr.Dataset:
+    """CF allows no missing values in a coordinate, but xarray gives every float a _FillValue."""
+    dataset = dataset.copy()
+    for name in dataset.coords:
+        dataset.variables[name].encoding = {"_FillValue": None} | (TIME_ENCODING if name == "time" else {})
+    return dataset
 
 
 def missing_artefact(artefact: Artefact, folder: Path) -> MsceError:

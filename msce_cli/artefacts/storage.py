@@ -16,11 +16,11 @@ from msce_cli.base.errors import MsceError
 ABANDONED_SECONDS = 3600
 
 
-def make_folder(folder: Path) -> None:
+def make_folder(folder: Path, remedy: str = "Choose another folder with --out.") -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise MsceError(f"Cannot create {folder}: {error.strerror}. Choose another folder with --out.") from error
+        raise MsceError(f"Cannot create {folder}: {error.strerror}. {remedy}") from error
 
 
 @contextlib.contextmanager

@@ -32,6 +32,26 @@ COORDINATES = {
     "distance_km": _extra("location", "distance from the conditioning location", "km"),
     "period": _extra("period", "return period in years", "year"),
 }
+# Coordinates that only label a dimension. They are described when written, and not checked when read.
+AXES = {
+    name: _extra(name, long_name, units)
+    for name, long_name, units in (
+        ("case", "number of the case", None),
+        ("chain", "number of the chain", None),
+        ("count", "number of sites that exceed a limit", "1"),
+        ("cross_pair", "pair of different quantities", None),
+        ("draw", "number of the draw", None),
+        ("level", "level, as a probability", "1"),
+        ("node", "number of the node", None),
+        ("pair", "pair of quantities", None),
+        ("parameter", "name of the parameter", None),
+        ("probability", "probability of the quantile", "1"),
+        ("rank", "rank from the top", "1"),
+        ("relative_penalty", "relative penalty on the variance of the scales", "1"),
+        ("statistic", "mean, or end of the 95% interval", None),
+        ("trial_threshold", "trial threshold, as a probability", "1"),
+    )
+}
 STANDARD_NAMES = {"lon": "longitude", "lat": "latitude", "time": "time"}
 
 UNITS = {"units": _extra("quantity", "units of each quantity", None)}
@@ -168,6 +188,7 @@ SWEEP = {
     "span_km": _extra("case", "distance up to which decay is sought", "km"),
     "condition_quantity": _extra("case", "conditioning quantity", None),
     "condition_location": _extra("case", "conditioning location", None),
+    "condition_name": _extra("case", "name of the conditioning location", None),
     "method": _extra("case", "joint or stagewise", None),
     "held_out_count_ratio": _extra("case statistic", VALIDATION["held_out_count_ratio"].long_name),
     "held_out_above_95": _extra("case statistic", VALIDATION["held_out_above_95"].long_name),

@@ -4,6 +4,7 @@ import contextlib
 import math
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -13,7 +14,9 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing import connection
+from multiprocessing.reduction import ForkingPickler
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
 from msce_cli.base import console
@@ -26,13 +29,15 @@ Result = TypeVar("Result")
 CONTEXT: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
 POLL_SECONDS = 0.2
 SECONDS_TO_SAVE = 5
+MOST_ON_WINDOWS = 61
 
 _job: Any = None
 
 
 def available() -> int:
     """MSCE_WORKERS, or else the least of the CPU affinity, Slurm's allocation and a container's quota."""
-    if _job is not None:
+    # A daemon, such as a worker of the caller's own pool, may not have children.
+    if _job is not None or multiprocessing.current_process().daemon:
         return 1
     if chosen := os.environ.get("MSCE_WORKERS"):
         if not chosen.isdecimal() or int(chosen) < 1:
@@ -59,16 +64,17 @@ def parallel_map(
     job: Callable[[Item], Result], items: Sequence[Item], while_waiting: Callable[[], object] = lambda: None
 ) -> Iterator[Result]:
     """`job` of each item, in order. Only a few results are held at a time."""
-    count = min(available(), len(items))
+    count = min(available(), len(items), MOST_ON_WINDOWS if sys.platform == "win32" else len(items))
     if count <= 1:
         yield from map(job, items)
         return
-    pool = ProcessPoolExecutor(count, CONTEXT, _start_worker, (job, os.getpid()))
+    pool = ProcessPoolExecutor(count, CONTEXT, _start_worker, (_Parcel(job), os.getpid()))
     others = set(multiprocessing.active_children())
     pending: deque[Future[Result]] = deque()
     try:
         for place, item in enumerate(items):
-            pending.append(pool.submit(_run_job, item))
+            with _main_hidden():
+                pending.append(pool.submit(_run_job, item))
             while len(pending) > (8 * count if place < len(items) - 1 else 0):
                 while not wait([pending[0]], POLL_SECONDS).done:
                     while_waiting()
@@ -94,6 +100,32 @@ def map_with_progress(label: str, job: Callable[[Item], Result], items: Sequence
     return results
 
 
+@contextlib.contextmanager
+def _main_hidden() -> Iterator[None]:
+    """A spawned worker would first run the caller's script, and so the whole study. Our jobs need nothing from it."""
+    main = sys.modules["__main__"]
+    if CONTEXT.get_start_method() != "fork":
+        sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+
+
+class _Parcel:
+    """A job, which reaches a spawned worker as plain bytes.
+
+    The parent blocks until a worker has read all that it is sent, and for ever if that worker dies first.
+    So the job's slow imports must come after the reading, not in the middle of it.
+    """
+
+    def __init__(self, job: Callable[[Any], Any]) -> None:
+        self.job = job
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return bytes, (bytes(ForkingPickler.dumps(self.job)),)
+
+
 def _stop(processes: set[Any]) -> None:
     """Politely first, so that a worker in the middle of a chain saves it."""
     deadline = time.monotonic() + SECONDS_TO_SAVE
@@ -104,13 +136,13 @@ def _stop(processes: set[Any]) -> None:
         worker.kill()
 
 
-def _start_worker(job: Callable[[Any], Any], parent: int) -> None:
+def _start_worker(parcel: _Parcel | bytes, parent: int) -> None:
     global _job
-    _job = job
-    one_blas_thread()
     # Ctrl-C reaches the whole process group, and the parent answers for it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
+    _job = pickle.loads(parcel) if isinstance(parcel, bytes) else parcel.job
+    one_blas_thread()
 
 
 def _die_with(parent: int) -> None:

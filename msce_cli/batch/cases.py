@@ -110,6 +110,12 @@ class Case:
         except MsceError:
             return False
 
+    def saved_since(self, nanoseconds: int) -> bool:
+        """Whether any of its artefacts or checkpoints is newer, be it by another case that shares them."""
+        paths = [self.homes[name] / STAGES[name].writes.file_name for name in self.stages]
+        paths += self.homes["fit"].glob("checkpoints/chain-*.h5")
+        return any(path.exists() and path.stat().st_mtime_ns > nanoseconds for path in paths)
+
     def _adopt(self, name: str) -> None:
         """What `msce run` has already made for the same settings need not be made again."""
         file_name = STAGES[name].writes.file_name

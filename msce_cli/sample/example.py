@@ -1,6 +1,7 @@
 """The sample's files. `python -m msce_cli.sample.example DIR` writes the data alone."""
 
 import sys
+from collections.abc import Collection
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -20,19 +21,29 @@ TRACK_START, TRACK_END = (-19.6, 55.6), (-9.9, 62.4)
 # Points of the transect, for a study without the satellite.
 PLATFORMS = {"A": (-19.0, 56.0), "B": (-17.8, 57.2), "C": (-15.9, 57.6), "D": (-15.1, 59.3), "E": (-12.5, 60.6)}
 ABOUT = {"Conventions": "CF-1.10", "source": "Synthetic data made by msce. They describe no real sea."}
+SWATH, HINDCAST = "swath/synthetic_swath_{}.nc", "hindcast/synthetic_hindcast_{}.nc"
+PLATFORM = "platforms/synthetic_platform_{}.csv"
 
 
 def write_study(folder: Path) -> None:
-    config = folder / "config.yaml"
-    for path in (config, folder / "sample_data"):
-        if path.exists():
-            raise MsceError(f"{path} is already there, and would be overwritten. Choose another folder.")
-    write_data(folder / "sample_data")
+    """The config comes last, so data without one were left by an attempt that failed, and are completed."""
+    config, data = folder / "config.yaml", folder / "sample_data"
+    if config.exists():
+        raise MsceError(f"{config} is already there, and would be overwritten. Choose another folder.")
+    ours = {data / name.format(FIRST_YEAR + year) for name in (SWATH, HINDCAST) for year in range(YEARS)}
+    ours |= {data / PLATFORM.format(name) for name in PLATFORMS}
+    present = {path for path in data.rglob("[!.]*") if not path.is_dir()}
+    if others := present - ours:
+        raise MsceError(f"{data} is already there, with other files such as {min(others)}. Choose another folder.")
+    for each in sorted({path.parent for path in ours}):
+        storage.make_folder(each, "Choose another folder.")
+    # Files appear only once they are whole, so none needs to be overwritten.
+    write_data(data, keep=present)
     storage.write_bytes(config, files("msce_cli.sample").joinpath("config.yaml").read_bytes())
     console.result(f"init: wrote {config}, and synthetic data in {folder / 'sample_data'}\n  next: msce run {config}")
 
 
-def write_data(folder: Path) -> None:
+def write_data(folder: Path, keep: Collection[Path] = ()) -> None:
     weather, rng = Weather(YEARS, generator(SEED, "weather")), generator(SEED, "satellite")
     with console.progress("init", YEARS) as advance:
         for year in range(FIRST_YEAR, FIRST_YEAR + YEARS):
@@ -40,11 +51,13 @@ def write_data(folder: Path) -> None:
                 np.datetime64(f"{each}-01-01") - np.datetime64(f"{FIRST_YEAR}-01-01") for each in (year, year + 1)
             )
             days = np.arange(first.astype(int), last.astype(int))
-            _save(folder / "swath" / f"synthetic_swath_{year}.nc", _swath(weather, days, rng))
-            _save(folder / "hindcast" / f"synthetic_hindcast_{year}.nc", _hindcast(weather, days))
+            for name, dataset in {SWATH: _swath(weather, days, rng), HINDCAST: _hindcast(weather, days)}.items():
+                if (path := folder / name.format(year)) not in keep:
+                    _save(path, dataset)
             advance(1)
     for name, table in _platform_tables(weather).items():
-        storage.write_bytes(folder / "platforms" / f"synthetic_platform_{name}.csv", table.encode())
+        if (path := folder / PLATFORM.format(name)) not in keep:
+            storage.write_bytes(path, table.encode())
 
 
 def _packed(dims: str, values: Array, step: float, units: str, standard_name: str) -> xr.Variable:

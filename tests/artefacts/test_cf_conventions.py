@@ -1,0 +1,36 @@
+"""What the IOOS compliance-checker asks for under CF-1.10, here in every group and not only the root."""
+
+import netCDF4
+import numpy as np
+import pytest
+from support import sets
+
+from msce_cli.artefacts.variables import AXES, COORDINATES
+
+
+def faults(group):
+    for name, variable in group.variables.items():
+        if not getattr(variable, "long_name", ""):
+            yield f"{name} has no long_name"
+        if name in AXES.keys() | COORDINATES.keys() and variable.ndim == 1 and "_FillValue" in variable.ncattrs():
+            yield f"{name} has a _FillValue"
+        if variable.dimensions == (name,) and variable.dtype is not str:
+            steps = np.diff(variable[:])
+            if not ((steps > 0).all() or (steps < 0).all()):
+                yield f"{name} is not monotonic"
+    for child in group.groups.values():
+        yield from faults(child)
+
+
+@pytest.mark.parametrize("method", ["joint", "stagewise"])
+def test_every_artefact_follows_cf(sample, method):
+    chosen = sets("fit.method=stagewise", "fit.resamples=20") if method == "stagewise" else []
+    for command in ("run", "simulate"):
+        sample(command, *chosen, *sets("simulate.samples=200"))
+    sample("sweep", *chosen, *sets("sweep.fit.threshold=[0.75]"))
+    paths = list(sample.out.glob("*.nc"))
+    assert len(paths) == 7
+    for path in paths:
+        with netCDF4.Dataset(path) as file:
+            assert file.Conventions == "CF-1.10" and file.title and file.history
+            assert not list(faults(file)), path.name
