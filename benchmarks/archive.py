@@ -6,6 +6,8 @@ from pathlib import Path
 
 import netCDF4
 import numpy as np
+import pandas as pd
+import yaml
 from measure import msce, report
 
 from msce_cli.base import geo
@@ -66,6 +68,32 @@ def write_archive(folder: Path, count: int) -> None:
             file["time"].units = "hours since 2015-01-01"
             for name, values in fields.items():
                 file.createVariable(name, "f4", tuple(axes))[:] = values
+
+
+def buoys(scratch: Path, count: int = 10, years: int = 40) -> None:
+    """Hourly text files laid out like NDBC's, one for each buoy and year."""
+    rng, entries = np.random.default_rng(0), []
+    header = "#YY  MM DD hh mm WDIR WSPD GST  WVHT   DPD   APD MWD   PRES  ATMP  WTMP  DEWP  VIS  TIDE\n"
+    header += "#yr  mo dy hr mn degT m/s  m/s     m   sec   sec degT   hPa  degC  degC  degC   mi    ft\n"
+    row = "{:3.0f} {:4.1f} 99.0 {:5.2f} 10.00  7.00 {:3.0f} 1015.0  10.0  11.0 999.0 99.0 99.00\n"
+    for buoy in range(count):
+        waves = np.where(rng.random(8784) < 0.02, 99, rng.gamma(4, 0.5, 8784))
+        rows = list(map(row.format, rng.uniform(0, 360, 8784), rng.gamma(4, 2, 8784), waves, rng.uniform(0, 360, 8784)))
+        for year in range(1980, 1980 + years):
+            times = pd.date_range(str(year), str(year + 1), freq="h", inclusive="left").strftime("%Y %m %d %H 00 ")
+            (scratch / f"4600{buoy}h{year}.txt").write_text(header + "".join(map(str.__add__, times, rows)))
+        entries.append({"path": f"4600{buoy}h*.txt", "lon": -125, "lat": 40 + buoy})
+    began = time.perf_counter()
+    for path in scratch.glob("*.txt"):
+        pd.read_csv(path, sep=r"\s+", skiprows=[1])
+    reading = time.perf_counter() - began
+    sections = {"sources": {"buoys": {"format": "ndbc", "files": entries}}}
+    sections["quantities"] = {name: {"source": "buoys", "field": name} for name in ("wind", "wave")}
+    for sampling in ({"sampling": "peaks"}, {"sampling": "regular", "step_hours": 1}):
+        (scratch / "config.yaml").write_text(yaml.safe_dump(sections | {"register": sampling}))
+        run = msce("register", scratch / "config.yaml")
+        text = f"{run.seconds:.1f} s, {run.seconds / reading:.2f} × pandas' {reading:.1f} s, {run.megabytes:.0f} MB"
+        report(f"{count} buoys × {years} years, {sampling['sampling']}", text)
 
 
 def read_only(folder: Path) -> float:

@@ -27,6 +27,7 @@ USUAL = {
     "growth": fitting.growth,
     "stagewise": fitting.stagewise,
     "archive": archive.run,
+    "buoys": archive.buoys,
     "held-out": calibration.held_out,
     "quantiles": calibration.quantiles,
     "independent-sites": calibration.independent_sites,

@@ -32,7 +32,7 @@ def gather(config: Config, cases: list[Case]) -> Path:
     ]
     if not any(done):
         raise MsceError(f"sweep: none of the {len(cases)} cases has finished; {problems[0]}")
-    dataset = _stacked(rows)
+    dataset = _with_sites(_stacked(rows), [row for row in rows if row.attrs])
     names = {key: _variable_name(key) for key in config.settings.sweep}
     for key, name in names.items():
         dataset[name] = ("case", _column([case.overrides[key] for case in cases]), {"long_name": f"the case's {key}"})
@@ -81,6 +81,7 @@ def _row(case: Case) -> xr.Dataset:
         "condition_location": float(labels_of(validation).find_site("fit.condition", fit.condition.location)),
     }
     values |= {
+        "condition_name": labels_of(validation).sites[int(values["condition_location"])],
         "condition_quantity": fit.condition.quantity or names[0],
         "status": "done",
         "message": validation.attrs["verdict"],
@@ -90,7 +91,8 @@ def _row(case: Case) -> xr.Dataset:
         for name in ("quantity", "location", "node", "pair", "cross_pair")
         if name in posterior.coords
     }
-    return _as_row(case, values, coords | {"statistic": STATISTICS}).assign_attrs(digest=validation.attrs["digest"])
+    row = _as_row(case, values, coords | {"statistic": STATISTICS})
+    return row.assign_attrs(digest=validation.attrs["digest"], sites=labels_of(validation).sites)
 
 
 def _empty_row(case: Case) -> xr.Dataset:
@@ -99,7 +101,7 @@ def _empty_row(case: Case) -> xr.Dataset:
         if case.failure
         else {"status": "missing", "message": "it has not finished. Sweep again."}
     )
-    return _as_row(case, status | {"condition_quantity": "", "method": ""}, {})
+    return _as_row(case, status | {"condition_quantity": "", "condition_name": "", "method": ""}, {})
 
 
 def _as_row(case: Case, values: dict[str, Any], coords: dict[str, Any]) -> xr.Dataset:
@@ -121,6 +123,14 @@ def _stacked(rows: list[xr.Dataset]) -> xr.Dataset:
             values[name] = [row[name].reindex(own).values[0] if name in row else nothing for row in rows]
     present = {name: labels for name, labels in coords.items() if labels}
     return build_dataset(variables.SWEEP, values, present | {"case": np.arange(len(rows))})
+
+
+def _with_sites(dataset: xr.Dataset, done: list[xr.Dataset]) -> xr.Dataset:
+    """With their names, where all cases agree on them."""
+    sites = done[0].attrs["sites"]
+    if "location" not in dataset.dims or not any(sites) or any(row.attrs["sites"] != sites for row in done):
+        return dataset
+    return dataset.assign_coords(name=build_dataset({}, {}, {"name": sites})["name"].variable)
 
 
 def _variable_name(key: str) -> str:

@@ -21,10 +21,11 @@ class Reading(NamedTuple):
 
 
 class Flag(NamedTuple):
-    variable: str
+    variable: str  # alternatives apart by |, with {} for the name of the variable that it judges
     accept: tuple[int, ...] | None = None  # whole values
     reject: tuple[int, ...] = ()  # bit masks
     usual: bool = True  # its absence deserves a warning
+    only_zeros: bool = False  # it rejects no value but 0
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,10 @@ class Product:
     flags: Mapping[str, Flag] = field(default_factory=dict)
     select: Mapping[str, float] = field(default_factory=dict)
     first_of_repeated_columns: bool = False
+    # The direction has a sensor of its own, so a value counts without it.
+    direction_optional: bool = False
+    # Its group is the station's name, in the name of a file.
+    station_in_file_name: str = ""
     # `inspect` recognises a file that has a variable for every pattern of one of these.
     signatures: tuple[tuple[str, ...], ...] = ()
 
@@ -62,6 +67,42 @@ FORMATS: dict[str, Product] = {
         conventions={"MetWndDrc": "to", "Nor(Wnd|Wav)Drc": "from"},
         signatures=(("Tim", "LngLtt"),),
     ),
+    "ndbc": Product(
+        "stations",
+        fields={"wind": (Reading("WSPD", "WDIR"), Reading("WSPD", "WD")), "wave": (Reading("WVHT", "MWD"),)},
+        kinds={"WSPD|GST": "wind", "WVHT": "wave"},
+        conventions={"WDIR|WD|MWD": "from"},
+        direction_optional=True,
+        station_in_file_name=r"(\w{5})(?:h\d{4}|[1-9a-c]\d{4}|\.|_5day).*",
+        signatures=(("WSPD", "WVHT", "WDIR|WD", "YY|YYYY"),),
+    ),
+    "cmems-insitu": Product(
+        "stations",
+        fields={
+            "wind": (Reading("WSPD", "WDIR"),),
+            "wave": tuple(
+                Reading(height, direction)
+                for height in ("VHM0", "VAVH", "VTDH", "VGHS")
+                for direction in ("VMDR", "VDIR", "VPED")
+            ),
+        },
+        kinds={"WSPD|GSPD": "wind", "VHM0|VAVH|VTDH|VGHS|VZMX|VCMX|VEMH": "wave"},
+        conventions={"WDIR|GDIR|VMDR|VDIR|VPED": "from"},
+        # Unchecked, good, probably good, changed and interpolated.
+        flags={".*": Flag("{}_QC", (0, 1, 2, 5, 8))},
+        direction_optional=True,
+        signatures=(("(VHM0|VAVH|VTDH|VGHS|WSPD)_QC",),),
+    ),
+    "cdip": Product(
+        "stations",
+        fields={"wave": (Reading("waveHs", "waveDp"),)},
+        kinds={"waveHs": "wave"},
+        conventions={"waveDp": "from"},
+        # Good, and not evaluated.
+        flags={"wave(Hs|Tp|Ta|Tz|Dp)": Flag("waveFlagPrimary", (1, 2))},
+        direction_optional=True,
+        signatures=(("waveHs", "waveTime"),),
+    ),
     "imos-altimeter": Product(
         "swath",
         fields={"wave": (Reading("SWH_KU_CAL"), Reading("SWH_KA_CAL")), "wind": (Reading("WSPD_CAL"),)},
@@ -70,7 +111,8 @@ FORMATS: dict[str, Product] = {
             "SWH_KU(_CAL)?": Flag("SWH_KU_quality_control", GOOD),
             "SWH_KA(_CAL)?": Flag("SWH_KA_quality_control", GOOD),
             "SWH_C": Flag("SWH_C_quality_control", GOOD),
-            "WSPD_CAL": Flag("WSPD_CAL_quality_control", GOOD, usual=False),
+            # The wind is worked out from the backscatter.
+            "WSPD(_CAL)?": Flag("SIG0_KU_quality_control|SIG0_KA_quality_control", GOOD),
         },
         signatures=(("SWH_K[UA]_CAL",),),
     ),
@@ -144,7 +186,8 @@ FORMATS: dict[str, Product] = {
         },
         kinds={r"p?hs\d?": "wave", "[uv]wnd|wspd": "wind"},
         conventions={r"dir|dp|wdir|pdp\d|pdir\d": "from"},
-        flags={".*": Flag("MAPSTA", (1, 2), usual=False)},
+        # MAPSTA describes only a file's first step. It serves to tell land from calm where no fill does.
+        flags={".*": Flag("MAPSTA", (1, 2), usual=False, only_zeros=True)},
         signatures=(("MAPSTA",), (r"phs\d",), ("uwnd", "vwnd")),
     ),
     "cmems-wave": Product(

@@ -14,6 +14,7 @@ from msce_cli.config.types import (
     Longitude,
     Moment,
     Name,
+    Names,
     Pair,
     Positive,
     Probability,
@@ -31,6 +32,7 @@ from msce_cli.config.types import (
 
 
 class Point(Section):
+    name: Name | None = None
     lon: Longitude
     lat: Latitude
 
@@ -46,11 +48,15 @@ class Transect(Section):
         line = [value is not None for value in (self.start, self.end, self.count)]
         if any(line) if self.points else not all(line):
             raise ValueError("give either start, end and count, or points")
+        names = [point.name for point in self.points or () if point.name]
+        if twice := [name for name in set(names) if names.count(name) > 1]:
+            raise ValueError(f"two points are named '{min(twice)}'. Give each a name of its own")
         return self
 
 
 class FileEntry(Section):
     path: Name
+    name: Name | None = None
     lon: Longitude | None = None
     lat: Latitude | None = None
 
@@ -66,9 +72,16 @@ def _file_entries(given: Any) -> Any:
 
 
 class Flags(Section):
+    use: bool = True
     variable: Name | None = None
     accept: Annotated[list[Whole], BeforeValidator(as_list)] | None = None
     reject: Annotated[list[Annotated[Whole, Field(ge=1, lt=2**62)]], BeforeValidator(as_list)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _switched(cls, given: Any) -> Any:
+        """`flags: false` is short for `flags: {use: false}`."""
+        return given if isinstance(given, dict) else {"use": "false" if str(given).lower() == "none" else given}
 
 
 class Source(Section):
@@ -96,13 +109,14 @@ class Source(Section):
 class Quantity(Section):
     source: Name
     field: Name | None = None
-    value: Name | None = None
-    direction: Name | None = None
+    value: Names | None = None
+    direction: Names | None = None
     convention: Literal["from", "to"] | None = None
-    u: Name | None = None
-    v: Name | None = None
+    u: Names | None = None
+    v: Names | None = None
     components: Literal["earth", "grid"] | None = None
     units: Name | None = None
+    missing: Annotated[list[float], BeforeValidator(as_list)] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:

@@ -12,6 +12,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
     PlainValidator,
     model_validator,
 )
@@ -134,6 +135,13 @@ UpperProbability = Annotated[float, Field(gt=0.5, lt=1)]
 Longitude = Annotated[float, Field(ge=-360, le=360)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Name = Annotated[str, Field(min_length=1)]
+# Alternatives, in order of preference. A single one is recorded as it was typed.
+Names = Annotated[
+    tuple[Name, ...],
+    BeforeValidator(as_list),
+    Field(min_length=1, max_length=20),
+    PlainSerializer(lambda names: names[0] if len(names) == 1 else list(names)),
+]
 Moment = Annotated[str, AfterValidator(_moment)]
 Sectors = Annotated[Any, PlainValidator(_sectors)]
 Pair = Annotated[tuple[float, float], BeforeValidator(_two)]

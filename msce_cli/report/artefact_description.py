@@ -10,15 +10,16 @@ import xarray as xr
 from msce_cli.artefacts.provenance import recorded
 from msce_cli.artefacts.versions import refuse_newer
 from msce_cli.base.errors import MsceError, listing
+from msce_cli.sources.formats.files import is_store
 
 # Attributes too long to print, or shown in their own way.
 UNLISTED = ("Conventions", "asked_settings", "companions", "history", "warnings", "dropped", "generator")
 
 
 def describe(path: Path) -> str:
-    if not path.is_file():
+    if not path.is_file() and not is_store(str(path)):
         raise MsceError(f"{path} is not a file. Give one artefact or source file.")
-    groups = _artefact_groups(path)
+    groups = _artefact_groups(path) if path.is_file() else None
     if groups is None:
         from msce_cli.report.source_description import describe_source
 

@@ -167,6 +167,9 @@ def _decay(sweep: xr.Dataset) -> Figure:
         ticks = np.arange(0, len(sites), len(sites) // 11 + 1)
         axes.set_xticks(ticks, [f"{site:g}" for site in sites[ticks]])
         axes.set(title=f"Given {literal(condition)}", xlabel="Conditioning location", ylabel="Decay distance (km)")
+        if "condition_name" in own and any(called := own["condition_name"].values):
+            named = dict(zip(own["condition_location"].values.tolist(), map(literal, called), strict=True))
+            axes.set_xticks(list(named), list(named.values()), rotation=45, ha="right")
     each_axes[0].set_ylim(bottom=0)
     key(
         figure,

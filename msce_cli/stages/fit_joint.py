@@ -115,6 +115,7 @@ def _datasets(study: Study, design: Design, draws: Draws) -> tuple[xr.Dataset, x
     posterior = build_dataset(variables.POSTERIOR, named, coords)
     posterior.attrs = {
         "method": "joint",
+        "condition": study.condition_label,
         "exceedances": len(study.data.x),
         "divergences": int(np.sum(draws.statistics.get("diverging", 0))),
     }

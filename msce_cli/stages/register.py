@@ -27,7 +27,7 @@ def run(stage: StageRun) -> None:
     readers = _readers(stage.config)
     sites = locate(stage.settings.transect, readers, settings.max_distance_km)
     locations = sites[readers[0].name]
-    labels = Labels(names, [""] * len(locations))
+    labels = Labels(names, locations.names)
     # A mistyped series is refused here, before the long reading.
     exclusions = Exclusions(settings.exclude, labels)
     peak_series = sampling.peak_series(settings, labels) if settings.sampling == "peaks" else None
@@ -46,6 +46,8 @@ def run(stage: StageRun) -> None:
     times = events.times.astype("datetime64[s]")
     results = {"value": events.value, "direction": events.direction, "match_distance_km": events.km}
     coords = {"quantity": names, "location": np.arange(len(locations)), "lon": locations.lon, "lat": locations.lat}
+    if any(locations.names):
+        coords["name"] = locations.names
     dataset = build_dataset(
         variables.REGISTERED, results | {"season": season(times), "units": events.units}, coords | {"time": times}
     )

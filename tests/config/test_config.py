@@ -27,7 +27,7 @@ def test_text_stays_as_typed(tmp_path):
     )
     settings = settings_of(tmp_path, text)
     assert (settings.output, settings.fit.condition.quantity, settings.fit.colocated) == ("1:30:00", "NO", True)
-    assert (settings.quantities["NO"].source, settings.quantities["NO"].value) == ("on", "007")
+    assert (settings.quantities["NO"].source, settings.quantities["NO"].value) == ("on", ("007",))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])

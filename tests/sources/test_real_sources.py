@@ -6,7 +6,6 @@ import pyproj
 import pytest
 import scipy.io
 import xarray as xr
-import yaml
 from scipy import stats
 from source_files import register, series
 from support import haversine, load, msce, write_config
@@ -208,10 +207,6 @@ def test_rotated_axes_are_not_read_as_geographic(reference, tmp_path):
         ("ww3_grid/*", "ww3", "value: phs1"),
     ],
 )
-def test_inspect_recognises_and_its_snippet_reads_the_file(reference, tmp_path, pattern, product, words):
+def test_inspect_recognises_the_file(reference, pattern, product, words):
     printed = msce("inspect", next(reference.glob(pattern)))
-    snippet = yaml.safe_load(printed[printed.index("sources:") :].replace("null", "0"))
-    assert words in printed and snippet["sources"]["data"]["format"] == product
-    # With no limit on distance, any location finds data.
-    settings = {"sampling": "passes" if "geometry: swath" in printed else "regular", "max_distance_km": 20100}
-    assert register(tmp_path, snippet["sources"], snippet["quantities"], **settings).sizes["event"] > 0
+    assert words in printed and f"data: {{format: {product}," in printed

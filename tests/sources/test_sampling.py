@@ -51,11 +51,14 @@ def test_register_equals_brute_force(tmp_path, seed):
     times, expected = [], []
     cell_km = haversine(points[:, :1, None], points[:, 1:, None], grid_lon, grid_lat[:, None]).reshape(len(points), -1)
     for time, matched in brute_passes(points, seconds, lon, lat, speeds):
-        step = np.abs(3600 * hours - time).argmin()
-        km = np.where(np.isfinite(waves[step].ravel()), cell_km, np.inf)
-        if abs(3600 * hours[step] - time) <= 5400 and km.min(axis=1).max() <= 50:
+        heights = np.full(len(points), np.nan)
+        for step in np.argsort(np.abs(3600 * hours - time), kind="stable"):
+            km = np.where(np.isfinite(waves[step].ravel()), cell_km, np.inf)
+            takes = np.isnan(heights) & (km.min(axis=1) <= 50) & (abs(3600 * hours[step] - time) <= 5400)
+            heights[takes] = waves[step].ravel()[km.argmin(axis=1)][takes]
+        if np.isfinite(heights).all():
             times.append(time / 3600)
-            expected.append([matched, waves[step].ravel()[km.argmin(axis=1)]])
+            expected.append([matched, heights])
 
     sources = {"s": {"format": "swath", "files": "track*.nc"}, "g": {"format": "grid", "files": "grid*.nc"}}
     quantities = {"W": {"value": "w"}, "H": {"source": "g", "value": "hs"}}

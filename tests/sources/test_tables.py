@@ -54,6 +54,14 @@ FORMS = {
         ",HH,", ",HH (UTC+0:30),"
     ),
     "calendar columns": table("#YY MM DD hh mm hs dir\n#yr mo dy hr mn m degT", stamp="%Y %m %d %H %M", delimiter="  "),
+    "YYYYMMDD and hours to 24": table("YYYYMMDD,HH,hs,dir", stamp="%Y%m%d,%-H").replace("20200113,0,", "20200112,24,"),
+    "clock without its zeros": table("date,hhmm,hs,dir", stamp="%Y-%m-%d,%-H30", shift=0.5)
+    .replace(",030,", ",30,")
+    .replace("hhmm", "hhmm (UTC+0:30)"),
+    "SWAN": table("%\n% Time hs dir\n% [ ] [m] [degr]\n%", stamp="%Y%m%d.%H%M%S", delimiter="   "),
+    "Open-Meteo": "latitude,longitude,utc_offset_seconds,timezone\n50,0,-25200,America/Los_Angeles\n\n"
+    + table(shift=-7),
+    "a zone above the header": "# All times are UTC+10\n" + table(shift=10),
     "spaces": table("time hs dir", delimiter="   "),
 }
 
@@ -71,10 +79,10 @@ def test_missing_values(tmp_path, text):
     assert series(found).tolist() == [1.25, 10.75, 3] and "dropped 1: Q has only missing" in found.printed
 
 
-def test_other_fills_are_pointed_out_or_declared(tmp_path):
-    content = table().replace("2.5", "99.00")
-    assert "Q holds 99, far from its other values" in read(tmp_path, content).printed
-    assert series(read(tmp_path, content, missing=99)).tolist() == [1.25, 10.75, 3]
+def test_fills_are_declared_for_a_source_or_for_one_quantitys_values(tmp_path):
+    content = table().replace("2.5", "20.5")
+    assert series(read(tmp_path, content, missing=20.5)).tolist() == [1.25, 3]
+    assert series(read(tmp_path, content, WAVES | {"missing": 20.5})).tolist() == [1.25, 10.75, 3]
 
 
 def test_units_in_the_header_are_converted(tmp_path):
@@ -97,6 +105,9 @@ def test_day_and_month_are_never_guessed(tmp_path):
         (table().replace("01-13 06", "13-13 06"), "line 4: '2020-13-13 06:00' is not a real date"),
         (table(stamp="%Y-%m-%d %H:%M CET"), "any zone as an offset"),
         (table("time (local),hs,dir"), "utc_offset_hours"),
+        (table("Date/Time (AEST),hs,dir"), "`utc_offset_hours` to 10"),
+        ("Time zone: Europe/Oslo\n" + table(), "utc_offset_hours"),
+        (table(stamp="%Y%m%d.5"), "no clear time of day"),
         (table("time,hs,hs"), "2 columns named hs"),
         (table("when,hs,dir"), "the source's `time` key"),
         (table(stamp="%y-%m-%d %H:%M"), "its year or its day"),

@@ -17,7 +17,7 @@ def write_buoy(path, hours, values, lon=2.0):
 
 
 def waves(hours):
-    return np.round(3 + 2 * np.sin(hours / 19) + np.sin(hours / 131) + np.sin(hours / 47), 2)
+    return np.round(np.abs(3 + 2 * np.sin(hours / 19) + np.sin(hours / 131) + np.sin(hours / 47)), 2)
 
 
 def test_stations_that_start_in_different_years_share_only_the_last(tmp_path):

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter
 
 from msce_cli.base import geo
 from msce_cli.base.arrays import Array
-from msce_cli.report.figures.style import INK, Material, colour, key, panels
+from msce_cli.report.figures.style import INK, Material, colour, key, literal, panels
 
 LAND, SEA, COAST = "#e6e0d2", "#f4f9fc", "#8a8577"
 LEAST_MARGIN_DEGREES = 1.5
@@ -54,7 +54,12 @@ def locations(material: Material) -> Figure:
         place = complex(lon[location] * squeeze / 1.5, lat[location])
         if all(abs(place - other) > LABEL_SPACING * 2 * half for other in labelled):
             labelled.append(place)
-            axes.annotate(str(location), (lon[location], lat[location]), (7, -11), textcoords="offset points")
+            axes.annotate(
+                literal(material.study.labels.sites[location] or str(location)),
+                (lon[location], lat[location]),
+                (7, -11),
+                textcoords="offset points",
+            )
     axes.set(xlim=(west, east), ylim=(south, north), aspect=1 / squeeze, facecolor=SEA)
     axes.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
     axes.spines[:].set_visible(True)

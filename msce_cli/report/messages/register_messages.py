@@ -10,6 +10,7 @@ from msce_cli.artefacts.datasets import quantity_names
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import listing
 from msce_cli.base.text import counted
+from msce_cli.config.products import FORMATS
 from msce_cli.config.schema import Register
 from msce_cli.sources.matching.drops import Drops
 from msce_cli.sources.matching.events import Events
@@ -32,7 +33,9 @@ class DropAccount:
         lines = []
         for name, gap, events, by_location in self._drops.causes:
             worst = np.argsort(-by_location, kind="stable")[: np.count_nonzero(by_location)]
-            places = listing((f"location {location}: {by_location[location]}" for location in worst), 8)
+            places = listing(
+                (f"{self._sites_of(name).label(location)}: {by_location[location]}" for location in worst), 8
+            )
             places = "at every location" if (by_location == events).all() else places
             lines.append(f"dropped {events}: {name} has {self._cause(gap)} ({places})")
         return lines + [f"{name}: {text}" for name in self._drops.readers if (text := self._rejections(name))]
@@ -59,6 +62,13 @@ class DropAccount:
         reader = self._drops.readers[name]
         if gap == Gap.TOO_FAR:
             reason = self._too_far(name, worst)
+        elif gap == Gap.INVALID and FORMATS[reader.source.format].geometry != "grid":
+            reason = (
+                f"{name} has {self._cause(gap)} at {self._places(name, worst)}: none is valid "
+                f"({self._rejections(name)}). "
+            )
+            reason += "Leave that station or quantity out"
+            reason += f", or let sources.{reader.name}.flags accept more." if "flag" in self._rejections(name) else "."
         elif gap == Gap.EXCLUDED:
             reason = f"{name} has {self._cause(gap)}. Narrow it."
         elif gap == Gap.NO_TIME:
@@ -110,7 +120,8 @@ class DropAccount:
             "Move or remove such locations, or raise register.max_distance_km; `msce inspect` shows a file's region."
         )
         if rejections := self._rejections(name):
-            remedy = f"Within the limit there were {rejections}. {remedy}"
+            found = "some are valid" if (nearest <= sites.limit_km).any() else "none is valid"
+            remedy = f"Within the limit {found}: there were {rejections}. {remedy}"
             if "quality flag" in rejections:
                 remedy += f" sources.{reader.name}.flags can accept more."
         return f"{name} has {self._cause(Gap.TOO_FAR)} of {listing(shown, 4)}. {remedy}"
@@ -120,7 +131,8 @@ def suspicions(names: list[str], values: Array, directions: Array) -> list[str]:
     """Signs of a wrong convention or an undeclared fill, in (event, quantity, location) arrays."""
     warnings = []
     for first, second in combinations(range(len(names)), 2):
-        difference = np.exp(1j * np.radians(directions[:, first] - directions[:, second])).mean()
+        turns = np.exp(1j * np.radians(directions[:, first] - directions[:, second]))
+        difference = np.nansum(turns) / max(np.isfinite(turns).sum(), 1)
         apart = abs(np.degrees(np.angle(difference)))
         if abs(difference) > 0.3 and apart > 180 - OPPOSED_WITHIN:
             warnings.append(
@@ -135,7 +147,7 @@ def suspicions(names: list[str], values: Array, directions: Array) -> list[str]:
             fill = values[:, index].flat[sizes.argmax()]
             warnings.append(
                 f"{name} holds {fill:g}, far from its other values. If that means missing, list it under "
-                f"the source's `missing`."
+                f"the quantity's `missing`."
             )
     if len(values) > 10 and (values[1:] == values[:-1]).all(axis=(1, 2)).mean() > 0.3:
         warnings.append("many events repeat the one before. register.step_hours may be shorter than the sources' step.")

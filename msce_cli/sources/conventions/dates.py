@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import date
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,8 @@ _STAMP = re.compile(
     r"(?:[a-z]{3,9}day,?\s+|(?:mon|tue|wed|thu|fri|sat|sun),?\s+)?"
     r"(\d{8}|\w{1,9}?[-/.,\s]+\w{1,9}?[-/.,\s]+\d{1,4}(?!\d)|\d\d?[a-z]{3}\d{4})[t,_\s:-]*(.*)"
 )
+_POINTED = re.compile(r"(\d{8})\.(\d{6})")
+_ISO = re.compile(rb"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?Z?)?")
 
 
 class DateError(ValueError):
@@ -46,7 +49,8 @@ def parse(texts: Sequence[str], day_first: bool | None, offset_seconds: float) -
         if not (text := text.strip().lower()):
             day_texts.append("")
             continue
-        match = _STAMP.fullmatch(text)
+        # SWAN's form. With fewer digits, the point could begin a fraction of a day.
+        match = _STAMP.fullmatch(text) if len(text) != 15 else _POINTED.fullmatch(text) or _STAMP.fullmatch(text)
         if not match:
             raise DateError(row, "is not a date. Write it like 2020-01-31 18:00; in a spreadsheet, format it so")
         day, clock = match.groups()
@@ -57,6 +61,44 @@ def parse(texts: Sequence[str], day_first: bool | None, offset_seconds: float) -
         seconds[row] = clocks[clock]
     numbers = _day_numbers(days, day_first) | {"": 0}
     return np.round(seconds + 86400.0 * np.array([numbers[day] for day in day_texts]))
+
+
+def parse_iso(texts: Array, offset_seconds: float) -> Array | None:
+    """A quick way for bytes that are all spelt alike, as 2020-01-31T18:00. None where `parse` must judge them."""
+    if not _ISO.fullmatch(texts[0]):
+        return None
+    letters = texts.view(np.uint8).reshape(len(texts), -1)
+    marks = (letters[0] < ord("0")) | (letters[0] > ord("9"))
+    if (letters[:, marks] != letters[0, marks]).any() or (letters[:, ~marks] - ord("0") > 9).any():
+        return None
+    try:
+        moments = texts.astype(f"S{len(texts[0].rstrip(b'Z'))}").astype("datetime64[s]")
+    except ValueError:
+        return None
+    years = moments.astype("datetime64[Y]").astype(int) + 1970
+    if years.min() < YEARS[0] or years.max() > YEARS[-1]:
+        return None
+    return np.round(moments.astype(float) - (0 if texts[0].endswith(b"Z") else offset_seconds))
+
+
+def from_calendar(parts: Array, offset_seconds: float) -> Array:
+    """`parts` (row, 6) runs from the year to the second. A row with a gap gives NaN."""
+    known = np.isfinite(parts.sum(axis=1))
+    year, month, day, hour, minute, second = np.where(known[:, None], parts, [2000, 1, 1, 0, 0, 0]).T
+    year, clock = np.where((year >= 0) & (year < 100), _with_century(year), year), 3600 * hour + 60 * minute + second
+    months = (12 * (year.clip(0, 9999) - 1970) + month.clip(0, 13) - 1).astype(int)
+    first, following = ((months + more).astype("datetime64[M]").astype("datetime64[D]").astype(int) for more in (0, 1))
+    real = (parts[:, :5] % 1 == 0).all(axis=1) & (parts >= 0).all(axis=1) & (year >= YEARS[0]) & (year <= YEARS[-1])
+    real &= (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
+    real &= (minute < 60) & (second < 61) & ((hour < 24) | (clock == 86400))
+    if (known & ~real).any():
+        raise DateError(int(np.argmax(known & ~real)), "is not a real date and time. Correct it")
+    return np.where(known, np.round(86400 * (first + day - 1) + clock - offset_seconds), np.nan)
+
+
+def _with_century(year: Any) -> Any:
+    """Records lie in the past."""
+    return year + np.where(2000 + year <= date.today().year, 2000, 1900)
 
 
 def _clock_seconds(text: str, offset_seconds: float, row: int) -> float:
@@ -111,8 +153,7 @@ def _day_number(text: str, day_first: bool) -> int | None:
     try:
         number = int(year)
         if len(year) == 2:
-            # Records lie in the past.
-            number += 2000 if 2000 + number <= date.today().year else 1900
+            number = int(_with_century(number))
         found = date(number, MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month), int(day))
     except ValueError:
         return None

@@ -16,6 +16,18 @@ FILL_ATTRIBUTES = ("_FillValue", "missing_value", "fill_value")
 LARGEST_VALUE = 1e19
 # Whole bounds up to here may be degrees or m/s. Packing would not settle for so few steps.
 LARGEST_PHYSICAL_BOUND = 720
+# A valid range that spans less than this leaves no room for a real wind or wave.
+NARROWEST_RANGE = 2.5
+
+
+def unpack_numbers(name: str, raw: Array, attrs: Mapping[str, Any]) -> Array:
+    """Of any shape, and also where they were stored as text."""
+    if raw.dtype.kind not in "iuf":
+        try:
+            raw = raw.astype(float)
+        except (TypeError, ValueError) as error:
+            raise RuntimeError(f"{name} does not hold numbers") from error
+    return unpack(np.atleast_1d(raw), attrs).reshape(raw.shape)
 
 
 def unpack(raw: Array, attrs: Mapping[str, Any]) -> Array:
@@ -27,15 +39,16 @@ def unpack(raw: Array, attrs: Mapping[str, Any]) -> Array:
         # A Python float compares in the array's own precision, as a fill of 300.6 needs.
         if raw.dtype.kind != "f" or abs(fill) < LARGEST_VALUE:
             missing |= raw == fill
+    wrap = 0
     if raw.dtype.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true":
-        raw = raw.astype(raw.dtype.str.replace("i", "u"))
+        raw, wrap = raw.astype(raw.dtype.str.replace("i", "u")), 256**raw.dtype.itemsize
 
     scale, offset = _decimal(attrs.get("scale_factor"), 1.0), _decimal(attrs.get("add_offset"), 0.0)
     values = raw.astype(float)
     if (scale, offset) != (1, 0):
         values *= scale
         values += offset
-    bounds = _valid_range(attrs)
+    bounds = _valid_range(attrs, wrap)
     if np.isfinite(bounds).any():
         if raw.dtype.kind == "f":
             judged, slack = (
@@ -71,11 +84,17 @@ def _decimal(attribute: Any, default: float) -> float:
     return float(str(values[0])) if len(values) else default
 
 
-def _valid_range(attrs: Mapping[str, Any]) -> Array:
-    both = numbers(attrs.get("valid_range"))
-    if len(both) == 2:
-        return np.sort(both.astype(float))
-    return np.array([_decimal(attrs.get("valid_min"), -np.inf), _decimal(attrs.get("valid_max"), np.inf)])
+def _valid_range(attrs: Mapping[str, Any], wrap: int) -> Array:
+    """The bounds of unsigned values are stored as signed, like those, and `wrap` brings them back."""
+    bounds = numbers(attrs.get("valid_range")).astype(float)
+    if len(bounds) != 2:
+        bounds = np.array([_decimal(attrs.get("valid_min"), -np.inf), _decimal(attrs.get("valid_max"), np.inf)])
+    return np.sort(np.where(np.isfinite(bounds) & (bounds < 0) & _typed_as_packed(attrs), bounds + wrap, bounds))
+
+
+def _typed_as_packed(attrs: Mapping[str, Any]) -> bool:
+    names = [name for name in ("valid_range", "valid_min", "valid_max") if name in attrs]
+    return all(np.asarray(attrs[name]).dtype.kind in "iu" for name in names)
 
 
 def _largest(bounds: Array) -> float:
@@ -88,13 +107,12 @@ def _in_packed_units(bounds: Array, attrs: Mapping[str, Any], dtype: Any, scale:
     kind = np.iinfo(dtype)
     if (given % 1).any() or given.min() < kind.min or given.max() > kind.max:
         return False
-    names = [name for name in ("valid_range", "valid_min", "valid_max") if name in attrs]
-    typed_as_packed = all(np.asarray(attrs[name]).dtype.kind in "iu" for name in names)
-    if not typed_as_packed:
-        low, high = sorted([kind.min * scale + offset, kind.max * scale + offset])
+    low, high = sorted([kind.min * scale + offset, kind.max * scale + offset])
+    if not _typed_as_packed(attrs):
         attainable = (given > low) & (given < high)
         return not attainable.all() and _largest(bounds) > LARGEST_PHYSICAL_BOUND
-    if _largest(bounds) > LARGEST_PHYSICAL_BOUND or abs(scale) >= 1:
+    if _largest(bounds) > LARGEST_PHYSICAL_BOUND or abs(scale) >= 1 or bounds[1] < low or bounds[0] > high:
         return True
-    # Read as packed, a small bound must still leave room for a real wind or wave.
-    return _largest(bounds) * abs(scale) >= 10 and _largest(bounds) not in (180, 360)
+    # A byte's few steps fill any such range. Otherwise CF's reading stands, unless it is absurd.
+    narrow = min(bounds[1] - bounds[0], 2 * _largest(bounds)) * abs(scale) < NARROWEST_RANGE
+    return bool(dtype.itemsize == 1 or not (narrow or _largest(bounds) in (180, 360)))

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Any, Protocol
 
 from msce_cli.base.arrays import Array
@@ -14,6 +15,16 @@ Index = tuple[slice | int, ...]
 
 class UnreadableError(MsceError):
     """A fault of one file, which `skip_unreadable` may pass over."""
+
+
+def import_extra(module: str, extra: str, label: str) -> Any:
+    """No fault of the file, so never a reason to skip it."""
+    try:
+        return import_module(module)
+    except (ImportError, RuntimeError) as error:
+        raise MsceError(
+            f"{label} needs msce's extra '{extra}' ({error}). Install it with: pip install \"msce-cli[{extra}]\""
+        ) from error
 
 
 class Variable(Protocol):
@@ -43,15 +54,24 @@ class ArrayVariable:
 
 
 class Contents(ABC):
+    # A table declares no fills and no kinds, so its codes for "missing" must be recognised.
+    declares_fills = True
+
     def __init__(self, label: str, names: list[str]) -> None:
         self.label = label  # the file, for messages
         self.names = names
+        self.attrs: Mapping[str, Any] = {}
+        self.given_name = ""  # of its station, from outside the file
         self.warnings: Counter[str] = Counter()
 
     def find(self, name: str) -> Variable | None:
         """By its exact name, or else by the only name that differs in case alone."""
         alike = [name] if name in self.names else [own for own in self.names if own.casefold() == name.casefold()]
         return self.variable(alike[0]) if len(alike) == 1 else None
+
+    def station_names(self, dims: tuple[str, ...]) -> list[str] | None:
+        """Of the stations along `dims`; without any, of the file's one station."""
+        return None
 
     def lacks(self, what: str, remedy: str) -> UnreadableError:
         return UnreadableError(f"{self.label} has no {what}; it has {listing(self.names, 40)}. {remedy}")
@@ -60,8 +80,8 @@ class Contents(ABC):
     def variable(self, name: str) -> Variable: ...
 
     @abstractmethod
-    def time(self) -> Variable:
-        """Whole seconds since 1970, in UTC."""
+    def time(self, of: Variable | None = None) -> Variable:
+        """Whole seconds since 1970, in UTC. A file can hold several time axes, for different variables."""
 
     @abstractmethod
     def position(self, of: Variable | None, kind: str | None) -> tuple[Variable, Variable]:

@@ -3,92 +3,62 @@
 import csv
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from itertools import islice
 
 import numpy as np
 
-from msce_cli.base.arrays import Array
+from msce_cli.sources.conventions import units
+from msce_cli.sources.formats.columns import Columns, Header, RowColumns, TidyColumns
 from msce_cli.sources.formats.contents import UnreadableError
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 COMMENT_MARKS = ("#", "%", "//", "!")
 LINES_BEFORE_HEADER = 500
-ROWS_AT_ONCE = 20_000
-MISSING_TEXT = {
-    "",
-    "na",
-    "n/a",
-    "#n/a",
-    "nan",
-    "-nan",
-    "null",
-    "none",
-    "nil",
-    "-",
-    "--",
-    "–",
-    "—",
-    ".",
-    "?",
-    "mm",
-    "missing",
-}
+# The search for a better header ends this many lines below the best so far.
+LINES_PAST_HEADER = 60
 
 
-def name_and_units(heading: str) -> tuple[str, str]:
-    """A heading's name and its units: "Hs (m)" is Hs in m."""
-    match = re.fullmatch(r"(.+?)\s*[(\[]([^)\]]*)[)\]]", heading)
-    return (match[1], match[2].strip()) if match else (heading, "")
-
-
-def simplified(heading: str) -> str:
-    return re.sub(r"[\W_]", "", name_and_units(heading)[0].casefold())
-
-
-@dataclass
-class Columns:
-    preamble: list[str]
-    header: list[str]
-    delimiter: str
-    units: list[str] = field(default_factory=list)  # from a row under the header
-    lines: Array = field(default_factory=lambda: np.empty(0, dtype=int))  # of each row, counted from 1
-    # Per column, its cells joined in blocks: millions of separate strings would not fit in memory.
-    _blocks: list[list[str]] = field(default_factory=list)
-
-    @property
-    def keys(self) -> list[str]:
-        return [simplified(heading) for heading in self.header]
-
-    def matching(self, pattern: str, start: int = 0) -> int | None:
-        """The first column from `start` whose simplified name fits."""
-        return next((at for at, key in enumerate(self.keys) if at >= start and re.fullmatch(pattern, key)), None)
-
-    def cells(self, column: int) -> list[str]:
-        return [cell for block in self._blocks for cell in block[column].split("\0")]
-
-    def holds(self, pattern: str) -> bool:
-        return any(re.search(pattern, column) for block in self._blocks[:1] for column in block)
-
-    def fill(self, rows: Iterator[tuple[int, list[str]]]) -> None:
-        numbers = []
-        while batch := list(islice(rows, ROWS_AT_ONCE)):
-            numbers.append(np.array([number for number, _ in batch]))
-            self._blocks.append(["\0".join(column) for column in zip(*(row for _, row in batch), strict=True)])
-        self.lines = np.concatenate([self.lines, *numbers])
+class NoTableError(UnreadableError):
+    pass
 
 
 def split_table(text: str, label: str, names_time: Callable[[str], bool]) -> Columns:
     """The header is the row with a cell that `names_time`, above rows that hold digits."""
-    lines = text.replace("\xa0", " ").replace("\u202f", " ").replace("\u200b", "").split("\n")
+    text = text.replace("\xa0", " ").replace("\u202f", " ").replace("\u200b", "")
+    top = text.split("\n", LINES_BEFORE_HEADER + 30)[: LINES_BEFORE_HEADER + 30]
     try:
-        at, columns = _find_header(lines, label, names_time)
-        columns.fill(_data_rows(lines, at, columns, label))
+        at, header, delimiter = _find_header(top, label, names_time)
+        first = _read_units(top, at + 1, header, delimiter)
+        body = text[sum(len(line) + 1 for line in top[:first]) :]
+        if tidy := TidyColumns.of(header, body, delimiter, first + 1):
+            return tidy
+        columns = RowColumns(header, _data_rows(text.split("\n"), first, header, delimiter, label))
     except csv.Error as error:
         raise UnreadableError(f"{label} is not a regular table: {error}. Check its quotes.") from error
     if not len(columns.lines):
-        raise UnreadableError(f"{label} has a header and no data. Download it again.")
+        raise NoTableError(f"{label} has a header and no data. Download it again.")
     return columns
+
+
+def _read_units(lines: list[str], first: int, header: Header, delimiter: str) -> int:
+    """Notes a row of units among the lines from `first` that are no data, and returns where the data begin."""
+    for at, line in enumerate(lines[first:], first):
+        comment = line.lstrip().startswith(COMMENT_MARKS) and not line.startswith("#N/A")
+        bare = line.lstrip().lstrip("#%!/") if comment else line
+        cells = re.findall(r"\[[^\]]*\]|\([^)]*\)|\S+", bare) if delimiter == " " else _split(bare, delimiter)
+        cells = [cell.strip(' "()[]') for cell in cells]
+        numbers = [cell for cell in cells if not units.is_known(cell)]
+        if not comment and _is_data(numbers):
+            return at
+        width = len(header.headings)
+        fits = not any(cells[width:]) and (len(cells) >= width or (delimiter != " " and len(cells) > 1))
+        if fits and any(cells) and cells != header.headings:
+            # A row that names real units goes before any other, such as one of descriptions.
+            if len(numbers) < len(cells) and not any(map(units.is_known, header.units)):
+                header.units = cells
+            elif not comment:
+                header.units = header.units or cells
+    return len(lines) - 1
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -101,9 +71,14 @@ def _is_data(cells: list[str]) -> bool:
     return any(cell.strip().lstrip("+-.−'")[:1].isdigit() for cell in cells)
 
 
-def _find_header(lines: list[str], label: str, names_time: Callable[[str], bool]) -> tuple[int, Columns]:
-    best: tuple[int, Columns] | None = None
+def _find_header(lines: list[str], label: str, names_time: Callable[[str], bool]) -> tuple[int, Header, str]:
+    """Its line, and its delimiter."""
+    best: tuple[int, Header, str] | None = None
     for at, line in enumerate(lines[:LINES_BEFORE_HEADER]):
+        if best and at > best[0] + LINES_PAST_HEADER:
+            break
+        if not any(map(str.isalpha, line[:1000])):
+            continue
         for delimiter in DELIMITERS:
             header = _split(line[:100_000].lstrip("#%! ") if delimiter in line else "", delimiter)
             named = [cell for cell in header if cell]
@@ -114,36 +89,39 @@ def _find_header(lines: list[str], label: str, names_time: Callable[[str], bool]
                 or (len(named) == 2 and re.fullmatch(r"[\d\s:/.-]+", named[1]))
             ):
                 continue
+            # Nor is a line of prose, such as one that explains the column, a header.
+            if delimiter == " " and any(cell == "=" or cell.endswith(":") for cell in named):
+                continue
             below = [_split(each, delimiter) for each in lines[at + 1 : at + 30] if not each.startswith(COMMENT_MARKS)]
             widths = [len(row) for row in below if _is_data(row)]
             fits = not widths or np.median(widths) >= max(2, len(named) / 2)
-            if fits and (best is None or len(named) > sum(map(bool, best[1].header))):
-                best = at, Columns(lines[:at], header, delimiter)
+            if fits and (best is None or len(named) > sum(map(bool, best[1].headings))):
+                best = at, Header(lines[:at], header), delimiter
             if fits:
                 break
     if best is None:
         first = next((line.strip() for line in lines if line.strip() and not line.startswith(COMMENT_MARKS)), "")
-        raise UnreadableError(
+        raise NoTableError(
             f"{label} is neither NetCDF nor a table with a time column; it begins {first[:150]!r}. "
             "A table needs a header row. If its time has another name, give it with the source's `time` key."
         )
     return best
 
 
-def _data_rows(lines: list[str], at: int, columns: Columns, label: str) -> Iterator[tuple[int, list[str]]]:
-    width, delimiter = len(columns.header), columns.delimiter
+def _data_rows(
+    lines: list[str], first_row: int, header: Header, delimiter: str, label: str
+) -> Iterator[tuple[int, list[str]]]:
+    width = len(header.headings)
     # Where a row ends without a newline, the file may have been cut.
     last_line = len(lines) if lines[-1].strip() else 0
-    started, remark = False, None
-    for number, row in _rows(lines, at + 1, delimiter):
+    may_be_short = _short_stretch(lines, first_row, header) if delimiter == " " else set()
+    for number, row in _rows(lines, first_row, delimiter):
         first = row[0].lstrip() if row else ""
         if first.startswith(COMMENT_MARKS) and not first.startswith("#N/A"):
             continue
-        if not (first[:1].isdigit() or _is_data(row)):
-            if not started and len(row) == width and any(map(str.strip, row)):
-                columns.units = columns.units or [cell.strip(" ()[]") for cell in row]
-            continue
-        if [cell.strip() for cell in row] == columns.header:
+        if not first[:1].isdigit() and (
+            not _is_data(row) or [cell.strip() for cell in row] in (header.headings, header.units)
+        ):
             continue
         if delimiter == " " and len(row) == width + 1:
             row = _with_joined_clock(row)
@@ -153,11 +131,30 @@ def _data_rows(lines: list[str], at: int, columns: Columns, label: str) -> Itera
                 r"(?i)(grand )?(total|sum|mean|average)s?:?", first
             ):
                 continue
-            remark = _fault_of_width(row, width, delimiter, number == last_line)
-        if remark:
-            raise UnreadableError(f"{label}, line {number}: {remark}")
-        started = True
+            if number not in may_be_short and (remark := _fault_of_width(row, width, delimiter, number == last_line)):
+                raise UnreadableError(f"{label}, line {number}: {remark}")
         yield number, row if len(row) == width else (row + [""] * width)[:width]
+
+
+def _short_stretch(lines: list[str], first_row: int, header: Header) -> set[int]:
+    """The lines that lack the last column, where it was added or dropped part of the way through a file.
+
+    Between spaces, an empty cell elsewhere looks the same, and would shift the columns after it. So
+    they must be one stretch at an end of the file, and keep the alignment of an aligned file.
+    """
+    rows = [(at + 1, line) for at, line in enumerate(lines[first_row:], first_row) if line.lstrip()[:1].isdigit()]
+    lacking = np.array([len(header.headings) - len(line.split()) for _, line in rows])
+    short = np.flatnonzero(lacking == 1)
+    if len(short) < 2 or np.ptp(short) >= len(short) or (short[0] > 0 and short[-1] < len(rows) - 1):
+        return set()
+    if len(short) == len(rows):
+        # NDBC named this column a year before some buoys filled it.
+        return {number for number, _ in rows} if header.keys[-1] == "tide" else set()
+    own, whole = (rows[at][1] for at in ((short[-1], short[-1] + 1) if short[0] == 0 else (short[0], short[0] - 1)))
+    ends, whole_ends = ([match.end() for match in re.finditer(r"\S+", line)] for line in (own, whole))
+    if "  " in whole.strip() and ends[-1] > whole_ends[-2] + 1:
+        return set()
+    return {rows[at][0] for at in short}
 
 
 def _rows(lines: list[str], first: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:

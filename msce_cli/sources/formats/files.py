@@ -4,6 +4,7 @@ import glob
 import gzip
 import hashlib
 import os
+import re
 import struct
 import tempfile
 import zipfile
@@ -17,18 +18,23 @@ from msce_cli.base import limits
 from msce_cli.base.errors import MsceError
 from msce_cli.config.products import FORMATS
 from msce_cli.config.schema import Source
+from msce_cli.sources.formats.cf_contents import CfContents
 from msce_cli.sources.formats.contents import Contents, UnreadableError
+from msce_cli.sources.formats.layouts import as_series
+from msce_cli.sources.formats.tables import Table, read_table
 
 # Up to this total a source's digest is of its bytes. Beyond, it is of names, sizes and times of change.
 HASHED_BYTES = 128 * 2**20
 DEEPEST_NESTING = 3
 NETCDF_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+STORE_MARKERS = (".zgroup", ".zmetadata", "zarr.json")
 DAMAGE = (OSError, EOFError, RuntimeError, NotImplementedError, zipfile.BadZipFile, zlib.error, struct.error)
 
 
 class SourceFile(NamedTuple):
     path: str  # not a Path: an archive can have very many
     position: tuple[float, float] | None = None
+    name: str = ""  # of its station
 
 
 def list_files(name: str, source: Source, folder: Path) -> list[SourceFile]:
@@ -37,12 +43,12 @@ def list_files(name: str, source: Source, folder: Path) -> list[SourceFile]:
     for entry in source.files:
         pattern = Path(entry.path).expanduser()
         literal = folder / pattern
-        if os.path.isfile(literal):  # noqa: PTH113 - Path.is_file raises on a name that is too long
+        if is_store(str(literal)) or os.path.isfile(literal):  # noqa: PTH113 - Path.is_file raises on a name that is too long
             paths = [str(literal)]
         else:
             wanted = pattern / "**" / "*" if os.path.isdir(literal) else pattern  # noqa: PTH112
             matches = glob.glob(str(wanted), root_dir=folder, recursive=True)  # noqa: PTH207 - may be absolute
-            paths = sorted(str(folder / match) for match in matches if (folder / match).is_file())
+            paths = _files_and_stores(sorted(str(folder / match) for match in matches))
         if not paths:
             raise MsceError(
                 f"sources.{name}.files: no file matches '{entry.path}'. "
@@ -50,12 +56,34 @@ def list_files(name: str, source: Source, folder: Path) -> list[SourceFile]:
             )
         position = None if entry.lon is None or entry.lat is None else (entry.lon, entry.lat)
         for path in paths:
-            found.setdefault((os.path.realpath(path), position), SourceFile(path, position))
+            found.setdefault(
+                (os.path.realpath(path), position), SourceFile(path, position, entry.name or _name_in(path, source))
+            )
     return list(found.values())
+
+
+def is_store(path: str) -> bool:
+    """Whether it is a Zarr store, which is a folder that counts as one file."""
+    return any(os.path.isfile(f"{path}/{name}") for name in STORE_MARKERS)  # noqa: PTH113
+
+
+def _files_and_stores(paths: list[str]) -> list[str]:
+    folders = {path for path in paths if not Path(path).is_file()}
+    stores = set(filter(is_store, folders))
+    inside = tuple(f"{store}/" for store in stores)
+    return [path for path in paths if (path in stores or path not in folders) and not path.startswith(inside)]
+
+
+def _name_in(path: str, source: Source) -> str:
+    pattern = FORMATS[source.format].station_in_file_name
+    return match[1].upper() if pattern and (match := re.fullmatch(pattern, Path(path).name)) else ""
 
 
 def digest_files(files: list[SourceFile]) -> str:
     paths = sorted({file.path for file in files})
+    if stores := set(filter(os.path.isdir, paths)):
+        parts = {str(part) for store in stores for part in Path(store).rglob("*") if part.is_file()}
+        paths = sorted(parts.union(paths) - stores)
     states = [(status.st_size, status.st_mtime_ns) for status in map(os.stat, paths)]
     by_content = sum(size for size, _ in states) <= HASHED_BYTES
     digests = []
@@ -82,9 +110,12 @@ def damaged(label: str, error: Exception) -> UnreadableError:
 class _Opener:
     def __init__(self, file: SourceFile, source: Source) -> None:
         self.file, self.source = file, source
-        self.unpacked = 0
+        self.unpacked, self._is_swath = 0, FORMATS[source.format].geometry == "swath"
 
     def open(self, path: Path, label: str, depth: int) -> Generator[Contents, None, None]:
+        if path.is_dir():
+            yield from self._open_lazily("zarr", path, label)
+            return
         with path.open("rb") as stream:
             magic = stream.read(8)
         if not magic:
@@ -98,23 +129,47 @@ class _Opener:
             from msce_cli.sources.formats.netcdf import NetcdfContents
 
             with closing(NetcdfContents(path, label, self.source, self.file.position)) as contents:
-                yield contents
+                yield from self._as_series(contents)
         elif magic.startswith(b"MATLAB") or self.source.format == "msce-mat":
             from msce_cli.sources.formats.matlab import MatContents
 
             yield MatContents(path, label)
         elif magic.startswith(b"GRIB"):
-            raise UnreadableError(f"{label} is GRIB, which msce does not read. Download or convert it as NetCDF.")
-        else:
-            from msce_cli.sources.formats.tables import read_table
+            yield from self._open_lazily("grib", path, label)
+        elif magic.startswith(b"PAR1"):
+            from msce_cli.sources.formats.typed_tables import ParquetColumns
 
-            table = read_table(path, label, self.source, self.file.position)
-            yield from [table] if FORMATS[self.source.format].geometry == "swath" else table.by_station()
+            yield from self._stations(Table(ParquetColumns(path, label), label, self.source, self.file.position))
+        elif magic.startswith(b"\xd0\xcf\x11\xe0"):
+            raise UnreadableError(f"{label} is an old or locked Office file. Save it as .xlsx or CSV.")
+        else:
+            yield from self._stations(read_table(path, label, self.source, self.file.position))
+
+    def _stations(self, table: Table) -> Iterator[Contents]:
+        return iter([table]) if self._is_swath else table.by_station()
+
+    def _as_series(self, contents: CfContents) -> Iterator[Contents]:
+        return iter([contents]) if self._is_swath else as_series(contents)
+
+    def _open_lazily(self, kind: str, path: Path, label: str) -> Iterator[Contents]:
+        from msce_cli.sources.formats.lazy_datasets import LazyContents, open_grib, open_zarr
+
+        for dataset in (open_grib if kind == "grib" else open_zarr)(path, label):
+            yield from self._as_series(LazyContents(dataset, label, self.source, self.file.position))
 
     def _open_zip(self, path: Path, label: str, depth: int) -> Iterator[Contents]:
         with zipfile.ZipFile(path) as archive:
-            if "[Content_Types].xml" in archive.namelist() or "content.xml" in archive.namelist():
-                raise UnreadableError(f"{label} is a spreadsheet workbook. Save the sheet as CSV.")
+            if "content.xml" in archive.namelist():
+                raise UnreadableError(f"{label} is an OpenDocument workbook. Save it as .xlsx or CSV.")
+            if any(Path(name).name in STORE_MARKERS for name in archive.namelist()):
+                raise UnreadableError(f"{label} is a packed Zarr store. Unpack it, and name its folder.")
+            if "[Content_Types].xml" in archive.namelist():
+                from msce_cli.sources.formats.typed_tables import read_workbook
+
+                self._check_size(self.unpacked + sum(member.file_size for member in archive.infolist()))
+                for table in read_workbook(path, label, self.source, self.file.position):
+                    yield from self._stations(table)
+                return
             members = [member for member in archive.infolist() if not _is_clutter(member)]
             if not 0 < len(members) <= limits.ARCHIVE_MEMBERS:
                 raise UnreadableError(
@@ -123,7 +178,11 @@ class _Opener:
                 )
             self._check_size(self.unpacked + sum(member.file_size for member in members))
             # Beside NetCDF files, the rest is a licence or a read-me.
-            netcdf = [member for member in members if member.filename.endswith((".nc", ".nc4", ".nc.gz"))]
+            netcdf = [
+                member
+                for member in members
+                if member.filename.endswith((".nc", ".nc4", ".nc.gz", ".grib", ".grib2", ".grb"))
+            ]
             for member in sorted(netcdf or members, key=lambda member: member.filename):
                 with archive.open(member) as packed:
                     yield from self._open_packed(packed, f"{label} ({member.filename})", depth)

@@ -1,5 +1,6 @@
 """Reading a variable along the dimensions that matter, whatever their order and whatever others it has."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,6 +10,8 @@ from msce_cli.base.errors import MsceError, listing
 from msce_cli.config.products import FORMATS
 from msce_cli.config.schema import Source
 from msce_cli.sources.formats.contents import Contents, Variable
+
+MOST_VALUES_SEARCHED = 20_000_000
 
 
 def read_along(variable: Variable, dims: Sequence[str], part: Mapping[str, slice], at: Mapping[str, int]) -> Array:
@@ -21,10 +24,26 @@ def read_along(variable: Variable, dims: Sequence[str], part: Mapping[str, slice
     return ordered[tuple(slice(None) if dim in own else None for dim in dims)]
 
 
+def _only_filled_level(variable: Variable, dim: str) -> Array:
+    """Of a buoy's depths, each variable fills one. Empty where several have values, and the user must choose."""
+    axis = variable.dims.index(dim)
+    if not 0 < math.prod(variable.shape) <= MOST_VALUES_SEARCHED:
+        return np.empty(0, dtype=int)
+    filled = np.flatnonzero(
+        np.isfinite(np.moveaxis(variable.read(), axis, 0)).reshape(variable.shape[axis], -1).any(axis=1)
+    )
+    if len(filled) > 1:
+        return np.empty(0, dtype=int)
+    return filled if len(filled) else np.zeros(1, dtype=int)
+
+
 class Layered:
     """A variable over `dims`, with each further dimension, such as a height or ERA5's expver, resolved."""
 
-    def __init__(self, variable: Variable, dims: Sequence[str], contents: Contents, source: Source) -> None:
+    def __init__(
+        self, variable: Variable, dims: Sequence[str], contents: Contents, source: Source, like: "Layered | None" = None
+    ) -> None:
+        """A flag is read `like` the variable that it judges."""
         self.variable, self._dims = variable, dims
         self._layers: list[dict[str, int]] = [{}]
         wanted = {**FORMATS[source.format].select, **source.select}
@@ -33,11 +52,13 @@ class Layered:
                 continue
             coordinate = contents.find(dim)
             labels = coordinate.read() if coordinate and coordinate.dims == (dim,) else np.arange(size)
-            if dim in wanted:
+            if like and dim in like._layers[0]:
+                chosen = np.array(list(dict.fromkeys(layer[dim] for layer in like._layers)))
+            elif dim in wanted:
                 chosen = np.flatnonzero(np.isclose(labels, wanted[dim]))[:1]
             else:
                 # Final data (1) go before preliminary (5).
-                chosen = np.argsort(labels) if dim == "expver" else np.empty(0, dtype=int)
+                chosen = np.argsort(labels) if dim == "expver" else _only_filled_level(variable, dim)
             if not len(chosen):
                 raise MsceError(
                     f"{contents.label}: {variable.name} has the further dimension {dim}, with the values "

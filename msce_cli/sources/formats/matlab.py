@@ -32,7 +32,7 @@ class MatContents(Contents):
             return ArrayVariable(name, tuple(f"axis {axis}" for axis in range(values.ndim)), values)
         return ArrayVariable(name, ("pass", "site"), values.reshape(shape))
 
-    def time(self) -> Variable:
+    def time(self, of: Variable | None = None) -> Variable:
         return ArrayVariable("Tim", ("pass",), np.round((self._days - DAY_NUMBER_OF_1970) * 86400))
 
     def position(self, of: Variable | None, kind: str | None) -> tuple[Variable, Variable]:

@@ -1,8 +1,6 @@
-"""NetCDF source files: their variables, and which of them are the time and the true position."""
+"""NetCDF source files."""
 
-import re
-from collections.abc import Callable, Mapping
-from functools import lru_cache
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,22 +8,11 @@ import netCDF4
 import numpy as np
 
 from msce_cli.base.arrays import Array
-from msce_cli.base.errors import MsceError, listing
 from msce_cli.config.schema import Source
-from msce_cli.sources.conventions import cf_time, packing
+from msce_cli.sources.conventions import packing
 from msce_cli.sources.formats import netcdf3_length
-from msce_cli.sources.formats.contents import ArrayVariable, Contents, Index, UnreadableError, Variable
-
-TIME_NAMES = ("valid_time", "time", "time_counter", "ocean_time", "datetime", "date", "t")
-POSITION_NAMES = {
-    "longitude": ("longitude", "lon", "long", "lons", "nav_lon", "xlong", "lng"),
-    "latitude": ("latitude", "lat", "lats", "nav_lat", "xlat"),
-}
-POSITION_UNITS = {"longitude": r"degrees?_?e(ast)?", "latitude": r"degrees?_?n(orth)?"}
-MAP_AXES = {
-    "x": ("grid_longitude", "projection_x_coordinate", "rlon", "x", "xc"),
-    "y": ("grid_latitude", "projection_y_coordinate", "rlat", "y", "yc"),
-}
+from msce_cli.sources.formats.cf_contents import CfContents
+from msce_cli.sources.formats.contents import Index, UnreadableError, Variable
 
 
 class NetcdfVariable:
@@ -40,38 +27,15 @@ class NetcdfVariable:
 
     def read(self, index: Index = ()) -> Array:
         self._stored.set_auto_maskandscale(False)
-        raw = np.asarray(self._stored[index or ...])
-        if raw.dtype.kind not in "iuf":
-            try:
-                raw = raw.astype(float)
-            except (TypeError, ValueError) as error:
-                raise RuntimeError(f"{self.name} does not hold numbers") from error
-        return packing.unpack(np.atleast_1d(raw), self.attrs).reshape(raw.shape)
+        return packing.unpack_numbers(self.name, np.asarray(self._stored[index or ...]), self.attrs)
 
 
-class ProjectedCoordinate:
-    """True longitude or latitude, worked out for just the part of a map grid that is read."""
-
-    chunks: tuple[int, ...] | None = None
-
-    def __init__(self, name: str, x: Variable, y: Variable, to_true: Callable[..., Any], unit: float) -> None:
-        self.name, self.dims, self.shape = name, y.dims + x.dims, y.shape + x.shape
-        self.attrs: Mapping[str, Any] = {}
-        self._axes = np.broadcast_arrays(unit * x.read(), unit * y.read()[:, None])
-        self._to_true = to_true
-
-    def read(self, index: Index = ()) -> Array:
-        lon, lat = self._to_true(*(np.array(axis[index]) for axis in self._axes))
-        return np.asarray(lon if self.name == "longitude" else lat)
-
-
-class NetcdfContents(Contents):
+class NetcdfContents(CfContents):
     def __init__(self, path: Path, label: str, source: Source, position: tuple[float, float] | None) -> None:
         # An absolute path, which the library cannot take for a URL.
         self._dataset = netCDF4.Dataset(path.absolute())
-        super().__init__(label, list(self._dataset.variables))
-        self._source, self._given_position = source, position
-        self._variables: dict[str, Variable] = {}
+        super().__init__(label, list(self._dataset.variables), source, position)
+        self.attrs = self._dataset.__dict__
         if self._dataset.disk_format == "NETCDF3" and path.stat().st_size < (
             needed := netcdf3_length.needed_bytes(path)
         ):
@@ -82,109 +46,14 @@ class NetcdfContents(Contents):
     def close(self) -> None:
         self._dataset.close()
 
-    def variable(self, name: str) -> Variable:
-        if name not in self._variables:
-            self._variables[name] = NetcdfVariable(self._dataset.variables[name])
-        return self._variables[name]
+    def open_variable(self, name: str) -> Variable:
+        return NetcdfVariable(self._dataset.variables[name])
 
-    def time(self) -> Variable:
-        found = self._chosen("time") or next(filter(None, map(self.find, TIME_NAMES)), None)
-        if found is None:
-            dated = self._where(lambda attrs: " since " in str(attrs.get("units")))
-            dated = [each for each in dated if each.attrs.get("standard_name") == "time"] or dated
-            if len(dated) != 1:
-                raise self.lacks("one variable that is clearly the time", "Name it with the source's `time` key.")
-            found = dated[0]
-        try:
-            units, calendar = str(found.attrs.get("units", "")), str(found.attrs.get("calendar", "standard"))
-            return ArrayVariable(found.name, found.dims, cf_time.decode(found.read(), units, calendar))
-        except ValueError as error:
-            remedy = "Correct the file, or name another variable with the source's `time` key."
-            raise UnreadableError(f"{self.label}: {found.name} is no usable time: {error}. {remedy}") from error
+    def raw(self, name: str) -> Array:
+        stored = self._dataset.variables[name]
+        stored.set_auto_maskandscale(False)
+        return np.asarray(stored[...])
 
-    def position(self, of: Variable | None, kind: str | None) -> tuple[Variable, Variable]:
-        mapping = self._grid_mapping(of)
-        lon, lat = self._true_axis("longitude", of, mapping), self._true_axis("latitude", of, mapping)
-        if self._given_position:
-            if lon is not None and max(lon.shape, default=1) > 1:
-                raise MsceError(f"{self.label} holds positions of its own. Remove lon and lat from its entry.")
-            lon, lat = (ArrayVariable("position", (), np.array(degrees)) for degrees in self._given_position)
-        if lon is not None and lat is not None:
-            return lon, lat
-        if mapping is not None:
-            return self._projected(mapping)
-        raise self.lacks(
-            "true longitude and latitude, nor a grid mapping that gives them",
-            "Name them with the source's `lon` and `lat` keys, or for one point list the file as {path, lon, lat}.",
-        )
-
-    def _chosen(self, key: str) -> Variable | None:
-        name = getattr(self._source, key)
-        found = self.find(name) if name else None
-        if name and found is None:
-            raise self.lacks(f"variable '{name}'", f"Correct the source's `{key}` key.")
-        return found
-
-    def _where(self, test: Callable[[Mapping[str, Any]], object]) -> list[Variable]:
-        return [variable for variable in map(self.variable, self.names) if test(variable.attrs)]
-
-    def _grid_mapping(self, of: Variable | None) -> Variable | None:
-        """The projection or rotation, if there is one."""
-        named = self.find(str(of.attrs["grid_mapping"])) if of and "grid_mapping" in of.attrs else None
-        unnamed = (name for name, stored in self._dataset.variables.items() if not stored.dimensions)
-        for candidate in [named] if named else map(self.variable, unnamed):
-            if candidate.attrs.get("grid_mapping_name", "latitude_longitude") != "latitude_longitude":
-                return candidate
-        return None
-
-    def _true_axis(self, axis: str, of: Variable | None, mapping: Variable | None) -> Variable | None:
-        def usable(variable: Variable) -> bool:
-            standard_name = variable.attrs.get("standard_name")
-            # Beside a rotation, a 1-D axis is the rotated one, whatever it is called.
-            rotated = mapping is not None and variable.dims == (variable.name,)
-            on_map = rotated or standard_name in MAP_AXES["x"] + MAP_AXES["y"] or variable.name in ("rlon", "rlat")
-            return not on_map and (of is None or set(variable.dims) <= set(of.dims) or variable.shape == (1,))
-
-        def described(attrs: Mapping[str, Any]) -> object:
-            by_units = re.fullmatch(POSITION_UNITS[axis], str(attrs.get("units")), re.IGNORECASE)
-            return attrs.get("standard_name") == axis or by_units
-
-        named = filter(None, map(self.find, POSITION_NAMES[axis]))
-        found = self._chosen(axis[:3]) or next(filter(usable, named), None)
-        return found or next(filter(usable, self._where(described)), None)
-
-    def _projected(self, mapping: Variable) -> tuple[Variable, Variable]:
-        axes = [variable for variable in map(self.variable, self.names) if len(variable.dims) == 1]
-        x, y = (next((each for each in axes if map_axis(each) == side), None) for side in "xy")
-        if x is None or y is None:
-            raise self.lacks(f"x and y axes for {mapping.name}", "Add 2-D longitude and latitude to it.")
-        described = tuple((key, tuple(np.atleast_1d(value).tolist())) for key, value in mapping.attrs.items())
-        try:
-            to_true = _inverse_projection(described)
-        except (KeyError, RuntimeError) as error:
-            remedy = "Add 2-D longitude and latitude to it."
-            raise UnreadableError(f"{self.label}: {mapping.name} is incomplete ({error}). {remedy}") from error
-        units = str(x.attrs.get("units", "m"))
-        if not re.fullmatch(r"k?m|(kilo)?met(er|re)s?|deg.*", units):
-            raise self.lacks(f"axes in metres, kilometres or degrees ({listing([units])})", "Correct the units.")
-        unit = 1000 if units.startswith("k") else 1
-        lon, lat = (ProjectedCoordinate(name, x, y, to_true, unit) for name in POSITION_NAMES)
-        return lon, lat
-
-
-def map_axis(variable: Variable) -> str | None:
-    """Whether a 1-D coordinate runs along a map's "x" or "y"."""
-    clues = {str(variable.attrs.get(key)).lower() for key in ("standard_name", "axis")} | {variable.name.lower()}
-    for side, true_names in zip("xy", POSITION_NAMES.values(), strict=True):
-        if clues.intersection(MAP_AXES[side] + true_names):
-            return side
-    return None
-
-
-@lru_cache(8)
-def _inverse_projection(described: tuple[tuple[str, tuple[Any, ...]], ...]) -> Any:
-    import pyproj
-
-    crs = pyproj.CRS.from_cf({key: values[0] if len(values) == 1 else values for key, values in described})
-    true = crs.source_crs if crs.is_derived and not crs.is_projected else crs.geodetic_crs
-    return pyproj.Transformer.from_crs(crs, true, always_xy=True).transform
+    def scalar_names(self) -> list[str]:
+        """Without reading every variable's attributes, which would slow a large archive."""
+        return [name for name, stored in self._dataset.variables.items() if not stored.dimensions]

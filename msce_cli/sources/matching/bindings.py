@@ -3,24 +3,26 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError, suggestion
 from msce_cli.base.geo import wrap_direction
-from msce_cli.config.products import FORMATS, Flag, Reading, look_up
+from msce_cli.config.products import FORMATS, Reading, look_up
 from msce_cli.config.schema import Quantity, Source
-from msce_cli.sources.conventions import units
+from msce_cli.sources.conventions import missing_codes, units
 from msce_cli.sources.formats.contents import Contents, Variable
+from msce_cli.sources.formats.layers import Layered
+from msce_cli.sources.matching.quality import quality_checks
 
 STANDARD_KINDS = {
     "wind_speed.*|.*ward_wind|[xy]_wind": "wind",
     "sea_surface.*wave_significant_height.*": "wave",
 }
 GRID_COMPONENTS = r"[xy]_wind|grid_.*ward_wind|.*_[xy]_velocity"
-# No wind in m/s or wave in metres reaches this, and buoy tables use it for "missing".
-IMPOSSIBLE_MAGNITUDE = 99
+ROTATED_NORTH = r"(?i)rotated|grid north"
 
 
 @dataclass(frozen=True)
@@ -36,22 +38,32 @@ class Field:
         if quantity.field and quantity.field not in fields:
             choices = suggestion(quantity.field, fields) if fields else "Give value, or u and v, instead."
             raise MsceError(f"quantities.{name}.field: {source.format} has no field '{quantity.field}'. {choices}")
-        readings = (Reading(u=quantity.u, v=quantity.v),) if quantity.u else fields.get(quantity.field or "")
+        readings = fields.get(quantity.field or "")
+        if quantity.u and quantity.v:
+            readings = tuple(Reading(u=u, v=v) for u in quantity.u for v in quantity.v)
         if quantity.value:
             # A product's own value keeps its partner; another keeps the field's usual direction.
-            partners = [each for each in readings or () if each.value == quantity.value] or readings or [Reading()]
-            readings = tuple(dict.fromkeys(Reading(quantity.value, each.direction) for each in partners))
+            readings = tuple(
+                Reading(value, partner.direction)
+                for value in quantity.value
+                for partner in [each for each in readings or () if each.value == value] or readings or [Reading()]
+            )
         assert readings
         if quantity.direction:
-            direction = None if quantity.direction.lower() == "none" else quantity.direction
-            if direction and not any(each.value for each in readings):
+            directions = [None if each.lower() == "none" else each for each in quantity.direction]
+            if any(directions) and not any(each.value for each in readings):
                 raise MsceError(f"quantities.{name}: this field is made of u and v. Give a value with the direction.")
-            readings = tuple(each._replace(direction=direction) if each.value else each for each in readings)
+            readings = tuple(
+                each._replace(direction=direction) if each.value else each
+                for each in readings
+                for direction in directions
+            )
+        readings = tuple(dict.fromkeys(readings))
         return cls(name, quantity, source, readings)
 
     @property
     def undirected(self) -> bool:
-        return (self.quantity.direction or "").lower() == "none"
+        return [each.lower() for each in self.quantity.direction or ()] == ["none"]
 
     def bind(self, contents: Contents) -> "Binding | None":
         """The best alternative that the file has. It may be one half, if the other is in another file."""
@@ -76,49 +88,101 @@ class Binding:
         self.units, self.stated_units = "", ""
         self._factors = {role: self._factor(role, variable) for role, variable in variables.items()}
         self._turn = 180 if "direction" in variables and self._convention(variables["direction"]) == "to" else 0
-        self._flag_rule, self.flag = self._find_flag()
+        self._checks = quality_checks(contents, variables, field.source, field.quantity.source, self._warn)
+        self.direction_optional = self._product.direction_optional
+        # By its name alone, a column is a magnitude, but its units remain open.
+        guessed = look_up(missing_codes.USUAL_KINDS, self.lead.name) and (self.units or not contents.declares_fills)
+        self._magnitude = bool(self.kind or guessed)
 
-    def clean(
-        self, raw: dict[str, Array], flags: Array | None, rejected: Counter[str]
-    ) -> tuple[dict[str, Array], Array]:
+    def layers(self, dims: tuple[str, ...]) -> dict[str, Layered]:
+        """What `clean` needs to be read: each role, and each flag."""
+        layers = {role: Layered(each, dims, self.contents, self.field.source) for role, each in self.variables.items()}
+        for check in self._checks:
+            layers[check.key] = Layered(check.flag, dims, self.contents, self.field.source, like=layers[check.role])
+        return layers
+
+    def clean(self, raw: dict[str, Array], rejected: Counter[str]) -> tuple[dict[str, Array], Array]:
         """Each role in standard units, directions as "from", and where all of them are valid."""
         values = {role: raw[role] * factor for role, factor in self._factors.items()}
-        declared = np.array(self.field.source.missing, dtype=np.float32)
-        faults = {"missing": np.isnan(raw[next(iter(raw))])}
-        for role, numbers in raw.items():
-            absent = np.isnan(numbers) | np.isin(numbers.astype(np.float32), declared)
-            if role == "direction":
-                faults["without a direction"] = absent | (np.abs(values[role]) > 360.5)
-                values[role] = wrap_direction(values[role] + self._turn)
-                continue
-            faults["missing"] |= absent
-            if self.kind and self.units in units.KIND_UNITS.values():
-                faults["missing"] |= np.abs(values[role]) >= IMPOSSIBLE_MAGNITUDE
-            if self.kind and role == "value":
-                faults["negative"] = numbers < 0
-        if flags is not None and self._flag_rule:
-            rule, whole = self._flag_rule, np.nan_to_num(flags, nan=-1).astype(np.int64)
-            bad = np.isnan(flags) | (whole & np.bitwise_or.reduce([0, *rule.reject]) != 0)
-            if rule.accept is not None:
-                bad |= ~np.isin(whole, rule.accept)
-            faults[f"rejected by the quality flag {rule.variable}"] = bad
+        faults = {"missing": np.zeros(raw[next(iter(raw))].shape, dtype=bool)}
+        for role in values.keys() - {"direction"}:
+            faults["missing"] |= np.isnan(raw[role]) | missing_codes.is_among(raw[role], self._codes[role])
+            if self._magnitude and self.units in units.KIND_UNITS.values():
+                faults["missing"] |= np.abs(values[role]) >= missing_codes.IMPOSSIBLE_MAGNITUDE
+            if self._magnitude and role == "value":
+                faults["negative"] = raw[role] < 0
+        doubted = np.zeros(faults["missing"].shape, dtype=bool)
+        for check in self._checks:
+            bad = check.rejects(raw[check.key], raw[check.role])
+            if check.role == "direction" and self.direction_optional:
+                doubted |= bad
+            else:
+                cause = f"rejected by the quality flag {check.flag.name}"
+                faults[cause] = faults.get(cause, False) | bad
+        if "direction" in values:
+            values["direction"], faults["without a direction"] = self._directions(raw, values, doubted)
         valid = np.ones(faults["missing"].shape, dtype=bool)
         for cause, faulty in faults.items():
             if count := int((faulty & valid).sum()):
                 rejected[cause] += count
             valid &= ~faulty
+        for check in self._checks:
+            if check.doubtful and (count := int((np.isin(raw[check.key], check.doubtful) & valid).sum())):
+                rejected[f"kept although {check.flag.name} doubts them"] += count
         return values, valid
 
+    def _directions(self, raw: dict[str, Array], values: dict[str, Array], flagged: Array) -> tuple[Array, Array]:
+        """NaN where there is none; and where that leaves the value unusable."""
+        numbers, variable = raw["direction"], self.variables["direction"]
+        codes = self._codes.get("direction") or self.field.source.missing + missing_codes.direction_codes(numbers)
+        variable_wind = missing_codes.is_among(numbers, variable.attrs.get("no_direction", []))
+        absent = (
+            flagged | variable_wind | ~(np.abs(values["direction"]) <= 360.5) | missing_codes.is_among(numbers, codes)
+        )
+        directions = np.where(absent, np.nan, wrap_direction(values["direction"] + self._turn))
+        if "value" not in raw:
+            return directions, absent
+        # A calm has no direction.
+        return directions, absent & ~variable_wind & (raw["value"] != 0) & (not self.direction_optional)
+
+    @cached_property
+    def _codes(self) -> dict[str, list[float]]:
+        """By role. Those of a table are recognised among its whole column."""
+        declared, codes = self.field.source.missing, {}
+        for role, variable in self.variables.items():
+            if role != "direction":
+                found = (
+                    []
+                    if self.contents.declares_fills
+                    else missing_codes.codes_among(variable.read(), self._factors[role])
+                )
+                codes[role] = declared + self.field.quantity.missing + found
+            elif not self.contents.declares_fills:
+                codes[role] = declared + missing_codes.direction_codes(variable.read())
+        return codes
+
     def along_grid(self, skewed: bool) -> bool:
-        """Whether u and v follow the axes of a grid, where a `skewed` one's do not run east and north."""
-        if not skewed or not {"u", "v"} & set(self.variables):
+        """Whether u and v, or the direction, follow a grid's axes, where a `skewed` one's do not run east and north."""
+        turning = [each for role, each in self.variables.items() if role != "value"]
+        if not turning or self.field.undirected:
             return False
-        if self.field.quantity.components:
-            return self.field.quantity.components == "grid"
+        north = str(turning[0].attrs.get("direction_reference") or self.contents.attrs.get("direction_reference", ""))
+        if "direction" not in self.variables and self.field.quantity.components:
+            return skewed and self.field.quantity.components == "grid"
+        if re.search(ROTATED_NORTH, north):
+            if not skewed:
+                raise MsceError(
+                    f"{self._key}: {turning[0].name} in {self.contents.label} is measured from the "
+                    "grid's north, and the "
+                    "file has no true positions or pole that give it. Add those, or set `direction: none`."
+                )
+            return True
+        if not skewed or "direction" in self.variables or re.search("(?i)true north", north):
+            return False
         standard_name = _standard_name(self.lead)
         if re.fullmatch(GRID_COMPONENTS, standard_name):
             return True
-        if re.search("eastward|northward", standard_name) or self.field.undirected:
+        if re.search("eastward|northward", standard_name):
             return False
         raise MsceError(
             f"{self._key}: {self.contents.label} has a projected grid, and does not say whether {self.lead.name} "
@@ -172,25 +236,6 @@ class Binding:
                 f"deduced for {self.field.source.format}; confirm it with `convention: {known}`."
             )
         return known
-
-    def _find_flag(self) -> tuple[Flag | None, Variable | None]:
-        rule, chosen = look_up(self._product.flags, self.lead.name), self.field.source.flags
-        key = f"sources.{self.field.quantity.source}.flags"
-        if chosen:
-            if chosen.variable:
-                rule = (rule or Flag(""))._replace(variable=chosen.variable, usual=True)
-            if rule and (chosen.accept is not None or chosen.reject is not None):
-                accept = None if chosen.accept is None else tuple(chosen.accept)
-                rule = rule._replace(accept=accept, reject=tuple(chosen.reject or ()))
-            elif not self._product.flags:
-                raise MsceError(f"{key}: give the flag's `variable`, and the values to `accept` or bits to `reject`.")
-        flag = self.contents.find(rule.variable) if rule else None
-        if rule and flag is None:
-            if chosen and chosen.variable:
-                raise self.contents.lacks(f"variable '{rule.variable}'", f"Correct {key}.variable.")
-            if rule.usual:
-                self._warn(f"there is no {rule.variable}, so values are taken without quality control.")
-        return rule, flag
 
     def _warn(self, text: str) -> None:
         self.contents.warnings[f"{self.field.name}: {text}"] += 1

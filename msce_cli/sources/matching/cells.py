@@ -11,6 +11,7 @@ from msce_cli.base import geo
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
 from msce_cli.sources.conventions.moorings import mooring
+from msce_cli.sources.formats.cf_contents import map_axis
 from msce_cli.sources.formats.contents import Contents, UnreadableError, Variable
 from msce_cli.sources.formats.layers import Layered, read_along
 from msce_cli.sources.matching.bindings import Binding
@@ -40,7 +41,7 @@ class Cells:
     def __init__(self, contents: Contents, binding: Binding) -> None:
         self._contents = contents
         self._lon, self._lat = contents.position(binding.lead, binding.kind)
-        time = contents.time()
+        time = contents.time(binding.lead)
         varying = [dim for dim, size in zip(time.dims, time.shape, strict=True) if size != 1]
         if len(varying) > 1:
             raise MsceError(f"{contents.label}: its time varies from cell to cell. Change its format to swath.")
@@ -115,8 +116,6 @@ class Cells:
 
     def _y_axis_bearing(self, cells: Array) -> Array:
         """From the neighbouring cells' true positions, so that no projection need be known."""
-        from msce_cli.sources.formats.netcdf import map_axis
-
         coordinates = [self._contents.find(dim) for dim in self.dims]
         sides = [map_axis(each) if each else dim.lower() for each, dim in zip(coordinates, self.dims, strict=True)]
         x_axis = 0 if sides[0] == "x" or sides[1] == "y" else 1

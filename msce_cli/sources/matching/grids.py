@@ -1,4 +1,4 @@
-"""Grids and stations: for each event the nearest time, and at that time the nearest valid cell."""
+"""Grids and stations: for each event the nearest time with a valid value, and at that time the nearest valid cell."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from msce_cli.base.arrays import Array
+from msce_cli.base.geo import wrap_direction
 from msce_cli.sources.formats.contents import Contents
 from msce_cli.sources.formats.layers import Layered
 from msce_cli.sources.matching.bindings import Binding, Field, speed_and_direction
 from msce_cli.sources.matching.cells import Cells, Neighbours
 from msce_cli.sources.matching.locations import Locations
-from msce_cli.sources.matching.matches import Gap, Matches, check_size, nearest_index
+from msce_cli.sources.matching.matches import Gap, Matches, check_size
 from msce_cli.sources.matching.source_reader import Findings, SourceReader
 
 # Repeated times whose values differ by less than this share are the same data, packed differently.
@@ -33,20 +34,21 @@ class Offer(NamedTuple):
 
 
 class _Best:
-    """For one role on one grid or station: the values at the nearest time found so far."""
+    """For one role on one grid or station: the valid values at the nearest time found so far."""
 
     def __init__(self, events: int, offer: Offer) -> None:
         self.locations, self.reach_km = offer.locations, offer.reach_km
-        self.lateness = np.full((events, 1), np.inf)
-        self.km = np.full((events, len(offer.locations)), np.inf)
+        self.timed = np.zeros((events, 1), dtype=bool)
+        self.lateness, self.km = np.full((2, events, len(offer.locations)), np.inf)
         self.values = np.full(self.km.shape, np.nan)
 
     def take(self, offer: Offer, role: str) -> int:
         """Returns how many of the offer's values contradict ones for the same time and cell."""
         lateness, km, values = self.lateness[offer.events], self.km[offer.events], self.values[offer.events]
         same_time = offer.lateness[:, None] == lateness
-        better = (offer.lateness[:, None] < lateness) | (same_time & (offer.km < km))
-        self.lateness[offer.events] = np.minimum(lateness, offer.lateness[:, None])
+        better = np.isfinite(offer.km) & ((offer.lateness[:, None] < lateness) | (same_time & (offer.km < km)))
+        self.timed[offer.events] = True
+        self.lateness[offer.events] = np.where(better, offer.lateness[:, None], lateness)
         self.km[offer.events] = np.where(better, offer.km, km)
         self.values[offer.events] = np.where(better, offer.values[role], values)
         differs = np.abs(offer.values[role] - values) > SAME_VALUE * (np.abs(values) + 1)
@@ -91,7 +93,7 @@ def _combine(
         for grid, lead in best.get(roles[0], {}).items():
             columns = (slice(None), lead.locations)
             gap = np.where(
-                np.isfinite(lead.lateness) & (matches.gap[columns] != Gap.NONE),
+                lead.timed & (matches.gap[columns] != Gap.NONE),
                 Gap.INVALID,
                 matches.gap[columns],
             )
@@ -139,55 +141,73 @@ def _read(
         if not len(near.locations):
             continue
         findings[name].add_times(cells.times[np.isfinite(cells.times)].astype(np.int64))
-        for served, step in _steps(cells.times, events, offset):
+        layers, rejected = binding.layers((cells.time_dim, *cells.dims)), findings[name].rejected
+        search = _StepSearch(cells.times, events, offset)
+        for served, step in search:
             steps, which = np.unique(step, return_inverse=True)
-            rank, values = _nearest_valid(cells, binding, near, steps, findings[name].rejected)
-            location = np.arange(len(near.locations))
-            if "u" in values:
-                values["turn"] = near.turn[location, rank] if along_grid and near.turn is not None else 0.0 * rank
-            km = np.where(rank >= 0, near.km[location, rank], np.inf)
-            late = cells.times[step] - events[served]
-            values = {role: numbers[which] for role, numbers in values.items()}
-            offers.append(
-                Offer(
-                    name,
-                    served,
-                    near.locations,
-                    near.km[:, 0],
-                    2 * np.abs(late) + (late > 0),
-                    km[which],
-                    values,
-                )
+            rank, values = _nearest_valid(
+                cells, binding, layers, near, steps, Counter() if search.widened else rejected
             )
+            location = np.arange(len(near.locations))
+            turn = near.turn[location, rank] if along_grid and near.turn is not None else 0.0 * rank
+            if "u" in values:
+                values["turn"] = turn
+            elif "direction" in values:
+                values["direction"] = wrap_direction(values["direction"] + turn)
+            elif "value" in values and binding.direction_optional:
+                values["direction"] = np.full(rank.shape, np.nan)
+            km, late = np.where(rank >= 0, near.km[location, rank], np.inf)[which], cells.times[step] - events[served]
+            values = {role: numbers[which] for role, numbers in values.items()}
+            offers.append(Offer(name, served, near.locations, near.km[:, 0], 2 * np.abs(late) + (late > 0), km, values))
+            search.note(served, np.isfinite(km))
     return offers
 
 
-def _steps(times: Array, events: Array, offset: float) -> Iterator[tuple[Array, Array]]:
-    """The events that a file can serve and each one's step; then again for the repeats of a time."""
-    order = np.argsort(times, kind="stable")[: np.isfinite(times).sum()]
-    if not len(order):
-        return
-    distinct, first, repeats = np.unique(times[order], return_index=True, return_counts=True)
-    served = np.arange(
-        np.searchsorted(events, distinct[0] - offset), np.searchsorted(events, distinct[-1] + offset, "right")
-    )
-    nearest = nearest_index(distinct, events[served])
-    close = np.abs(distinct[nearest] - events[served]) <= offset
-    for repeat in range(repeats[nearest[close]].max(initial=0)):
-        has = close & (repeats[nearest] > repeat)
-        yield served[has], order[first[nearest[has]] + repeat]
+class _StepSearch:
+    """The events that a file can serve, with each one's nearest step; then the next, while they lack a value."""
+
+    def __init__(self, times: Array, events: Array, offset: float) -> None:
+        self._order = np.argsort(times, kind="stable")[: np.isfinite(times).sum()]
+        self._times, self._events, self._offset = times[self._order], events, offset
+        self._valid: Array | None = None
+        self.widened = False
+
+    def __iter__(self) -> Iterator[tuple[Array, Array]]:
+        if not len(self._order):
+            return
+        distinct, first, repeats = np.unique(self._times, return_index=True, return_counts=True)
+        self._first = np.searchsorted(self._events, distinct[0] - self._offset)
+        served = np.arange(self._first, np.searchsorted(self._events, distinct[-1] + self._offset, "right"))
+        self._count, padded = len(served), np.concatenate([[-np.inf], distinct, [np.inf]])
+        after = np.searchsorted(padded, self._events[served])
+        before = after - 1
+        while len(served):
+            early, late = self._events[served] - padded[before], padded[after] - self._events[served]
+            close, nearest = np.minimum(early, late) <= self._offset, np.where(early <= late, before, after) - 1
+            served, nearest, before, after = (
+                each[close] for each in (served, nearest, before - (early <= late), after + (early > late))
+            )
+            for repeat in range(repeats[nearest].max(initial=0)):
+                has = repeats[nearest] > repeat
+                yield served[has], self._order[first[nearest[has]] + repeat]
+            if self._valid is not None:
+                wanting = ~self._valid[served - self._first].all(axis=1)
+                served, before, after, self.widened = served[wanting], before[wanting], after[wanting], True
+
+    def note(self, served: Array, valid: Array) -> None:
+        """`valid` is (served, location)."""
+        if self._valid is None:
+            self._valid = np.zeros((self._count, valid.shape[1]), dtype=bool)
+        self._valid[served - self._first] |= valid
 
 
 def _nearest_valid(
-    cells: Cells, binding: Binding, near: Neighbours, steps: Array, rejected: Counter[str]
+    cells: Cells, binding: Binding, layers: dict[str, Layered], near: Neighbours, steps: Array, rejected: Counter[str]
 ) -> tuple[Array, dict[str, Array]]:
     """The rank of the nearest valid cell, or −1, and its values, each (step, location).
 
     Farther cells are read only for the steps and locations at which all nearer ones have failed.
     """
-    dims = (cells.time_dim, *cells.dims)
-    variables = binding.variables | ({"flag": binding.flag} if binding.flag else {})
-    layers = {role: Layered(each, dims, binding.contents, binding.field.source) for role, each in variables.items()}
     rank = np.full((len(steps), len(near.locations)), -1)
     values = {role: np.full(rank.shape, np.nan) for role in binding.variables}
     first = 0
@@ -200,8 +220,7 @@ def _nearest_valid(
         candidates = near.cells[columns, first : first + width]
         distinct, which = np.unique(np.where(candidates < 0, candidates[:, :1], candidates), return_inverse=True)
         raw = {role: cells.read(layered, steps[rows], distinct) for role, layered in layers.items()}
-        flags = raw.pop("flag", None)
-        cleaned, valid = binding.clean(raw, flags, rejected if first == 0 else Counter())
+        cleaned, valid = binding.clean(raw, rejected if first == 0 else Counter())
         which = which.reshape(candidates.shape)
         valid = valid[:, which]
         row, column = np.nonzero(valid.any(axis=2) & wanting[np.ix_(rows, columns)])

@@ -19,7 +19,8 @@ class Pairs(NamedTuple):
 
 
 class Locations:
-    def __init__(self, lon: Array, lat: Array, limit_km: Array | float) -> None:
+    def __init__(self, lon: Array, lat: Array, limit_km: Array | float, names: list[str] | None = None) -> None:
+        self.names = names or [""] * len(lon)
         self.lon, self.lat = geo.wrap_longitude(lon), np.asarray(lat, dtype=float)
         self.limit_km = np.broadcast_to(limit_km, self.lon.shape)
         self.sought_km = LOOK_BEYOND * float(self.limit_km.max())
@@ -32,10 +33,13 @@ class Locations:
         return len(self.lon)
 
     def only(self, location: int) -> "Locations":
-        return Locations(self.lon[[location]], self.lat[[location]], self.limit_km[[location]])
+        return Locations(self.lon[[location]], self.lat[[location]], self.limit_km[[location]], [self.names[location]])
+
+    def label(self, location: int) -> str:
+        return self.names[location] or f"location {location}"
 
     def describe(self, location: int) -> str:
-        return f"location {location} (lon {self.lon[location]:.2f}, lat {self.lat[location]:.2f})"
+        return f"{self.label(location)} (lon {self.lon[location]:.2f}, lat {self.lat[location]:.2f})"
 
     def in_band(self, lat: Array) -> Array:
         """A cheap first cut, on latitude alone."""

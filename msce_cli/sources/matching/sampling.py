@@ -135,8 +135,9 @@ def _read_period(
     sites: Locations | None, contents: Contents, bindings: list[Binding], findings: dict[str, Findings]
 ) -> list[tuple[str, Array, int]]:
     """Notes the period. Given `sites`, also each quantity's first time, and the locations that it reaches."""
-    times, starts = _known(contents.time().read()), []
+    starts = []
     for binding in bindings:
+        times = _known(contents.time(binding.lead).read())
         findings[binding.field.name].add_times(times)
         if sites is not None and len(times):
             reached = Cells(contents, binding).neighbours(sites, False).locations

@@ -33,12 +33,15 @@ class Findings:
     rejected: Counter[str] = field(default_factory=Counter)  # values near the locations, by cause
     spans: Array = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
     nearest_km: Any = np.inf  # per location
+    files_by_roles: dict[frozenset[str], list[str]] = field(default_factory=dict)
 
     def add_times(self, times: Array) -> None:
         self.add(Findings(spans=time_spans.spans_of(times)))
 
     def add(self, other: "Findings") -> None:
         self.roles |= other.roles
+        for roles, labels in other.files_by_roles.items():
+            self.files_by_roles.setdefault(roles, []).extend(labels)
         self.units = other.units | self.units
         self.rejected += other.rejected
         self.spans = time_spans.merged(np.concatenate([self.spans, other.spans]))
@@ -90,6 +93,7 @@ class SourceReader:
         for each in self.fields:
             self._check_complete(each, list(variables))
             self._check_units(each)
+            self._name_partial_files(each)
 
     def units_of(self, name: str) -> str:
         return max((standard for standard, _ in self.findings[name].units), default="")
@@ -111,6 +115,19 @@ class SourceReader:
                 f"quantities.{of.name}: no file of the source {self.name} has the variable "
                 f"{listing(dict.fromkeys(filter(None, names)))}; they have {listing(variables, 40)}. Correct the name."
             )
+
+    def _name_partial_files(self, of: Field) -> None:
+        """Those that lack one of the quantity's variables, where no files of its own hold it."""
+        files = self.findings[of.name].files_by_roles
+        for whole in ({"value", "direction"}, {"u", "v"}):
+            parts = [roles for roles in files if roles < whole]
+            if frozenset(whole) in files and len(parts) == 1 and not FORMATS[self.source.format].direction_optional:
+                (role,) = whole - parts[0]
+                names = listing(dict.fromkeys(filter(None, (getattr(reading, role) for reading in of.readings))))
+                self.warnings[
+                    f"{of.name}: there is no {names} in {listing(files[parts[0]], 4)}, so nothing there is used. If "
+                    f"it has another name there, list both: `{role}: [{names}, OTHER]`."
+                ] += 1
 
     def _check_units(self, of: Field) -> None:
         found = self.findings[of.name].units
@@ -150,10 +167,12 @@ def _read_file(
     result: FileResult[Found] = FileResult([], defaultdict(Findings), Counter(), [])
     with closing(open_contents(file, source)) as opened:
         for contents in opened:
+            contents.given_name = file.name
             bindings = [binding for each in fields if (binding := each.bind(contents))]
             for binding in bindings:
                 findings = result.findings[binding.field.name]
                 findings.roles |= set(binding.variables)
+                findings.files_by_roles.setdefault(frozenset(binding.variables), [contents.label])
                 if set(binding.variables) != {"direction"}:
                     findings.units.setdefault((binding.units, binding.stated_units), contents.label)
             if bindings:

@@ -10,7 +10,7 @@ from msce_cli.base import time_spans
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
 from msce_cli.sources.formats.contents import Contents, UnreadableError
-from msce_cli.sources.formats.layers import Layered, read_along
+from msce_cli.sources.formats.layers import read_along
 from msce_cli.sources.matching.bindings import Binding, speed_and_direction
 from msce_cli.sources.matching.locations import Locations, first_of_each
 from msce_cli.sources.matching.matches import Gap, Matches, nearest_index
@@ -73,7 +73,7 @@ def _gather(
     for each in reader.fields:
         if reader.has_direction(each):
             # Some files of a product can lack the direction that others have.
-            undirected = np.isnan(observations[each.name]["direction"])
+            undirected = np.isnan(observations[each.name]["direction"]) & (observations[each.name]["value"] != 0)
             if undirected.any():
                 raise MsceError(
                     f"quantities.{each.name}: some files of the source {reader.name} hold its direction and "
@@ -136,7 +136,7 @@ class _Track:
     """The observations of one file that lie near the locations. Only the rows that hold them are read."""
 
     def __init__(self, contents: Contents, binding: Binding, sites: Locations) -> None:
-        time = contents.time()
+        time = contents.time(binding.lead)
         lon, lat = contents.position(binding.lead, binding.kind)
         self._sites, self._dims = sites, tuple(dict.fromkeys(lat.dims + lon.dims + time.dims)) or ("point",)
         if lon.dims and lat.dims and not set(lon.dims) & set(lat.dims):
@@ -162,29 +162,25 @@ class _Track:
             self._shape = lats[self._rows].shape
 
     def observations(self, binding: Binding, rejected: Counter[str]) -> Array:
-        variables = binding.variables | ({"flag": binding.flag} if binding.flag else {})
+        variables = binding.variables
         if "value" not in variables and not {"u", "v"} <= set(variables):
             raise binding.contents.lacks(f"whole {binding.field.name}", "Correct the quantity's variable names.")
-        raw = {}
-        for role, variable in variables.items():
-            if role != "flag" and not set(variable.dims) & set(self._dims) and variable.dims:
+        for variable in variables.values():
+            if not set(variable.dims) & set(self._dims) and variable.dims:
                 raise UnreadableError(
                     f"{binding.contents.label}: {variable.name} does not run along the times and positions. "
                     "Name another variable, or the source's `time`, `lon` and `lat`."
                 )
-            layered = Layered(variable, self._dims, binding.contents, binding.field.source)
-            raw[role] = np.broadcast_to(layered.read({self._dims[0]: self._rows}), self._shape)[self._index]
-        flags = raw.pop("flag", None)
-        values, valid = binding.clean(raw, flags, Counter())
+        raw = {
+            key: np.broadcast_to(layered.read({self._dims[0]: self._rows}), self._shape)[self._index]
+            for key, layered in binding.layers(self._dims).items()
+        }
+        values, valid = binding.clean(raw, Counter())
         # For the summary, count each observation once, and only those that could have been used.
         usable = np.flatnonzero(self.km <= self._sites.limit_km[self.location])
         once = usable[np.unique(self._point[usable], return_index=True)[1]]
         if not valid[once].all():
-            binding.clean(
-                {role: each[once] for role, each in raw.items()},
-                None if flags is None else flags[once],
-                rejected,
-            )
+            binding.clean({key: each[once] for key, each in raw.items()}, rejected)
         found = np.empty(len(valid), OBSERVATION)
         found["location"], found["time"], found["km"] = self.location, self.time, self.km
         if "u" in values:

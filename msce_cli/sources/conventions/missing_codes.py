@@ -1,0 +1,47 @@
+"""Numbers that stand for "missing" in files that do not declare them."""
+
+import re
+
+import numpy as np
+
+from msce_cli.base.arrays import Array
+
+# What the names of columns usually hold. Like a product's kinds, they are magnitudes.
+USUAL_KINDS = {
+    r"hs|hsig|hm0|swh|wvht|hmax|v(hm0|avh)|(sig\w*[ _]?)?wave[ _]?height": "wave",
+    r"wspd|ws|gst|(wind[ _]?)?gusts?|wind[ _]?speed(_\d+m)?": "wind",
+}
+# No wind in m/s or wave in metres reaches this, and buoy tables use it for "missing".
+IMPOSSIBLE_MAGNITUDE = 99
+# A run of nines is a code where it is this many times every other value; and where it could be a real
+# wind or wave, as 999 cm could, the second.
+APART, FAR_APART = 1.3, 3.0
+PLAUSIBLE_MAGNITUDE = 29
+
+
+def codes_among(values: Array, factor: float) -> list[float]:
+    """The runs of nines that stand apart from a whole column's other values. `factor` takes them to standard units."""
+    large = np.unique(values[np.abs(values) >= 99])
+    nines = [
+        each
+        for each in (*large[:8].tolist(), *large[8:][-8:].tolist())
+        if re.fullmatch(r"-?9+(\.9*0*)?", f"{each:.6f}")
+    ]
+    others = np.abs(values[np.isfinite(values) & ~np.isin(values, nines)]).max(initial=0)
+    return [
+        each
+        for each in nines
+        if abs(each) > others * (APART if abs(each) * factor > PLAUSIBLE_MAGNITUDE else FAR_APART)
+    ]
+
+
+def direction_codes(values: Array) -> list[float]:
+    """−99 and −9 are true directions only among other negative ones."""
+    always, unsigned = [-99.9, -99.99], [-99.0, -9.0]
+    signed = (values < 0) & (values >= -360) & ~is_among(values, always + unsigned)
+    return always if signed.any() else always + unsigned
+
+
+def is_among(values: Array, codes: list[float]) -> Array:
+    """In single precision, in which a file may hold them."""
+    return np.isin(values.astype(np.float32), np.array(codes, dtype=np.float32))

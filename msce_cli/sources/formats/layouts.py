@@ -1,0 +1,130 @@
+"""CF layouts that are neither grids nor swaths, seen as plain series: ragged stations, and forecast steps."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from msce_cli.base.arrays import Array
+from msce_cli.base.errors import MsceError
+from msce_cli.sources.formats.cf_contents import POSITION_NAMES, CfContents
+from msce_cli.sources.formats.contents import Index, Variable
+
+
+def as_series(contents: CfContents) -> Iterator[CfContents]:
+    """The contents themselves, or views of them in which time has one dimension."""
+    if ragged := contents.where(lambda attrs: "sample_dimension" in attrs or "instance_dimension" in attrs):
+        yield from _ragged_stations(contents, ragged[0])
+        return
+    try:
+        time = contents.stored_time()
+    except MsceError:
+        yield contents
+        return
+    latitude = next(filter(None, map(contents.find, POSITION_NAMES["latitude"])), None)
+    shared = [dim for dim in time.dims if latitude and dim in latitude.dims]
+    if len(time.dims) != 2 or min(time.shape) < 2 or len(shared) > 1:
+        yield contents
+    elif not shared:
+        yield View(contents, partial(_joined, time.dims))
+    elif latitude and latitude.dims == (shared[0],) and "timeseries" in str(contents.attrs.get("featureType")).lower():
+        for station in range(latitude.shape[0]):
+            yield View(contents, partial(_selected, {shared[0]: station}), (shared[0], station))
+    else:
+        yield contents
+
+
+def _ragged_stations(contents: CfContents, marker: Variable) -> Iterator[CfContents]:
+    numbers = np.nan_to_num(marker.read(), nan=-1).astype(int)
+    if "sample_dimension" in marker.attrs:
+        stations, samples = marker.dims[0], str(marker.attrs["sample_dimension"])
+        numbers = np.repeat(np.arange(len(numbers)), numbers.clip(0))
+    else:
+        stations, samples = str(marker.attrs["instance_dimension"]), marker.dims[0]
+    sizes = {
+        dim: size
+        for each in map(contents.variable, contents.names)
+        for dim, size in zip(each.dims, each.shape, strict=True)
+    }
+    if len(numbers) > sizes.get(samples, 0) or numbers.max(initial=0) >= sizes.get(stations, 0):
+        raise RuntimeError(f"{marker.name} does not fit the dimensions {stations} and {samples}")
+    order = np.argsort(numbers, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
+        if len(rows) and (station := int(numbers[rows[0]])) >= 0:
+            yield View(contents, partial(_selected, {stations: station, samples: rows}), (stations, station))
+
+
+class View(CfContents):
+    """`station` is its dimension and place, for a view of one."""
+
+    def __init__(
+        self, whole: CfContents, change: Callable[[Variable], Variable], station: tuple[str, int] | None = None
+    ) -> None:
+        super().__init__(whole.label, whole.names, whole.source, whole.given_position)
+        self._whole, self._change, self._station, self.attrs = whole, change, station, whole.attrs
+
+    def open_variable(self, name: str) -> Variable:
+        return self._change(self._whole.variable(name))
+
+    def raw(self, name: str) -> Array:
+        return self._whole.raw(name)
+
+    def station_names(self, dims: tuple[str, ...]) -> list[str] | None:
+        if self._station is None:
+            return self._whole.station_names(dims)
+        dim, place = self._station
+        names = self._whole.station_names((dim,))
+        return names and names[min(place, len(names) - 1) :][:1]
+
+
+class Derived:
+    chunks: tuple[int, ...] | None = None
+
+    def __init__(self, of: Variable, sizes: Mapping[str, int], read: Callable[[dict[str, Any]], Array]) -> None:
+        """`read` takes a slice or a place for each of the dimensions in `sizes`."""
+        self.name, self.attrs, self._read = of.name, of.attrs, read
+        self.dims, self.shape = tuple(sizes), tuple(sizes.values())
+
+    def read(self, index: Index = ()) -> Array:
+        return self._read(dict.fromkeys(self.dims, slice(None)) | dict(zip(self.dims, index, strict=False)))
+
+
+def _selected(chosen: Mapping[str, Any], variable: Variable) -> Variable:
+    """With one place, or some ascending rows, of the `chosen` dimensions."""
+    sizes = dict(zip(variable.dims, variable.shape, strict=True))
+    places = {dim: at for dim, at in chosen.items() if dim in sizes and isinstance(at, int)}
+    sizes = {dim: len(chosen[dim]) if dim in chosen else size for dim, size in sizes.items() if dim not in places}
+
+    def read(index: dict[str, Any]) -> Array:
+        along = next((dim for dim in sizes if dim in chosen), None)
+        if along is None:
+            return variable.read(tuple((index | places)[dim] for dim in variable.dims))
+        rows = chosen[along][index[along]]
+        stretch = index | places | {along: slice(np.min(rows), np.max(rows) + 1)}
+        axis = [dim for dim in variable.dims if isinstance(stretch[dim], slice)].index(along)
+        return variable.read(tuple(stretch[dim] for dim in variable.dims)).take(rows - np.min(rows), axis)
+
+    return Derived(variable, sizes, read)
+
+
+def _joined(dims: tuple[str, ...], variable: Variable) -> Variable:
+    """With two dimensions, such as a forecast's start and its step, end to end as the first."""
+    sizes = dict(zip(variable.dims, variable.shape, strict=True))
+    if not set(dims) <= set(sizes):
+        return variable
+    outer, inner = dims
+    count, name = math.prod(sizes[dim] for dim in dims), f"{outer} × {inner}"
+
+    def read(index: dict[str, Any]) -> Array:
+        wanted = np.arange(count)[index[name]]
+        first, last = int(np.min(wanted)) // sizes[inner], int(np.max(wanted)) // sizes[inner]
+        whole = index | {outer: slice(first, last + 1), inner: slice(None)}
+        kept = [dim for dim in variable.dims if isinstance(whole[dim], slice)]
+        block = np.moveaxis(
+            variable.read(tuple(whole[dim] for dim in variable.dims)), [kept.index(dim) for dim in dims], [0, 1]
+        )
+        return block.reshape(-1, *block.shape[2:])[wanted - first * sizes[inner]]
+
+    return Derived(variable, {name: count} | {dim: size for dim, size in sizes.items() if dim not in dims}, read)

@@ -1,0 +1,95 @@
+"""GRIB files and Zarr stores, which xarray opens through their own libraries without reading their values."""
+
+import logging
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from msce_cli.base.arrays import Array
+from msce_cli.base.errors import MsceError
+from msce_cli.config.schema import Source
+from msce_cli.sources.conventions import packing
+from msce_cli.sources.formats.cf_contents import CfContents
+from msce_cli.sources.formats.contents import Index, Variable, import_extra
+
+# cfgrib unpacks whole fields, however little of them is asked for.
+GRIB_VALUES_AT_ONCE = 20_000_000
+UNDECODED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "mask_and_scale": False}
+
+
+class LazyVariable:
+    def __init__(self, name: str, stored: xr.Variable) -> None:
+        self._stored, self.name, self.dims, self.shape = stored, name, tuple(map(str, stored.dims)), stored.shape
+        self.attrs: Mapping[str, Any] = stored.attrs
+        self.chunks: tuple[int, ...] | None = stored.encoding.get("chunks")
+        self._field_axes = 0
+        if "GRIB_gridType" in self.attrs:
+            self._field_axes = 1 if self.dims[-1] == "values" else 2
+            self.chunks = (1,) * (len(self.dims) - self._field_axes) + self.shape[-self._field_axes :]
+            # cfgrib has already turned what is missing into NaN.
+            self.attrs = {key: value for key, value in self.attrs.items() if key != "missing_value"}
+        if stored.dtype.kind == "M":
+            self.attrs = {**self.attrs, "units": "seconds since 1970-01-01"}
+
+    def read(self, index: Index = ()) -> Array:
+        with _as_damage():
+            raw = self._in_pieces((*index, *[slice(None)] * (len(self.dims) - len(index))))
+        if raw.dtype.kind == "M":
+            return (raw - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+        return packing.unpack_numbers(self.name, raw, self.attrs)
+
+    def _in_pieces(self, index: Index) -> Array:
+        if not self._field_axes or len(self.dims) == self._field_axes or not isinstance(index[0], slice):
+            return self._stored[index].values
+        wanted, size = range(self.shape[0])[index[0]], max(1, GRIB_VALUES_AT_ONCE // math.prod(self.shape[1:]))
+        parts = (slice(first, min(first + size, wanted.stop)) for first in wanted[::size])
+        return np.concatenate([self._stored[part, *index[1:]].values.copy() for part in parts])
+
+
+class LazyContents(CfContents):
+    def __init__(self, dataset: xr.Dataset, label: str, source: Source, position: tuple[float, float] | None) -> None:
+        super().__init__(label, list(map(str, dataset.variables)), source, position)
+        self._dataset, self.attrs = dataset, dataset.attrs
+
+    def open_variable(self, name: str) -> Variable:
+        return LazyVariable(name, self._dataset.variables[name])
+
+    def raw(self, name: str) -> Array:
+        return self._dataset.variables[name].values
+
+
+def open_grib(path: Path, label: str) -> Iterator[xr.Dataset]:
+    """One for each grid and kind of level."""
+    cfgrib = import_extra("cfgrib", "grib", label)
+    logging.getLogger("cfgrib").setLevel(logging.CRITICAL)
+    with _as_damage():
+        # Without an index path, it writes nothing beside the file. By default it would skip a damaged message.
+        options = {"indexpath": "", "errors": "raise"}
+        datasets = cfgrib.open_datasets(str(path), backend_kwargs=options, cache=False, **UNDECODED)
+    yield from datasets
+
+
+def open_zarr(path: Path, label: str) -> Iterator[xr.Dataset]:
+    import_extra("zarr", "zarr", label)
+    with _as_damage():
+        dataset = xr.open_dataset(path.absolute(), engine="zarr", cache=False, **UNDECODED)
+    with closing(dataset):
+        yield dataset
+
+
+@contextmanager
+def _as_damage() -> Iterator[None]:
+    """These libraries have many error types of their own, and warn of what is no concern of the user's."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (MsceError, MemoryError):
+        raise
+    except Exception as error:
+        raise RuntimeError(str(error).partition("\n")[0] or type(error).__name__) from error

@@ -1,0 +1,86 @@
+"""The stations of a source, each once, however many files and deployments it has."""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from msce_cli.base import geo, limits
+from msce_cli.base.errors import MsceError
+from msce_cli.config.products import FORMATS
+from msce_cli.sources.conventions.moorings import MOORING_KM
+from msce_cli.sources.formats.contents import Contents
+from msce_cli.sources.matching.bindings import Binding
+from msce_cli.sources.matching.cells import Cells
+from msce_cli.sources.matching.source_reader import SourceReader
+
+# Stations that are closer than this are one, whatever their names and times.
+SAME_STATION_KM = 0.1
+# Of the shorter one's time: two deployments of one buoy overlap by less.
+MOST_OVERLAP = 0.1
+
+
+class Station(NamedTuple):
+    lon: float
+    lat: float
+    name: str
+    first: float = np.nan  # of its times
+    last: float = np.nan
+
+    def continues(self, other: "Station") -> bool:
+        """Whether it is a nearby station's other deployment: not otherwise named, and not there at the same time."""
+        overlap = min(self.last, other.last) - max(self.first, other.first)
+        shorter = min(self.last - self.first, other.last - other.first)
+        return overlap < MOST_OVERLAP * shorter and (self.name == other.name or not self.name or not other.name)
+
+
+def find_stations(readers: list[SourceReader]) -> tuple[SourceReader, list[Station]]:
+    """Of the first source that has stations, in the order of its files."""
+    explicit = [reader for reader in readers if FORMATS[reader.source.format].geometry == "stations"]
+    for reader in explicit or [reader for reader in readers if not reader.is_swath]:
+        found = _listed(reader) or reader.read(partial(_read_stations, reader.fields[0].name), as_listed=True)
+        if stations := _distinct(found, reader.name):
+            return reader, stations
+    raise MsceError("transect is missing, and no source has stations to take the locations from. Add a transect.")
+
+
+def _listed(reader: SourceReader) -> list[Station] | None:
+    """From the config alone, which spares a reading of every file, where that leaves nothing open."""
+    if reader.source.skip_unreadable or not all(file.position and file.name for file in reader.files):
+        return None
+    stations = list(dict.fromkeys(Station(*file.position, file.name) for file in reader.files if file.position))
+    return stations if len({station.name for station in stations}) == len(stations) else None
+
+
+def _distinct(found: Iterable[Station], source: str) -> list[Station]:
+    places, kept = np.empty((0, 3)), list[list[Station]]()
+    for station in found:
+        place = geo.unit_vectors(station.lon, station.lat)
+        km = geo.chord_to_km(np.linalg.norm(places - place, axis=1))
+        near = [at for at in np.argsort(km)[:8] if km[at] < MOORING_KM]
+        if same := [at for at in near if km[at] < SAME_STATION_KM or all(map(station.continues, kept[at]))]:
+            kept[same[0]].append(station)
+        else:
+            places = np.vstack([places, place])
+            kept.append([station])
+        if len(kept) > limits.LOCATIONS:
+            raise MsceError(
+                f"sources.{source} has more stations than the limit of {limits.LOCATIONS} locations. "
+                "Choose some with a transect."
+            )
+    return [parts[0]._replace(name=next(filter(None, (part.name for part in parts)), "")) for parts in kept]
+
+
+def _read_stations(quantity: str, contents: Contents, bindings: list[Binding], _: object) -> list[Station]:
+    stations = []
+    for cells in (Cells(contents, binding) for binding in bindings if binding.field.name == quantity):
+        if len(cells.dims) > 1 and max(cells.shape) > 1:
+            continue
+        lon, lat = (each.ravel().tolist() for each in cells.positions())
+        names = [contents.given_name] if contents.given_name else contents.station_names(cells.dims[:1])
+        if not names or len(names) != len(lon):
+            names = [""] * len(lon)
+        period = np.fmin.reduce(cells.times, initial=np.inf), np.fmax.reduce(cells.times, initial=-np.inf)
+        stations += [Station(*place, *period) for place in zip(lon, lat, names, strict=True)]
+    return [station for station in stations if np.isfinite(station.lon + station.lat)]
