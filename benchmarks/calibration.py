@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import real_records
 import return_levels
+import storm_risk
 import truths
 import xarray as xr
 import yaml
@@ -72,3 +73,15 @@ def levels(scratch: Path) -> None:
     for name, truth in return_levels.TRUTHS.items():
         scores = "{:.1%} hold the truth; median bias {:+.1%}, width {:.0%}".format(*truth.scores(scratch, 200))
         report(name, f"{scores}; rounded to 0.5: {return_levels.shift_by_rounding(scratch, truth, 60, 0.5):+.1%}")
+
+
+def risk(scratch: Path) -> None:
+    for name in storm_risk.NETWORKS:
+        (folder := scratch / name).mkdir()
+        modelled, observed = storm_risk.network_counts(folder, reference(), name)
+        report(f"{name}, {storm_risk.COUNTS} sites", f"{modelled.round()} storms, against {observed} observed")
+    ratios, held = storm_risk.against_truth(scratch / "field", 60)
+    report("60 fields; 1, 2 and 4 of 8 sites", f"median {ratios.round(2)} × the truth; {held.round(2)} hold it")
+    for sampling in ("storms", "peaks"):
+        ratios = np.array([storm_risk.lagging_level(scratch / sampling, seed, sampling) for seed in range(30)])
+        report(f"a lagging site, {sampling}", f"10-year level {ratios.mean():.3f} × the truth, over 30 records")

@@ -59,3 +59,9 @@ def sweep(scratch: Path) -> None:
     cases = xr.load_dataset(scratch / "sweep.nc")
     report("42 conditioning choices", f"{timed(run.seconds)}, {run.megabytes:.0f} MB")
     report("  result", f"{(cases.status == 'done').sum().item()} done, {cases.converged.sum().item():.0f} converged")
+
+
+def pacific(scratch: Path) -> None:
+    data = sets(f"sources.buoys.files={reference() / 'networks/ndbc_pacific.nc'}")
+    run = msce("run", ROOT / "configs/buoys.yaml", "--out", scratch, *data)
+    report("45 buoys, from the file to the risk", f"{timed(run.seconds)}, {run.megabytes:.0f} MB")

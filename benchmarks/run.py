@@ -33,6 +33,8 @@ USUAL = {
     "independent-sites": calibration.independent_sites,
     "return-levels": calibration.levels,
     "gaps": calibration.gaps,
+    "risk": calibration.risk,
+    "pacific": commands.pacific,
 }
 # These take up to half an hour each, and the first needs 30 GB of disk.
 LONG = {

@@ -2,7 +2,7 @@
 
 import os
 
-from msce_cli.api import fit, load_config, marginal, register, run, simulate, sweep, transform, validate
+from msce_cli.api import fit, load_config, marginal, register, risk, run, simulate, sweep, transform, validate
 from msce_cli.base.errors import MsceError
 from msce_cli.base.version import __version__ as __version__
 
@@ -12,6 +12,7 @@ __all__ = [
     "load_config",
     "marginal",
     "register",
+    "risk",
     "run",
     "simulate",
     "sweep",

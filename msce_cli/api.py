@@ -50,6 +50,11 @@ def simulate(config: Config) -> Path:
     return _run_stage("simulate", config)
 
 
+def risk(config: Config) -> Path:
+    """Write risk.nc, its table and its figure, and return its path."""
+    return _run_stage("risk", config)
+
+
 def sweep(config: Config) -> Path:
     """Run every case of the `sweep` section here, write sweep.nc and its page, and return its path."""
     from msce_cli.batch.local import run_locally
@@ -58,7 +63,7 @@ def sweep(config: Config) -> Path:
 
 
 def run(config: Config, *, force: bool = False) -> None:
-    """Run those of the five stages that are out of date, or with `force` all of them."""
+    """Run the five stages, and the answers that the config asks for. Without `force`, only what is out of date."""
     from msce_cli.stages.pipeline import run_all
 
     run_all(config, force)

@@ -119,7 +119,7 @@ def inspect(file: Path) -> None:
 @with_config
 @click.option("--force", is_flag=True, help="Run every stage, and overwrite artefacts that msce did not write.")
 def run(config: Any, force: bool) -> None:
-    """Run all five stages, skipping those that are up to date."""
+    """Run the five stages, then simulate and risk if the config has them. What is up to date is skipped."""
     from msce_cli.stages.pipeline import run_all
 
     run_all(config, force)
@@ -178,6 +178,14 @@ def validate(config: Any, if_stale: bool, strict: bool) -> None:
 def simulate(config: Any, if_stale: bool) -> None:
     """Draw conditional fields in physical units, into simulated.nc."""
     run_stage("simulate", config, if_stale=if_stale)
+
+
+@main.command()
+@with_config
+@if_stale_option
+def risk(config: Any, if_stale: bool) -> None:
+    """Find how often one storm exceeds the limits at several sites, into risk.nc."""
+    run_stage("risk", config, if_stale=if_stale)
 
 
 @main.command()

@@ -1,17 +1,22 @@
 """Chances of exceeding limits, with intervals over the fit, its residuals and the margins."""
 
+from functools import partial
+
 import numpy as np
 
 from msce_cli.answers.fields import Fields
-from msce_cli.answers.levels import HIGHEST_LEVEL, Resolved
+from msce_cli.answers.levels import Resolved
+from msce_cli.answers.site_limits import LimitDraws
 from msce_cli.base import workers
-from msce_cli.base.arrays import Array, generator, interval, marked
+from msce_cli.base.arrays import Array, generator, interval
 from msce_cli.dependence.fitted import Fitted
 from msce_cli.margins.distribution import laplace_log_survival
 from msce_cli.margins.marginal_model import MarginalModel
 
-INTERVAL_DRAWS = 200
-INTERVAL_SAMPLES = 5000
+INTERVAL_DRAWS, INTERVAL_SAMPLES = 200, 5000
+# A large study has fewer of both, which widens its intervals a little.
+FEWEST_DRAWS, FEWEST_SAMPLES = 50, 1000
+RESAMPLED_VALUES, VALUES_PER_DRAW = 2_000_000, 300_000
 # Of the condition's Pareto scale: the step over which a draw's density is taken.
 DENSITY_STEP = 0.05
 
@@ -44,40 +49,35 @@ class Replay:
         """`limits` (quantity, location) are NaN where there is nothing to count."""
         self._fit, self._model, self._level, self._seed = fit, model, level, seed
         self._known, condition = np.isfinite(limits), fit.variates.condition
-        self._limits = np.array([model.draws(at).laplace_of(limits[at]) for at in marked(self._known)])
-        self._bins = model.event_bin[level.events, *condition]
+        self.turns = range(min(_draw_count(fit), max(fit.draw_count, model.event_draws.shape.shape[-1])))
+        self._samples = int(np.clip(VALUES_PER_DRAW // limits.size, FEWEST_SAMPLES, INTERVAL_SAMPLES))
+        self._limits = LimitDraws(model, limits, len(self.turns))
         if level.value is not None:
-            own = model.draws(condition)
+            own = model.draws(condition).first(len(self.turns))
             self._levels = own.laplace_of(level.value)
-            self._weights = np.exp(laplace_log_survival(self._levels))
-            if not level.above:
-                step = DENSITY_STEP * np.median(model.bootstrap.scale[condition])
-                self._weights -= np.exp(laplace_log_survival(own.laplace_of(level.value + step)))
-            self._weights = np.where((self._levels > 0) & (self._levels <= HIGHEST_LEVEL), self._weights, 0).clip(0)
+            beyond = own.laplace_of(level.value + DENSITY_STEP * np.median(model.bootstrap.scale[condition]))
+            self._densities = (np.exp(laplace_log_survival(self._levels)) - np.exp(laplace_log_survival(beyond))).clip(
+                0
+            )
 
     def __call__(self, turn: int) -> dict[str, Array] | None:
         """None where the draw's margins cannot reach the level."""
-        level, variates, rng = self._level, self._fit.variates, generator(self._seed, "replay", turn)
-        draws, margins = self._fit.some_draws(INTERVAL_DRAWS), turn % self._limits.shape[1]
-        levels, weights = level.laplace, level.weights
-        if level.value is not None:
-            levels, weights = self._levels[margins, self._bins], self._weights[margins, self._bins]
-        if not weights.any():
+        (lenders, choice, value), rng = self._level, generator(self._seed, "replay", turn)
+        if value is not None:
+            levels, densities = (each[turn % len(each)] for each in (self._levels, self._densities))
+            choice = lenders.above(levels) if choice.above else lenders.at(levels, densities)
+        if not choice.weights.any():
             return None
-        chosen = rng.choice(len(weights), INTERVAL_SAMPLES, p=weights / weights.sum())
-        x = levels[chosen] + (rng.exponential(size=len(chosen)) if level.above else 0)
-        laplace = variates.to_grid(self._fit.fields_of_draw(draws[turn % len(draws)], x, rng).T)
-        laplace[:, *variates.condition] = x
-        bins = self._model.lent_bins(level.events, rng)[:, self._known]
-        exceeds = np.zeros(laplace.shape, dtype=bool)
-        exceeds[:, self._known] = (
-            laplace[:, self._known] > self._limits[np.arange(bins.shape[1]), margins, bins][chosen]
-        )
-        return chances(exceeds, self._known, variates.condition[1])
+        draws = self._fit.some_draws(len(self.turns))
+        modelled = partial(self._fit.fields_of_draw, draws[turn % len(draws)])
+        drawn = lenders.draw(choice, modelled, self._samples, rng, turn)
+        sources, which = np.unique(drawn.source_event, return_inverse=True)
+        exceeds = drawn.laplace > self._limits.in_bins(turn, self._model.lent_bins(sources, rng))[which]
+        return chances(exceeds, self._known, self._fit.variates.condition[1])
 
-    @property
-    def turns(self) -> range:
-        return range(min(INTERVAL_DRAWS, max(self._fit.draw_count, self._limits.shape[1])))
+
+def _draw_count(fit: Fitted) -> int:
+    return int(np.clip(RESAMPLED_VALUES // fit.data.remote.size, FEWEST_DRAWS, INTERVAL_DRAWS))
 
 
 def exceedance_chances(
@@ -87,7 +87,9 @@ def exceedance_chances(
     counted = np.where(np.isfinite(fields.value[0]), limits, np.nan)
     replay = Replay(fit, model, level, counted, seed)
     by_draw = [each for each in workers.map_with_progress("simulate", replay, replay.turns) if each]
-    estimates = chances(fields.value > counted, np.isfinite(counted), fit.variates.condition[1])
+    estimates = chances(
+        fields.value > counted.astype(fields.value.dtype), np.isfinite(counted), fit.variates.condition[1]
+    )
     return with_intervals(estimates, by_draw, len(fields.value))
 
 

@@ -1,13 +1,17 @@
 """Fields in physical units, given the condition's level."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from msce_cli.answers.lenders import Drawn
 from msce_cli.answers.levels import Resolved
-from msce_cli.base.arrays import Array, marked
+from msce_cli.base.arrays import Array, float_for, marked
 from msce_cli.dependence.fitted import Fitted
-from msce_cli.margins.marginal_model import MarginalModel
+from msce_cli.margins.marginal_model import At, MarginalModel
+
+VALUES_AT_ONCE = 8_000_000
 
 
 class Fields(NamedTuple):
@@ -17,22 +21,41 @@ class Fields(NamedTuple):
 
     def quantiles(self, probabilities: Array) -> Array:
         """Of the values, (quantity, location, probability)."""
-        return np.moveaxis(np.quantile(self.value, probabilities, axis=0), 0, -1)
+        return np.array([np.quantile(each.T.copy(), probabilities, axis=1).T for each in self.value.swapaxes(0, 1)])
 
 
 def conditional_fields(
     fit: Fitted, model: MarginalModel, level: Resolved, samples: int, rng: np.random.Generator
 ) -> Fields:
-    variates = fit.variates
-    chosen = rng.choice(len(level.events), samples, p=level.weights)
-    x = level.laplace[chosen] + (rng.exponential(size=samples) if level.above else 0)
-    laplace = variates.to_grid(fit.fields(x, rng).T)
-    laplace[:, *variates.condition] = x
-    source, value = level.events[chosen], np.full(laplace.shape, np.nan)
-    bins = model.lent_bins(source, rng)
-    for at in marked(np.isfinite(laplace[0])):
-        value[:, *at] = model.margins[at].from_laplace(laplace[:, *at], bins[:, *at])
-    if level.value is not None and not level.above:
+    kind = float_for(samples * model.penalty.size)
+    size = max(1, VALUES_AT_ONCE // model.penalty.size)
+    parts = (
+        level.lenders.draw(level.choice, fit.fields, min(size, samples - first), rng)
+        for first in range(0, samples, size)
+    )
+    drawn = joined([part._replace(laplace=part.laplace.astype(kind, copy=False)) for part in parts])
+    value = in_physical_units(drawn, model, rng)
+    if level.value is not None and not level.choice.above:
         # Exactly, so that rounding cannot carry it over a limit of the same value.
-        value[:, *variates.condition] = level.value
-    return Fields(laplace, value, source)
+        value[:, *fit.variates.condition] = level.value
+    return Fields(drawn.laplace, value, drawn.source_event)
+
+
+def joined(parts: list[Drawn]) -> Drawn:
+    return Drawn(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def in_physical_units(drawn: Drawn, model: MarginalModel, rng: np.random.Generator) -> Array:
+    value, series = np.full_like(drawn.laplace, np.nan), marked(np.isfinite(drawn.laplace[:1]).any(axis=0))
+    convert = partial(_converted, drawn, model, model.lent_bins(drawn.source_event, rng))
+    for at, values in zip(series, model.for_each(convert, series), strict=True):
+        value[:, *at] = values
+    return value
+
+
+def _converted(drawn: Drawn, model: MarginalModel, bins: Array, at: At) -> Array:
+    """Observed values stay exactly as they were, since they can equal a limit."""
+    values = model.margins[at].from_laplace(drawn.laplace[:, *at].astype(float), bins[:, *at])
+    observed = model.values[drawn.source_event[drawn.whole], *at]
+    values[drawn.whole] = np.where(np.isnan(observed), values[drawn.whole], observed)
+    return values

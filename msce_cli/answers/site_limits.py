@@ -1,10 +1,11 @@
 """The limits of a config, as one value in physical units for each series."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
-from msce_cli.base.arrays import Array
+from msce_cli.base.arrays import Array, marked
 from msce_cli.base.errors import MsceError
 from msce_cli.base.labels import Labels
 from msce_cli.config.schema import Level, Limit
@@ -14,8 +15,11 @@ from msce_cli.margins.marginal_model import At, MarginalModel
 def site_limits(key: str, given: Mapping[str, Limit], labels: Labels, model: MarginalModel) -> Array:
     """(quantity, location). NaN where none is set, and where a series has no margin to give it."""
     limits = np.full((len(labels.quantities), len(labels.sites)), np.nan)
-    for at, level in _levels(key, given, labels).items():
-        limits[at] = _value(level, model, at)
+    levels = _levels(key, given, labels)
+    derived = [at for at, level in levels.items() if level.value is None and at in model.margins]
+    values = dict(zip(derived, model.for_each(partial(_derived, levels, model), derived), strict=True))
+    for at, level in levels.items():
+        limits[at] = values.get(at, np.nan) if level.value is None else level.value
         if np.isnan(limits[at]) and at in model.margins:
             raise MsceError(
                 f"{key}.{labels.quantities[at[0]]}: a return period of {level.return_period_years:g} years has no "
@@ -24,12 +28,36 @@ def site_limits(key: str, given: Mapping[str, Limit], labels: Labels, model: Mar
     return limits
 
 
-def by_return_period(key: str, given: Mapping[str, Limit], labels: Labels) -> Array:
-    """(quantity, location): the limits that are given as one."""
+def given_as(kind: str | None, key: str, given: Mapping[str, Limit], labels: Labels) -> Array:
+    """(quantity, location): the limits that are a "probability", or a "return_period_years"; or of any kind."""
     marks = np.zeros((len(labels.quantities), len(labels.sites)), dtype=bool)
     for at, level in _levels(key, given, labels).items():
-        marks[at] = level.return_period_years is not None
+        marks[at] = kind is None or getattr(level, kind) is not None
     return marks
+
+
+class LimitDraws:
+    """Limits in physical units, on the Laplace scale of each of the margins' first `count` draws."""
+
+    def __init__(self, model: MarginalModel, limits: Array, count: int) -> None:
+        self._known, series = np.isfinite(limits), marked(np.isfinite(limits))
+        found = model.for_each(partial(_levels_by_draw, model, limits, count), series)
+        self._levels = np.stack(list(found), axis=1)  # (draw, series, bin)
+
+    def of(self, draw: int, at: At) -> Array:
+        """(bin,)."""
+        place = self._known.ravel()[: np.ravel_multi_index(at, self._known.shape)].sum()
+        return self._levels[draw % len(self._levels), place].astype(float)
+
+    def in_bins(self, draw: int, bins: Array) -> Array:
+        """For `bins` (event, quantity, location). Infinite where there is no limit."""
+        levels, own = np.full(bins.shape, np.inf, dtype=np.float32), self._levels[draw % len(self._levels)]
+        levels[:, self._known] = own[np.arange(len(own)), bins[:, self._known]]
+        return levels
+
+
+def _levels_by_draw(model: MarginalModel, limits: Array, count: int, at: At) -> Array:
+    return model.draws(at).first(count).laplace_of(limits[at]).astype(np.float32)
 
 
 def common_limits(limits: Array) -> Array:
@@ -50,11 +78,8 @@ def _levels(key: str, given: Mapping[str, Limit], labels: Labels) -> dict[At, Le
     return levels
 
 
-def _value(level: Level, model: MarginalModel, at: At) -> float:
-    if level.value is not None:
-        return level.value
-    if at not in model.margins:
-        return np.nan
+def _derived(levels: dict[At, Level], model: MarginalModel, at: At) -> float:
+    level = levels[at]
     if level.probability is not None:
         return model.margins[at].quantile(level.probability)
     return model.return_level(at, level.return_period_years or np.nan)

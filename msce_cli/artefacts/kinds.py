@@ -25,4 +25,5 @@ LAPLACE = Artefact("laplace.nc", "transform", variables.LAPLACE, "Events on the 
 POSTERIOR = Artefact("posterior.nc", "fit", variables.POSTERIOR, "Draws of the dependence model", "posterior")
 VALIDATION = Artefact("validation.nc", "validate", variables.VALIDATION, "Checks of the fitted model")
 SIMULATED = Artefact("simulated.nc", "simulate", variables.SIMULATED, "Simulated conditional fields")
+RISK = Artefact("risk.nc", "risk", variables.RISK, "Yearly rates of storms that hit several sites")
 SWEEP = Artefact("sweep.nc", "sweep", variables.SWEEP, "The cases of a sweep")

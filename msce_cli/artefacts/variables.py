@@ -178,6 +178,20 @@ SIMULATED = {
     **_with_interval("quantity_any_probability", "quantity", "chance that any site exceeds this quantity's limit"),
 }
 
+RISK = {
+    **UNITS,
+    "rate": _needed("count statistic", "storms a year that exceed a limit at this many sites or more", "year-1"),
+    "rate_persistent": _needed("count", "the same, were dependence as strong at every level", "year-1"),
+    "rate_observed": _needed("count", "the same among the record's storms; with gaps, a lower bound", "year-1"),
+    "lifetime_probability": _needed("count statistic", "chance of at least one such storm in the lifetime"),
+    "site_rate": _needed(
+        "quantity location statistic", "storms a year in which the series exceeds its limit", "year-1"
+    ),
+    "limit": _needed("quantity location", "the limit; NaN where none is set", OWN),
+    "value": _needed("sample quantity location", "value in a storm of the catalogue", OWN),
+    "weight": _needed("sample", "storms a year that this one stands for", "year-1"),
+}
+
 SWEEP = {
     **{
         name: _extra(" ".join(("case", "statistic", *each.dims[2:])), each.long_name, each.units)

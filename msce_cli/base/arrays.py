@@ -11,6 +11,12 @@ Array = NDArray[Any]
 
 INTERVAL = (0.025, 0.975)
 STATISTICS = ("mean", "lower", "upper")
+MANY_VALUES = 4_000_000
+
+
+def float_for(values: int) -> type:
+    """Single precision for so many that their size matters."""
+    return np.float32 if values > MANY_VALUES else np.float64
 
 
 def generator(seed: int, purpose: str, *index: int) -> np.random.Generator:

@@ -16,8 +16,11 @@ def wrap_longitude(lon: ArrayLike) -> Array:
 
 def wrap_direction(degrees: ArrayLike) -> Array:
     """Into [0, 360)."""
+    wrapped = np.array(degrees, dtype=float)
+    outside = (wrapped < 0) | (wrapped >= 360)
     # The remainder of a tiny negative number rounds to 360, hence twice.
-    return np.asarray(degrees, dtype=float) % 360 % 360
+    wrapped[outside] = wrapped[outside] % 360 % 360
+    return wrapped
 
 
 def unit_vectors(lon: ArrayLike, lat: ArrayLike) -> Array:
@@ -48,6 +51,20 @@ def distances_from(location: int, lon: ArrayLike, lat: ArrayLike) -> Array:
     """One row of `distance_matrix`."""
     points = unit_vectors(lon, lat)
     return chord_to_km(np.linalg.norm(points[location] - points, axis=-1))
+
+
+def nearest(points: Array, wanted: Array, rank: int = 1) -> tuple[Array, Array]:
+    """For each of the unit vectors `wanted`, the km to the nearest of `points` or the next, and which that is."""
+    from scipy.spatial import KDTree
+
+    chords, index = KDTree(points).query(wanted, [rank])
+    return np.where(np.isfinite(chords[:, 0]), chord_to_km(chords[:, 0]), np.inf), index[:, 0]
+
+
+def spacing_km(lon: ArrayLike, lat: ArrayLike) -> Array:
+    """From each location to the nearest other."""
+    points = unit_vectors(lon, lat)
+    return nearest(points, points, rank=2)[0]
 
 
 def bearing(lon: Array, lat: Array, towards: Array) -> Array:

@@ -23,6 +23,7 @@ KERNEL_FILES = (
     "dependence/joint/kernels.py",
     "margins/metropolis_kernel.py",
     "samplers/moves.py",
+    "sources/matching/storms/kernels.py",
 )
 
 # Sums may be reordered and products fused, which vector loops need. NaN and infinity keep their meaning.

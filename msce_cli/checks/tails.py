@@ -30,7 +30,7 @@ def trial_thresholds(events: int) -> Array:
 
 def check_margins(model: MarginalModel, seed: int) -> dict[str, Array]:
     found = workers.parallel_map(partial(_check_margin, model, seed), list(model.margins))
-    return by_series(dict(zip(model.margins, found, strict=True)), model.penalty.shape)
+    return by_series(zip(model.margins, found, strict=True), model.penalty.shape)
 
 
 def _check_margin(model: MarginalModel, seed: int, at: At) -> dict[str, Array]:

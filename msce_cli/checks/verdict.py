@@ -190,7 +190,7 @@ class Verdict:
         if not self._study.clustered:
             return Finding("good", "Storms", f"{text}.")
         text += f", which makes {per_storm:.1f} exceedances per storm."
-        remedy = "Set register.sampling to peaks, to keep one event per storm."
+        remedy = "Set register.sampling to storms or peaks, to keep one event per storm."
         if self._study.settings.method == "joint":
             text += " One storm counts more than once, so the posterior is too narrow."
             return Finding(

@@ -154,14 +154,24 @@ class Exclusion(Section):
         return self
 
 
+class Storms(Section):
+    separation_hours: Annotated[float, Field(gt=0, le=1e6)] = 48
+
+
 class Register(Section):
-    sampling: Literal["passes", "regular", "peaks"] = "passes"
+    sampling: Literal["passes", "regular", "peaks", "storms"] = "passes"
+    incomplete: Literal["drop", "keep"] | None = None
     max_distance_km: Positive = 50
     max_offset_minutes: Annotated[float, Field(ge=0, le=1e7)] = 90
     pass_gap_minutes: Annotated[float, Field(gt=0, le=1e7)] = 20
     step_hours: Annotated[float, Field(ge=1 / 3600, le=1e6)] = 24
     peaks: Peaks = Peaks()
+    storms: Storms = Storms()
     exclude: Annotated[list[Exclusion], BeforeValidator(as_list)] = Field(default_factory=list)
+
+    @property
+    def keeps_incomplete(self) -> bool:
+        return self.incomplete == "keep" if self.incomplete else self.sampling == "storms"
 
 
 class Marginal(Section):
@@ -355,6 +365,12 @@ class Simulate(Section):
         return self
 
 
+class Risk(Section):
+    limits: dict[Name, Limit] | None = None  # those of simulate, unless it is given
+    samples: Samples = 2000
+    lifetime_years: Positive = 25
+
+
 class Settings(Section):
     output: Name = "results"
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
@@ -367,5 +383,11 @@ class Settings(Section):
     fit: Fit = Fit()
     validate_: Validate = Field(default=Validate(), alias="validate")
     simulate: Simulate = Simulate()
+    risk: Risk = Risk()
     sweep: dict[str, Annotated[list[Any], BeforeValidator(as_list), Field(min_length=1)]] = Field(default_factory=dict)
     slurm: dict[str, Any] = Field(default_factory=dict)
+
+    @property
+    def risk_limits(self) -> tuple[str, dict[str, Limit]]:
+        """With the key that gives them."""
+        return ("risk.limits", self.risk.limits) if self.risk.limits else ("simulate.limits", self.simulate.limits)

@@ -11,6 +11,9 @@ from msce_cli.dependence.variates import Exceedances, Variates
 
 RINGS = 40
 OBSERVED_DRAWS, MODEL_DRAWS = 100, 1000
+# In place of a draw's number: the exceedances as they are. A large study's fields use them, which is far quicker.
+AS_OBSERVED = -1
+MOST_RESAMPLED_VALUES = 3_000_000
 
 
 class SiteParameters(NamedTuple):
@@ -70,6 +73,8 @@ class Fitted(ABC):
         sites = self.at_sites(draws)
         if self.observes_residuals:
             sites = SiteParameters(*(np.broadcast_to(each.mean(axis=0), each.shape) for each in sites))
+            if len(draws) * self.data.remote.size > MOST_RESAMPLED_VALUES:
+                draws = np.array([AS_OBSERVED])
         return self._fields(draws, sites, x, rng)
 
     def fields_of_draw(self, draw: int, x: Array, rng: np.random.Generator) -> Array:

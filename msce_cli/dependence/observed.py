@@ -4,13 +4,13 @@ A draw takes one event's whole vector of normal scores, and adds a little noise 
 scores' own covariance. It goes back through each variate's empirical quantiles.
 """
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from msce_cli.base.arrays import Array
-from msce_cli.dependence.fitted import SiteParameters, turns
+from msce_cli.dependence.fitted import AS_OBSERVED, SiteParameters, turns
 from msce_cli.dependence.gaps import GapModel
 from msce_cli.dependence.smoothing_kernel import mix_and_look_up
 from msce_cli.dependence.study import Study
@@ -39,17 +39,10 @@ class ObservedResiduals:
         residuals = np.empty((samples, study.informed.sum()))
         for place, own in enumerate(turns(len(draws), samples)):
             observed = study.data.residuals(sites.alpha[place], sites.beta[place])[study.informed]
-            counts = study.resample(draws[place]) if self._resampled else np.ones(len(study.data.x), dtype=int)
+            resampled = self._resampled and draws[place] != AS_OBSERVED
+            counts = study.resample(draws[place]) if resampled else np.ones(len(study.data.x), dtype=int)
             residuals[own] = self._smoothed(observed, counts, len(residuals[own]), rng)
         return residuals.T if study.informed.all() else residuals.T[study.donors]
-
-    @cached_property
-    def _gaps(self) -> GapModel:
-        """Ranks change little with alpha and beta, so residuals from a straight line in x serve every draw."""
-        remote, x = self._study.data.remote[self._study.informed], self._study.data.x
-        centred = x - np.nanmean(np.where(np.isnan(remote), np.nan, x), axis=1, keepdims=True)
-        slope = np.nansum(centred * remote, axis=1) / np.maximum((centred**2 * np.isfinite(remote)).sum(axis=1), 1e-12)
-        return GapModel(normal_scores(remote - np.clip(slope, 0, 1)[:, None] * x).T)
 
     def _smoothed(self, observed: Array, counts: Array, samples: int, rng: np.random.Generator) -> Array:
         rows = np.repeat(np.arange(len(counts)), counts)
@@ -59,7 +52,7 @@ class ObservedResiduals:
             scarce = np.isfinite(observed[:, counts > 0]).sum(axis=1) < FEWEST_DISTINCT
             sample = np.full((len(observed), max(len(rows), len(counts))), np.nan)
             sample[~scarce, : len(rows)], sample[scarce, : len(counts)] = resampled[~scarce], observed[scarce]
-            ranked = self._gaps.completed(normal_scores(resampled).T, rows, rng).T
+            ranked = _gap_model(self._study).completed(normal_scores(resampled).T, rows, rng).T
         table = quantiles_with_tails(sample, chances, self._study.variates.interpolation[:, self._study.informed])
         weights = rng.choice([-1, 1], (samples, 1 + NOISE_TERMS)) * BANDWIDTH / np.sqrt(NOISE_TERMS)
         weights /= _rank_scores(len(rows)).std()
@@ -68,6 +61,15 @@ class ObservedResiduals:
             np.ascontiguousarray(each, np.float32) for each in (normal_scores(ranked).T, table, weights)
         )
         return mix_and_look_up(scores, table, reach, rng.integers(len(rows), size=weights.shape), weights)
+
+
+@lru_cache(1)
+def _gap_model(study: Study) -> GapModel:
+    """Ranks change little with alpha and beta, so residuals from a straight line in x serve every draw."""
+    remote, x = study.data.remote[study.informed], study.data.x
+    centred = x - np.nanmean(np.where(np.isnan(remote), np.nan, x), axis=1, keepdims=True)
+    slope = np.nansum(centred * remote, axis=1) / np.maximum((centred**2 * np.isfinite(remote)).sum(axis=1), 1e-12)
+    return GapModel(normal_scores(remote - np.clip(slope, 0, 1)[:, None] * x).T)
 
 
 def normal_scores(rows: Array) -> Array:

@@ -26,10 +26,18 @@ def obstacle_to_joint(record: LaplaceRecord) -> str | None:
     return None
 
 
-def set_up(record: LaplaceRecord, settings: Fit, seed: int, origin: str, node_km: Array | None = None) -> Study:
+def set_up(
+    record: LaplaceRecord,
+    settings: Fit,
+    seed: int,
+    origin: str,
+    node_km: Array | None = None,
+    condition: tuple[int, int] | None = None,
+) -> Study:
     """The study's settings are as they will be used, with nothing left open. `origin` names the record in messages."""
     settings = _with_method(record, settings, origin)
-    condition = record.labels.find_series("fit.condition", settings.condition.quantity, settings.condition.location)
+    named = settings.condition
+    condition = condition or record.labels.find_series("fit.condition", named.quantity, named.location)
     if record.absent[condition]:
         raise MsceError(
             f"fit.condition: {record.labels.series(*condition)} has no values in {origin}; its record may be too "

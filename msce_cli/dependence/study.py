@@ -26,6 +26,7 @@ class LaplaceRecord:
     values: Array  # (event, quantity, location); NaN where missing
     seconds: Array | None  # of each event, since 1970; None for a file written by hand without dates
     sampling: str
+    peak_series: tuple[int, int] | None = None  # whose peaks the events are
 
     @cached_property
     def absent(self) -> Array:
@@ -40,6 +41,8 @@ class Study:
     variates: Variates
     data: Exceedances
     seed: int  # of the resamples
+    # Its resamples are of all the record's events, so that studies of other conditions can share them.
+    resamples_record: bool = False
 
     @classmethod
     def of(cls, record: LaplaceRecord, settings: Fit, variates: Variates, seed: int) -> "Study":
@@ -85,7 +88,15 @@ class Study:
 
     def resample(self, draw: int) -> Array:
         """How often each exceedance counts in a draw. The fit and its residuals make the same one from the seed."""
+        if self.resamples_record:
+            return self.record_resample(draw)[self.data.events]
         return self.blocks.resample(generator(self.seed, "resample", draw))
+
+    def record_resample(self, draw: int) -> Array:
+        """The same for every event of the record."""
+        seconds, count = self.record.seconds, len(self.record.values)
+        blocks = Blocks.of_stretches(seconds) if seconds is not None and self.clustered else Blocks.singly(count)
+        return blocks.resample(generator(self.seed, "record resample", draw))
 
     @cached_property
     def informed(self) -> Array:
@@ -100,7 +111,11 @@ class Study:
         """
         quantities, locations = self.variates.places
         donors = np.cumsum(self.informed) - 1
-        for variate in np.flatnonzero(~self.informed):
-            km = geo.distances_from(locations[variate], self.record.lon, self.record.lat)[locations[self.informed]]
-            donors[variate] = np.lexsort((km, quantities[self.informed] != quantities[variate]))[0]
+        points = geo.unit_vectors(self.record.lon, self.record.lat)[locations]
+        for quantity in np.unique(quantities[~self.informed]):
+            own = quantities == quantity
+            lenders = self.informed & own if (self.informed & own).any() else self.informed
+            donors[own & ~self.informed] = donors[lenders][
+                geo.nearest(points[lenders], points[own & ~self.informed])[1]
+            ]
         return donors

@@ -29,15 +29,13 @@ class Variates:
 
         Nearest first, so that the variates that a node affects are one slice.
         """
-        pairs = [
-            (quantity, location)
-            for location in np.argsort(self.condition_km, kind="stable")
-            for quantity in range(self.quantity_count)
-            if location != self.condition[1] or (self.colocated and quantity != self.condition[0])
-            if (quantity, location) not in self.absent
-        ]
-        quantities, locations = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
-        return quantities, locations
+        modelled = np.ones((self.quantity_count, len(self.condition_km)), dtype=bool)
+        modelled[:, self.condition[1]] = self.colocated
+        for at in (self.condition, *self.absent):
+            modelled[at] = False
+        order = np.argsort(self.condition_km, kind="stable")
+        ranks, quantities = np.nonzero(modelled[:, order].T)
+        return np.ascontiguousarray(quantities), order[ranks]
 
     @property
     def count(self) -> int:
@@ -67,7 +65,8 @@ class Variates:
 
     def to_grid(self, by_variate: Array) -> Array:
         """(..., variate) as (..., quantity, location), NaN where a variate is not modelled."""
-        grid = np.full((*by_variate.shape[:-1], self.quantity_count, len(self.condition_km)), np.nan)
+        shape = (*by_variate.shape[:-1], self.quantity_count, len(self.condition_km))
+        grid = np.full(shape, np.nan, np.result_type(by_variate.dtype, np.float32))
         grid[..., *self.places] = by_variate
         return grid
 

@@ -120,6 +120,13 @@ class Margin:
     def from_laplace(self, laplace: Array, bins: Array) -> Array:
         return self._by_bin(BinDistribution.value_at, laplace_log_survival(laplace), bins)
 
+    def share_above(self, value: float) -> float:
+        """Of all events, whatever their direction and season."""
+        bins = np.arange(len(self.parts))
+        return float(
+            self.counts @ np.exp(self._by_bin(BinDistribution.log_survival, bins * 0 + value, bins)) / self.counts.sum()
+        )
+
     def quantile(self, probability: float) -> float:
         """Over all events, whatever their direction and season."""
         used = np.flatnonzero(self.counts)

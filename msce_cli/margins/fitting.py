@@ -55,8 +55,8 @@ class MarginFitter:
         for at in every:
             self._check_tail(at)
         jit.compile_kernels()
-        done = workers.map_with_progress("marginal", self._fit, every)
-        fits = by_series(dict(zip(every, done, strict=True)), self.too_short.shape)
+        done = workers.map_in_batches("marginal", self._fit, every)
+        fits = by_series(zip(every, done, strict=True), self.too_short.shape)
         if self.clustered.any():
             fits["storm_peak"] = self.storm_peak
         return fits | {

@@ -1,18 +1,21 @@
 """The fitted margins of every series."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from msce_cli.base import workers
 from msce_cli.base.arrays import Array, marked
 from msce_cli.margins.distribution import Margin
 from msce_cli.margins.returns import MarginDraws
 from msce_cli.margins.series import Series, Tails
 
 At = tuple[int, int]  # quantity, location
+Result = TypeVar("Result")
+MANY_SERIES = 200
 
 
 class TailArrays(NamedTuple):
@@ -44,6 +47,10 @@ class MarginalModel:
         """Of the series that were long enough to have one. They take events to the Laplace scale and back."""
         fitted = marked(np.isfinite(self.bootstrap.shape).all(axis=-1))
         return {at: Margin(self.series(at), self.bootstrap.of(at, self.years), self.own_shares) for at in fitted}
+
+    def for_each(self, job: Callable[[At], Result], series: list[At]) -> Iterator[Result]:
+        """Over the workers, where there are enough series to pay for them."""
+        return workers.map_in_batches("margins", job, series) if len(series) > MANY_SERIES else map(job, series)
 
     def series(self, at: At, storms: bool = False, bin_count: int | None = None) -> Series:
         only = self.storm_peak[:, *at] if storms and self.storm_peak is not None else True
@@ -89,13 +96,13 @@ class MarginalModel:
         return bins
 
 
-def by_series(results: Mapping[At, Mapping[str, Any]], shape: tuple[int, ...]) -> dict[str, Array]:
+def by_series(results: Iterable[tuple[At, Mapping[str, Any]]], shape: tuple[int, ...]) -> dict[str, Array]:
     """Each of the series' results as one array (quantity, location, ...). Those without any are NaN."""
-    arrays = {
-        key: np.full(shape + np.shape(first), np.nan, np.float32 if np.asarray(first).dtype == np.float32 else float)
-        for key, first in next(iter(results.values())).items()
-    }
-    for at, result in results.items():
+    arrays: dict[str, Array] = {}
+    for at, result in results:
         for key, values in result.items():
+            if key not in arrays:
+                single = np.asarray(values).dtype == np.float32
+                arrays[key] = np.full(shape + np.shape(values), np.nan, np.float32 if single else float)
             arrays[key][at] = values
     return arrays

@@ -20,7 +20,10 @@ class MarginDraws:
     def __init__(self, margin: Margin, tails: Tails, years: float) -> None:
         self.margin, self._events_a_year = margin, margin.counts / years
         self._shape, self._scale, self._threshold = tails.shape[:, None], tails.scale, tails.threshold
-        self._rate = tails.exceedances / years
+        self._rate, self._tails, self._years = tails.exceedances / years, tails, years
+
+    def first(self, count: int) -> "MarginDraws":
+        return MarginDraws(self.margin, Tails(*(each[:count] for each in self._tails)), self._years)
 
     def laplace_of(self, value: float) -> Array:
         """(draw, bin). Below a draw's threshold it is the empirical body, shifted in odds to meet the tail."""

@@ -1,13 +1,11 @@
 """simulated.nc as printed tables and CSV files."""
 
-import csv
-import io
-
 import numpy as np
 import xarray as xr
 
 from msce_cli.base.arrays import Array
 from msce_cli.base.text import readable_units
+from msce_cli.report.tables import aligned, as_csv, percent
 
 CHANCE_COLUMNS = ("probability", "probability_lower", "probability_upper")
 
@@ -63,27 +61,7 @@ def csv_files(simulated: xr.Dataset) -> dict[str, bytes]:
     tables = {"simulated.csv": _site_rows(simulated)}
     if "limit" in simulated:
         tables["simulated_counts.csv"] = _count_rows(simulated)
-    files = {}
-    for name, rows in tables.items():
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(
-            [list(rows[0]), *(map(_csv_cell, row.values()) for row in rows)]
-        )
-        files[name] = text.getvalue().encode()
-    return files
-
-
-def _csv_cell(value: object) -> str:
-    if isinstance(value, str):
-        # A spreadsheet would run these as formulas.
-        return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
-    return "" if value != value else f"{value:.6g}"
-
-
-def _percent(chance: Array) -> str:
-    return (
-        "{:.1%} ({:.2%} to {:.2%})".format(*chance) if chance[2] < 0.01 else "{:.1%} ({:.1%} to {:.1%})".format(*chance)
-    )
+    return {name: as_csv(rows) for name, rows in tables.items()}
 
 
 def printed(simulated: xr.Dataset) -> list[str]:
@@ -97,14 +75,13 @@ def printed(simulated: xr.Dataset) -> list[str]:
         rows[-1] += [f"{row['median']:.3g} {units}", f"{row['q025']:.3g} to {row['q975']:.3g}"]
         if limited:
             chance = np.array([row[f"exceedance_{name}"] for name in CHANCE_COLUMNS])
-            rows[-1] += [f"{row['limit']:.4g}", _percent(chance)] if np.isfinite(chance[0]) else ["", ""]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+            rows[-1] += [f"{row['limit']:.4g}", percent(chance)] if np.isfinite(chance[0]) else ["", ""]
+    lines = aligned(rows)
     if limited:
         by_count = interval_of(simulated, "count_probability")
         lines.append(f"chance that exactly so many sites exceed a limit{_without(simulated)}:")
-        lines += [f"  {sites:>3}  {_percent(chance)}" for sites, chance in enumerate(by_count) if chance[0] >= 0.0005]
+        lines += [f"  {sites:>3}  {percent(chance)}" for sites, chance in enumerate(by_count) if chance[0] >= 0.0005]
         for name, words in (("any", "any site"), ("any_other", "any but the conditioning site")):
             chance = interval_of(simulated, f"{name}_probability")
-            lines.append(f"chance that {words} does{_without(simulated)}: {_percent(chance)}")
+            lines.append(f"chance that {words} does{_without(simulated)}: {percent(chance)}")
     return lines

@@ -18,16 +18,15 @@ from msce_cli.margins.record import Record
 def read_record(registered: Stored) -> Record:
     dataset, values = registered.dataset, registered.finite("value", gaps=True).astype(float, copy=False)
     directions = registered.finite("direction", gaps=True) if "direction" in dataset else np.full(values.shape, np.nan)
-    labels, peaks = labels_of(dataset), recorded(dataset.attrs, "peak_series", [])
     return Record(
-        labels,
+        labels_of(dataset),
         units_of(dataset),
         values,
         directions,
         _seasons(registered),
         seconds=event_seconds(dataset),
         sampling=str(dataset.attrs.get("sampling")),
-        peak_series=(labels.quantities.index(peaks[0]), peaks[1]) if peaks and peaks[0] in labels.quantities else None,
+        peak_series=_peak_series(dataset),
     )
 
 
@@ -40,7 +39,13 @@ def read_laplace(laplace: Stored) -> LaplaceRecord:
         values=laplace.finite("laplace", gaps=True).astype(float, copy=False),
         seconds=event_seconds(dataset),
         sampling=str(dataset.attrs.get("sampling")),
+        peak_series=_peak_series(dataset),
     )
+
+
+def _peak_series(dataset: xr.Dataset) -> tuple[int, int] | None:
+    names, peaks = labels_of(dataset).quantities, recorded(dataset.attrs, "peak_series", [])
+    return (names.index(peaks[0]), peaks[1]) if peaks and peaks[0] in names else None
 
 
 def read_years(registered: Stored) -> float:

@@ -12,7 +12,7 @@ from msce_cli.artefacts.versions import NewerFormatError
 from msce_cli.base import console, workers
 from msce_cli.base.errors import MsceError
 from msce_cli.config.load import Config
-from msce_cli.stages.plan import PIPELINE, STAGES
+from msce_cli.stages.plan import ANSWERS, PIPELINE, STAGES
 from msce_cli.stages.stage_run import StageRun
 
 
@@ -34,6 +34,15 @@ def run_all(config: Config, force: bool = False) -> None:
                 _refuse_foreign(STAGES[name].writes, config.output, "Add --force")
         for name in names:
             execute(name, config, not force)
+        for name in (name for name in ANSWERS if name in config.given):
+            try:
+                if not force:
+                    _refuse_foreign(STAGES[name].writes, config.output, "Add --force")
+                execute(name, config, not force)
+            except MsceError as error:
+                earlier = config.output / STAGES[name].writes.file_name
+                outdated = f" {earlier} is from an earlier run." if earlier.exists() else ""
+                console.warn(f"{name} gave no answer: {error}{outdated}")
 
 
 def first_stage(config: Config) -> int:

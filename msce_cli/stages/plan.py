@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from msce_cli.artefacts.kinds import LAPLACE, MARGINAL, POSTERIOR, REGISTERED, SIMULATED, VALIDATION, Artefact
+from msce_cli.artefacts.kinds import LAPLACE, MARGINAL, POSTERIOR, REGISTERED, RISK, SIMULATED, VALIDATION, Artefact
 from msce_cli.base.errors import MsceError, suggestion
 from msce_cli.config.load import Config
 from msce_cli.config.schema import Source
@@ -22,8 +22,11 @@ STAGES = {
     "fit": Stage(POSTERIOR, (LAPLACE,)),
     "validate": Stage(VALIDATION, (POSTERIOR, LAPLACE), (REGISTERED, MARGINAL)),
     "simulate": Stage(SIMULATED, (POSTERIOR, LAPLACE, MARGINAL, REGISTERED), (VALIDATION,)),
+    "risk": Stage(RISK, (LAPLACE, MARGINAL, REGISTERED)),
 }
 PIPELINE = ("register", "marginal", "transform", "fit", "validate")
+# `run` goes on to these where the config has their sections.
+ANSWERS = ("simulate", "risk")
 
 
 def used_sources(config: Config) -> dict[str, Source]:
@@ -53,4 +56,11 @@ def stage_settings(name: str, config: Config) -> dict[str, Any]:
         everything["fit"]["priors"] = config.settings.fit.priors.given
     if name == "validate":
         return {name: everything[name], "simulate": {"residuals": everything["simulate"]["residuals"]}}
+    if name in ANSWERS and "samples" not in getattr(config.settings, name).model_fields_set:
+        # The default depends on the study's size, so it differs from the same number given.
+        everything[name]["samples"] = None
+    if name == "risk":
+        fit = {key: everything["fit"][key] for key in ("threshold", "nodes", "pooling", "resamples")}
+        everything[name]["limits"] = everything[name]["limits"] or everything["simulate"]["limits"]
+        return {name: everything[name], "fit": fit | {"priors": config.settings.fit.priors.given}}
     return {name: everything[name]} if name in everything else {}

@@ -32,7 +32,7 @@ def run(stage: StageRun) -> None:
     exclusions = Exclusions(settings.exclude, labels)
     peak_series = sampling.peak_series(settings, labels) if settings.sampling == "peaks" else None
 
-    drops = Drops(sampling.sample(settings, readers, sites, labels, exclusions), readers)
+    drops = Drops(sampling.sample(settings, readers, sites, labels, exclusions), readers, settings.keeps_incomplete)
     account = register_messages.DropAccount(drops, sites, settings)
     skipped = {path: why for reader in readers for path, why in reader.skipped.items()}
     stage.warn(*register_messages.reading_warnings(readers, skipped))
@@ -40,8 +40,9 @@ def run(stage: StageRun) -> None:
         raise MsceError(account.blame())
     events = kept_events(drops, labels, settings)
     stage.warn(*register_messages.suspicions(names, events.value, events.direction))
+    stage.warn(*account.empty_series(labels, events.value))
     stage.warn(*register_messages.unused_exclusions(exclusions.unused))
-    stage.warn(*spike_messages.warnings(labels, events.value, events.times, events.units, from_sources=True))
+    stage.warn(*spike_messages.warnings(labels, events.value, events.times, events.units, settings.sampling))
 
     times = events.times.astype("datetime64[s]")
     results = {"value": events.value, "direction": events.direction, "match_distance_km": events.km}

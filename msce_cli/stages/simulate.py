@@ -6,23 +6,24 @@ import numpy as np
 
 from msce_cli.answers.chances import exceedance_chances
 from msce_cli.answers.fields import conditional_fields
+from msce_cli.answers.lenders import Lenders
 from msce_cli.answers.levels import Condition, eligible_events
-from msce_cli.answers.site_limits import by_return_period, common_limits, site_limits
+from msce_cli.answers.site_limits import common_limits, given_as, site_limits
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.datasets import build_dataset, site_coords
 from msce_cli.artefacts.kinds import LAPLACE, MARGINAL, POSTERIOR, REGISTERED, VALIDATION
 from msce_cli.base import jit
 from msce_cli.base.arrays import generator
-from msce_cli.base.errors import MsceError
-from msce_cli.base.limits import SIMULATED_VALUES
 from msce_cli.base.text import counted, readable_units
 from msce_cli.checks.by_distance import QUANTILES
+from msce_cli.dependence.gaps import CompletedEvents
 from msce_cli.dependence.stagewise.stagewise_fit import with_colocated
 from msce_cli.report import simulation_tables
 from msce_cli.report.figures import gallery, simulation_figure
 from msce_cli.report.messages import fit_messages, level_caveats, simulate_messages
 from msce_cli.stages.fit_input import read_fit
 from msce_cli.stages.inputs import read_margins, read_record
+from msce_cli.stages.sizes import sample_count
 from msce_cli.stages.stage_run import StageRun
 
 
@@ -35,32 +36,26 @@ def run(stage: StageRun) -> None:
     fit = read_fit(posterior, laplace, stage.settings)
     study, at, seed = fit.study, fit.variates.condition, stage.settings.seed
     stage.warn(*fit_messages.outdated_settings(posterior.path, study.settings, stage.settings.fit))
-    _check_size(settings.samples, record.values[0].size)
+    samples = sample_count("simulate", settings, record.values[0].size)
     limits = site_limits("simulate.limits", settings.limits, record.labels, model)
     validation = stage.optional_input(VALIDATION)
     checked = validation.dataset if validation and validation.made_from(posterior) else None
     stage.warn(*simulate_messages.inherited_faults(posterior.dataset, checked, settings.residuals))
 
     units, events = f" {readable_units(record.units[at[0]])}".rstrip(), eligible_events(study, record, settings)
-    level = Condition(
-        model.margins[at],
-        model.storms(at),
-        events=events,
-        bins=model.event_bin[events, *at],
-        threshold=study.settings.threshold,
-        above=bool(settings.above),
-        units=units,
-    ).resolve(settings.level)
-    stage.warn(*simulate_messages.level_warnings(level))
-    yearly = by_return_period("simulate.limits", settings.limits, record.labels)
-    yearly[at] |= bool(settings.level.return_period_years)
-    stage.warn(*level_caveats.unseen_months(record, yearly))
     jit.compile_kernels()
     if settings.residuals == "observed" and (np.isfinite(limits) & study.left_out).any():
         fit = with_colocated(fit)
+    lenders = Lenders.of(fit.study, model, CompletedEvents(study.record.values), events)
+    level = Condition(model.margins[at], model.storms(at), lenders, bool(settings.above), units).resolve(settings.level)
+    stage.warn(*simulate_messages.level_warnings(level), *fit_messages.off_peak_condition(study))
+    yearly = given_as("return_period_years", "simulate.limits", settings.limits, record.labels)
+    yearly[at] |= bool(settings.level.return_period_years)
+    stage.warn(*level_caveats.unseen_months(record, yearly))
+
     uncounted = np.isfinite(limits) & fit.study.left_out
     stage.warn(*simulate_messages.uncounted_limits(fit.study, settings, uncounted))
-    fields = conditional_fields(fit, model, level, settings.samples, generator(seed, "simulate"))
+    fields = conditional_fields(fit, model, level, samples, generator(seed, "simulate"))
 
     results: dict[str, Any] = {"laplace": fields.laplace, "value": fields.value, "source_event": fields.source_event}
     results |= {"units": record.units, "value_quantile": fields.quantiles(QUANTILES)}
@@ -72,7 +67,7 @@ def run(stage: StageRun) -> None:
     dataset = build_dataset(variables.SIMULATED, results, coords)
     dataset.attrs = {
         "scenario": simulate_messages.scenario(settings, study, level, units),
-        "comment": "\n".join(simulate_messages.caveats(fit.study, settings, record, yearly)),
+        "comment": "\n".join(simulate_messages.caveats(level, settings, record, yearly)),
         "method": study.settings.method,
         "residuals": settings.residuals,
         "uncounted": study.labels.marked(uncounted),
@@ -81,16 +76,8 @@ def run(stage: StageRun) -> None:
     files["figures/simulated.png"] = gallery.png(dataset, simulation_figure.fields)
     stage.write_with(dataset, files)
     stage.report(
-        f"{counted(settings.samples, 'field')} {dataset.attrs['scenario']}",
+        f"{counted(samples, 'field')} {dataset.attrs['scenario']}",
         *simulation_tables.printed(dataset),
         *dataset.attrs["comment"].splitlines(),
         f"wrote {', '.join(files)} in {stage.folder}",
     )
-
-
-def _check_size(samples: int, series: int) -> None:
-    if samples * series > SIMULATED_VALUES:
-        raise MsceError(
-            f"simulate.samples: {samples} fields of {series} series pass the limit of {SIMULATED_VALUES} values. "
-            "Use fewer."
-        )

@@ -16,7 +16,6 @@ def run(stage: StageRun) -> None:
     model = read_margins(marginal.dataset)
     laplace = model.laplace()
     dataset = build_dataset(variables.LAPLACE, {"laplace": laplace}, site_coords(registered.dataset, "time"))
-    if "sampling" in registered.dataset.attrs:
-        dataset.attrs["sampling"] = registered.dataset.attrs["sampling"]
+    dataset.attrs = {key: each for key, each in registered.dataset.attrs.items() if key in ("sampling", "peak_series")}
     stage.write(dataset)
     stage.report(*marginal_messages.transform_summary(model, laplace))

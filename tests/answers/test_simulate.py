@@ -225,14 +225,26 @@ def test_gaps_and_names_go_through_every_stage_and_figure(study, tmp_path):
 
 @pytest.mark.parametrize("mode", ["at", "above"])
 def test_a_level_that_cannot_be_served_is_refused_with_a_range_that_can(study, mode):
-    assert "from the fitting threshold 0.75" in simulate(study, f"{mode}.probability=0.6", status=2)
-    assert "beyond the end of the fitted tail" in simulate(study, f"{mode}.value=500", status=2)
-    assert "below the fitting threshold" in simulate(study, f"{mode}.return_period_years=0.001", status=2)
-    refusal = simulate(study, f"{mode}.value=9", status=2)
+    assert "shorter than the time between storms" in simulate(study, f"{mode}.return_period_years=0.001", status=2)
+    assert "beyond the end of the fitted tail" in (refusal := simulate(study, f"{mode}.value=500", status=2))
     low, high, years = map(float, re.search(r"range is (\S+) to (\S+), .* of (\S+) years", refusal).groups())
     for level in (f"value={low}", f"value={high}", f"return_period_years={years}"):
         assert np.isfinite(simulate(study, f"{mode}.{level}", "samples=20").value).all()
-    simulate(study, f"{mode}.value={low - 0.2}", status=2)
+
+
+def test_levels_below_the_threshold_are_served_by_observed_events(study):
+    record = load(study / "registered.nc").value.values
+    condition, quartiles = record[:, 0, 2], [0.25, 0.5, 0.75]
+    above = simulate(study, "above.value=7", "limits={Wind: 12}")
+    assert "Observed events serve" in above.comment and above.value[:, 0, 2].min() > 7
+    assert above.exceedance_probability.values[0] == pytest.approx(
+        (record[condition > 7, 0] > 12).mean(axis=0), abs=0.03
+    )
+    assert (above.exceedance_probability_upper - above.exceedance_probability_lower)[0].min() > 0.03
+    at = simulate(study, "at.value=6").value.values
+    assert (at[:, 0, 2] == 6).all() and np.quantile(at[:, 0, 3], quartiles) == pytest.approx(
+        np.quantile(record[np.abs(condition - 6) < 0.7, 0, 3], quartiles), rel=0.25
+    )
 
 
 def test_other_refusals_and_what_is_not_modelled(sample):

@@ -20,9 +20,10 @@ COMPLETED_DRAWS = 200
 class StagewiseFit(Fitted):
     observes_residuals = True
 
-    def __init__(self, study: Study, sites: Array, resampled: bool = True) -> None:
+    def __init__(self, study: Study, sites: Array, resampled: bool = True, first_draw: int = 0) -> None:
         """`sites` is (draw, 4, variate). Without `resampled`, its draws are of the data as they are."""
         self.study, self._sites, self._observed = study, sites, ObservedResiduals(study, resampled)
+        self._first_draw = first_draw
 
     @classmethod
     def of_all_data(cls, study: Study) -> "StagewiseFit":
@@ -36,7 +37,7 @@ class StagewiseFit(Fitted):
         return SiteParameters(*self._sites[draws].swapaxes(0, 1))
 
     def residuals(self, draws: Array, sites: SiteParameters, samples: int, rng: np.random.Generator) -> Array:
-        return self._observed.draw(draws, sites, samples, rng)
+        return self._observed.draw(draws + self._first_draw, sites, samples, rng)
 
     def refitted(self, study: Study) -> Fitted:
         return self.of_all_data(study)

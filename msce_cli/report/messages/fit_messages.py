@@ -36,6 +36,7 @@ def set_up_warnings(study: Study, asked: Fit, path: Path) -> Iterator[str]:
             f"{twins} hold the same values, as when two locations share one cell. The model cannot describe "
             "that, and it distorts rho and kappa. Use locations that are farther apart, or fit.method: stagewise."
         )
+    yield from off_peak_condition(study)
     if record.absent.any():
         yield f"these series have no values in {path}, and take no part: {study.labels.marked(record.absent)}."
     if not study.informed.all():
@@ -45,6 +46,15 @@ def set_up_warnings(study: Study, asked: Fit, path: Path) -> Iterator[str]:
         )
     if not joint and study.settings.resamples < FEWEST_RESAMPLES:
         yield f"fit.resamples is under {FEWEST_RESAMPLES}, too few for 95% intervals, which will be too narrow."
+
+
+def off_peak_condition(study: Study) -> Iterator[str]:
+    if (named := study.record.peak_series) not in (None, study.variates.condition):
+        assert named
+        yield (
+            f"the events are the peaks of {study.labels.series(*named)}, so the return levels of the condition, "
+            f"{study.condition_label}, are too low. Take its own peaks, or set `sampling: storms` under register."
+        )
 
 
 def stagewise_summary(study: Study, sites: Array) -> Iterator[str]:

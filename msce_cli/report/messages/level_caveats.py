@@ -20,9 +20,17 @@ def caveats(record: Record, shown: Array) -> Iterator[str]:
         yield text[0].upper() + text[1:]
 
 
+def meaning_of_together(record: Record) -> str:
+    if record.sampling == "storms":
+        return "Each value is a site's own peak in the same storm, and not its value at the same moment."
+    if record.sampling == "None":
+        return "The values of all sites are those of one event."
+    return "The values of all sites are those at the same moment, and not their own peaks in the storm."
+
+
 def missed_peaks(record: Record, shown: Array) -> Iterator[str]:
     step = None if record.seconds is None else time_spans.regular_step(record.seconds)
-    if not shown.any():
+    if not shown.any() or record.sampling == "storms":
         return
     if record.sampling == "passes":
         yield "Passes miss most storm peaks, so the return levels lie below the true values."
@@ -31,6 +39,7 @@ def missed_peaks(record: Record, shown: Array) -> Iterator[str]:
         if shown.size > 1 and shown.sum() > (shown[own] if own else 0):
             named = record.labels.series(*own) if own else "the named series"
             yield f"Only {named} is at its own peak, so the others' return levels lie below the true values."
+            yield "With stations or grids, `sampling: storms` gives each series its own peaks."
     elif step is None:
         yield "If the events miss storm peaks, the return levels lie below the true values."
     elif step > 3600 * SEA_STATE_HOURS:

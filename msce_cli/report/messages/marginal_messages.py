@@ -41,7 +41,7 @@ def warnings(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[str]:
     if (ignored := lacking & ~fitter.directed & np.isfinite(fitter.record.directions).any(axis=0)).any():
         yield f"most values lack a direction, so the bins are seasons only for {labels.marked(ignored)}."
     record = fitter.record
-    yield from spike_messages.warnings(labels, record.values, record.seconds, record.units, record.sampling != "None")
+    yield from spike_messages.warnings(labels, record.values, record.seconds, record.units, record.sampling)
     yield from level_caveats.unseen_months(record, ~fitter.too_short)
     if (thin := _largest_in_thin_bins(fitter)).any():
         yield (

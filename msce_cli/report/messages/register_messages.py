@@ -9,6 +9,7 @@ import xarray as xr
 from msce_cli.artefacts.datasets import quantity_names
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import listing
+from msce_cli.base.labels import Labels
 from msce_cli.base.text import counted
 from msce_cli.config.products import FORMATS
 from msce_cli.config.schema import Register
@@ -21,6 +22,8 @@ from msce_cli.sources.matching.source_reader import SourceReader
 
 # Two quantities' directions count as opposed where their mean difference is within this of 180°.
 OPPOSED_WITHIN = 45
+MOSTLY_KEPT = 0.8
+KEEP_THEM = "register.incomplete: keep would keep the events that lack some values"
 
 
 class DropAccount:
@@ -37,8 +40,19 @@ class DropAccount:
                 (f"{self._sites_of(name).label(location)}: {by_location[location]}" for location in worst), 8
             )
             places = "at every location" if (by_location == events).all() else places
-            lines.append(f"dropped {events}: {name} has {self._cause(gap)} ({places})")
+            others = ", and no other series has a value" if self._drops.keeps_incomplete else ""
+            lines.append(f"dropped {events}: {name} has {self._cause(gap)} ({places}){others}")
+        if self._drops.causes and self._drops.kept.mean() < MOSTLY_KEPT and not self._drops.keeps_incomplete:
+            lines.append(KEEP_THEM)
         return lines + [f"{name}: {text}" for name in self._drops.readers if (text := self._rejections(name))]
+
+    def empty_series(self, labels: Labels, values: Array) -> Iterator[str]:
+        for name, empty in zip(labels.quantities, np.asarray(np.isnan(values).all(axis=0)), strict=True):
+            far = empty & (self._drops.readers[name].findings[name].nearest_km > self._sites_of(name).limit_km)
+            if far.any():
+                yield f"{self._too_far(name, np.flatnonzero(far))} Until then it takes no part there."
+            if (empty & ~far).any():
+                yield f"{name} has no valid value in any event at {self._places(name, np.flatnonzero(empty & ~far))}."
 
     def record(self) -> list[dict[str, object]]:
         return [
@@ -85,6 +99,8 @@ class DropAccount:
             )
         earlier = "".join(f"\n  {line}" for line in self.lines()[: len(self._drops.causes) - 1])
         which = f"the last {events}" if earlier else str(events)
+        if any((each.gap == Gap.NONE).any() for each in self._drops.candidates.matches.values()):
+            reason = reason.replace("none is valid", "none is valid where the others are") + f" Or: {KEEP_THEM}."
         return f"No event is left of {len(self._drops.kept)}. For {which}, {reason}{earlier}"
 
     def _cause(self, gap: Gap) -> str:
@@ -131,7 +147,8 @@ def suspicions(names: list[str], values: Array, directions: Array) -> list[str]:
     """Signs of a wrong convention or an undeclared fill, in (event, quantity, location) arrays."""
     warnings = []
     for first, second in combinations(range(len(names)), 2):
-        turns = np.exp(1j * np.radians(directions[:, first] - directions[:, second]))
+        some = directions[:, :, :: 1 + directions.shape[2] // 100]
+        turns = np.exp(1j * np.radians(some[:, first] - some[:, second]))
         difference = np.nansum(turns) / max(np.isfinite(turns).sum(), 1)
         apart = abs(np.degrees(np.angle(difference)))
         if abs(difference) > 0.3 and apart > 180 - OPPOSED_WITHIN:
@@ -140,7 +157,7 @@ def suspicions(names: list[str], values: Array, directions: Array) -> list[str]:
                 "average), which suggests that one has the wrong convention (from or to)."
             )
     for index, name in enumerate(names):
-        sizes = np.abs(values[:, index])
+        sizes = np.nan_to_num(np.abs(values[:, index]))
         largest = sizes.max()
         nines = round(largest, 3) >= 99 and set(f"{largest:g}") <= set("9.")
         if nines and largest > 2 * sizes[sizes < largest].max(initial=0):
@@ -175,12 +192,20 @@ def summary(registered: xr.Dataset, events: Events, account: DropAccount) -> Ite
         f"they cover {registered.attrs['years']:.2f} years"
     )
     yield from account.lines()
+    if (missing := np.isnan(events.value)).any():
+        yield (
+            f"{missing.mean():.1%} of the values are missing; "
+            f"{counted((~missing.any(axis=(1, 2))).sum(), 'event')} lack none"
+        )
+    if registered.attrs["sampling"] == "storms":
+        yield 'each series has its own peak in each storm, so answers mean "in the same storm"'
     if events.off_peak is not None:
         yield f"dropped {events.off_peak}: not the peak of their storm"
     ranges = (
-        f"{name} {values.min():.3g} to {values.max():.3g} {units}".strip()
+        f"{name} {np.nanmin(values):.3g} to {np.nanmax(values):.3g} {units}".strip()
         for name, values, units in zip(
             quantity_names(registered), events.value.swapaxes(0, 1), events.units, strict=True
         )
+        if np.isfinite(values).any()
     )
-    yield f"{listing(ranges, 20)}; the farthest match is {events.km.max():.1f} km away"
+    yield f"{listing(ranges, 20)}; the farthest match is {np.nanmax(events.km):.1f} km away"

@@ -45,10 +45,9 @@ def uncounted_limits(study: Study, settings: Simulate, left_out: Array) -> Itera
 
 
 def level_warnings(level: Resolved) -> Iterator[str]:
-    if (effective := 1 / (level.weights**2).sum()) < FEWEST_EVENTS:
+    weights = level.choice.weights
+    if (effective := weights.sum() ** 2 / (weights**2).sum()) < FEWEST_EVENTS:
         yield f"the directions and seasons rest on about {effective:.0f} observed exceedances, which is few."
-    if level.share_below > 0:
-        yield f"{level.share_below:.1%} of the weight lies in bins where the level is below the fitting threshold."
 
 
 def scenario(settings: Simulate, study: Study, level: Resolved, units: str) -> str:
@@ -60,8 +59,12 @@ def scenario(settings: Simulate, study: Study, level: Resolved, units: str) -> s
     return f"with {study.condition_label} {'above' if settings.above else 'at'} {words}"
 
 
-def caveats(study: Study, settings: Simulate, record: Record, yearly: Array) -> Iterator[str]:
+def caveats(level: Resolved, settings: Simulate, record: Record, yearly: Array) -> Iterator[str]:
     """`yearly` marks the series whose level or limit is a return period."""
+    study = level.lenders.study
+    yield level_caveats.meaning_of_together(record)
+    if share := level.choice.observed_share:
+        yield f"Observed events serve {share:.1%} of the fields, where the level is below the fitting threshold."
     if settings.residuals == "model":
         yield "On real records the paper's residuals understate joint extremes; simulate.residuals: observed does not."
     yield from level_caveats.caveats(record, yearly)

@@ -13,17 +13,19 @@ from msce_cli.margins.spikes import spikes
 MOST_SHOWN = 8
 
 
-def warnings(
-    labels: Labels, values: Array, seconds: Array | None, units: list[str], from_sources: bool
-) -> Iterator[str]:
-    """`values` is (event, quantity, location). Only those `from_sources` can be left out through the config."""
+def warnings(labels: Labels, values: Array, seconds: Array | None, units: list[str], sampling: str) -> Iterator[str]:
+    """`values` is (event, quantity, location). A file written by hand has no `sampling`, nor a config to mend it."""
+    from_sources = sampling != "None"
     found = [(at, event) for at in marked(np.isfinite(values).any(axis=0)) for event in spikes(values[:, *at], seconds)]
     lines = []
     for at, event in found[:MOST_SHOWN]:
         value = float(f"{values[event, *at]:g}")
         when = f"event {event}" if seconds is None else str(np.datetime64(int(seconds[event]) // 60, "m"))
         size = f"{value:g} {readable_units(units[at[0]])}".strip()
-        lines.append(f"\n  {labels.series(*at)} is {size} at {when.replace('T', ' ')}")
+        lines.append(
+            f"\n  {labels.series(*at)} is {size} {'in the storm of' if sampling == 'storms' else 'at'} "
+            f"{when.replace('T', ' ')}"
+        )
         if from_sources:
             entry = {
                 "quantity": labels.quantities[at[0]],
@@ -31,6 +33,9 @@ def warnings(
                 "time": when,
                 "value": value,
             }
+            if sampling == "storms":
+                # The time is the storm's, and not this value's.
+                del entry["time"]
             lines[-1] += f": {yaml.safe_dump(entry, default_flow_style=True, sort_keys=False, width=10**6).strip()}"
     if len(found) > MOST_SHOWN:
         lines.append(f"\n  and {len(found) - MOST_SHOWN} more")

@@ -38,10 +38,13 @@ def codes_among(values: Array, factor: float) -> list[float]:
 def direction_codes(values: Array) -> list[float]:
     """−99 and −9 are true directions only among other negative ones."""
     always, unsigned = [-99.9, -99.99], [-99.0, -9.0]
-    signed = (values < 0) & (values >= -360) & ~is_among(values, always + unsigned)
+    negative = values[values < 0]
+    signed = (negative >= -360) & ~is_among(negative, always + unsigned)
     return always if signed.any() else always + unsigned
 
 
 def is_among(values: Array, codes: list[float]) -> Array:
     """In single precision, in which a file may hold them."""
+    if not len(codes):
+        return np.zeros(values.shape, dtype=bool)
     return np.isin(values.astype(np.float32), np.array(codes, dtype=np.float32))

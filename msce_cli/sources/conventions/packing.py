@@ -62,7 +62,7 @@ def unpack(raw: Array, attrs: Mapping[str, Any]) -> Array:
             judged, slack = values, abs(scale) / 2
         missing |= (judged < bounds[0] - slack) | (judged > bounds[1] + slack)
     if raw.dtype.kind == "f":
-        missing |= np.abs(values) >= LARGEST_VALUE
+        missing |= np.abs(raw if (scale, offset) == (1, 0) else values) >= LARGEST_VALUE
     values[missing] = np.nan
     return values
 

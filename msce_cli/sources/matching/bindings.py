@@ -103,7 +103,7 @@ class Binding:
 
     def clean(self, raw: dict[str, Array], rejected: Counter[str]) -> tuple[dict[str, Array], Array]:
         """Each role in standard units, directions as "from", and where all of them are valid."""
-        values = {role: raw[role] * factor for role, factor in self._factors.items()}
+        values = {role: raw[role] if factor == 1 else raw[role] * factor for role, factor in self._factors.items()}
         faults = {"missing": np.zeros(raw[next(iter(raw))].shape, dtype=bool)}
         for role in values.keys() - {"direction"}:
             faults["missing"] |= np.isnan(raw[role]) | missing_codes.is_among(raw[role], self._codes[role])
@@ -123,7 +123,7 @@ class Binding:
             values["direction"], faults["without a direction"] = self._directions(raw, values, doubted)
         valid = np.ones(faults["missing"].shape, dtype=bool)
         for cause, faulty in faults.items():
-            if count := int((faulty & valid).sum()):
+            if count := int(np.count_nonzero(faulty & valid)):
                 rejected[cause] += count
             valid &= ~faulty
         for check in self._checks:

@@ -17,10 +17,12 @@ from msce_cli.sources.formats.layers import Layered, read_along
 from msce_cli.sources.matching.bindings import Binding
 from msce_cli.sources.matching.locations import Locations
 
-VALUES_PER_READ = 2_000_000
+VALUES_PER_READ = 4_000_000
 # Reading this many values that are not needed costs about as much as one more call to the library.
 VALUES_PER_CALL = 30_000
 GRIDS_REMEMBERED = 16
+# So many cells are a region, which is best read whole even where only every tenth is wanted.
+MANY_CELLS = 200
 
 
 @dataclass
@@ -89,12 +91,18 @@ class Cells:
         for members in _boxes(index, np.arange(len(cells))):
             low, high = index[:, members].min(axis=1), index[:, members].max(axis=1) + 1
             box = {dim: slice(first, last) for dim, first, last in zip(self.dims, low, high, strict=True)}
-            inside = index[:, members] - low[:, None]
+            inside = np.ravel_multi_index(index[:, members] - low[:, None], high - low) if self.dims else members
             for run in _runs(steps, math.prod(high - low), self._values_per_step(layered.variable)):
                 first, last = steps[run][[0, -1]]
                 block = layered.read(box | {self.time_dim: slice(first, last + 1)})
                 block = np.broadcast_to(block, (last + 1 - first, *(high - low)))
-                values[run, members] = block[(steps[run, None] - first, *inside)]
+                block = block.reshape(len(block), -1)
+                block = block if len(block) == len(steps[run]) else block[steps[run] - first]
+                if not np.array_equal(inside, np.arange(block.shape[1])):
+                    block = block.take(inside, axis=1)
+                if block.shape == values.shape:
+                    return block
+                values[run, members if len(members) < len(cells) else slice(None)] = block
         return values
 
     def _values_per_step(self, variable: Variable) -> int:
@@ -151,7 +159,7 @@ def _find_neighbours(sites: Locations, lon: Array, lat: Array) -> Neighbours:
 def _boxes(index: Array, members: Array) -> list[Array]:
     """Groups of cells whose bounding boxes are cheap to read, split at the widest gaps."""
     extent = np.ptp(index[:, members], axis=1) + 1
-    if math.prod(extent) <= max(VALUES_PER_CALL // 8, 4 * len(members)):
+    if math.prod(extent) <= max(VALUES_PER_CALL // 8, (4 if len(members) < MANY_CELLS else 200) * len(members)):
         return [members]
     along = index[extent.argmax(), members]
     distinct = np.unique(along)
@@ -165,6 +173,6 @@ def _boxes(index: Array, members: Array) -> list[Array]:
 def _runs(steps: Array, box_size: int, values_per_step: int) -> list[slice]:
     """Stretches of `steps` that are each best read in one go."""
     wasteful = (np.diff(steps) - 1) * max(box_size, values_per_step) > VALUES_PER_CALL
-    too_long = np.diff(steps // max(1, VALUES_PER_READ // box_size)) > 0
+    too_long = np.diff((steps - steps[:1]) // max(1, VALUES_PER_READ // box_size)) > 0
     edges = [0, *(np.flatnonzero(wasteful | too_long) + 1).tolist(), len(steps)]
     return list(map(slice, edges[:-1], edges[1:]))

@@ -12,14 +12,17 @@ from msce_cli.sources.matching.source_reader import SourceReader
 class Drops:
     """Each dropped event is counted once, under its first quantity with a gap, in the order of reading."""
 
-    def __init__(self, candidates: Candidates, readers: list[SourceReader]) -> None:
+    def __init__(self, candidates: Candidates, readers: list[SourceReader], keeps_incomplete: bool) -> None:
         self.candidates = candidates
         self.readers = {each.name: reader for reader in readers for each in reader.fields}
         self.kept = np.ones(len(candidates.times), dtype=bool)
         self.causes: list[tuple[str, Gap, int, Array]] = []  # quantity, gap, events, and events per location
+        self.keeps_incomplete, spared = keeps_incomplete, np.zeros(len(self.kept), dtype=bool)
+        for matches in candidates.matches.values() if keeps_incomplete else ():
+            spared |= (matches.gap == Gap.NONE).any(axis=1)
         for name, matches in candidates.matches.items():
             for gap in (Gap.TOO_FAR, Gap.NO_TIME, Gap.INVALID, Gap.EXCLUDED):
-                hit = (matches.gap == gap) & self.kept[:, None]
+                hit = (matches.gap == gap) & (self.kept & ~spared)[:, None]
                 if hit.any():
                     self.causes.append((name, gap, int(hit.any(axis=1).sum()), hit.sum(axis=0)))
                     self.kept &= ~hit.any(axis=1)
@@ -32,6 +35,10 @@ class Drops:
             asked, found = time_spans.regular_step(times), time_spans.regular_step(times[self.kept])
             return self.candidates.years * min(1, float(self.kept.mean()) * (found / asked if asked and found else 1))
         spans = [self.readers[name].findings[name].spans for name in self.candidates.matches]
+        if self.keeps_incomplete:
+            # Only while a satellite flew were there events to be had.
+            flown = [reader.findings[name].spans for name, reader in self.readers.items() if reader.is_swath]
+            spans = [time_spans.merged(np.concatenate(flown or spans))]
         common = spans[0]
         for own in spans:
             common = time_spans.common(common, own)

@@ -6,6 +6,7 @@ import numpy as np
 
 from msce_cli.base import clusters
 from msce_cli.base.arrays import Array
+from msce_cli.base.errors import MsceError
 from msce_cli.base.labels import Labels
 from msce_cli.config.schema import Register
 from msce_cli.sources.matching import sampling
@@ -27,12 +28,20 @@ def kept_events(drops: Drops, labels: Labels, settings: Register) -> Events:
     if sampling.peaks_among_passes(settings, list(drops.readers.values())):
         name, location = sampling.peak_series(settings, labels)
         series = candidates.matches[name].value[kept, location]
-        chosen = clusters.peaks(candidates.times[kept], series, 3600 * settings.peaks.separation_hours)
+        seen = np.flatnonzero(np.isfinite(series))
+        if not len(seen):
+            raise MsceError(
+                f"register.peaks: no pass has a value of {name} at {labels.site(location)}. Choose another."
+            )
+        chosen = seen[
+            clusters.peaks(candidates.times[kept][seen], series[seen], 3600 * settings.peaks.separation_hours)
+        ]
         kept, off_peak = kept[chosen], len(kept) - len(chosen)
     value, direction, km = (
         np.stack([getattr(candidates.matches[name], part)[kept] for name in names], axis=1)
         for part in ("value", "direction", "km")
     )
+    km[np.isnan(value)] = np.nan
     undirected = {each.name for reader in drops.readers.values() for each in reader.fields if each.undirected}
     direction[:, [name in undirected for name in names]] = np.nan
     units = [drops.readers[name].units_of(name) for name in names]

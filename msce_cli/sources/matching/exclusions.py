@@ -1,5 +1,7 @@
 """The values that `register.exclude` leaves out."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from msce_cli.base.arrays import Array
@@ -13,7 +15,7 @@ SAME_VALUE = 1e-5
 
 class Exclusions:
     def __init__(self, entries: list[Exclusion], labels: Labels) -> None:
-        self._entries, self._sites, self._used = entries, [], set[int]()
+        self._entries, self._sites, self.used = entries, [], set[int]()
         for number, entry in enumerate(entries):
             quantity, location = entry.quantity, entry.location
             site = labels.find_series(f"register.exclude.{number}", quantity, 0 if location is None else location)[1]
@@ -21,21 +23,26 @@ class Exclusions:
 
     def apply(self, name: str, times: Array, matches: Matches, locations: Array) -> None:
         """To one quantity's `matches`, whose columns are `locations`."""
+        for number, hit in self.hits(name, times, matches.value, locations):
+            self.used.add(number)
+            matches.gap[hit], matches.value[hit], matches.direction[hit] = Gap.EXCLUDED, np.nan, np.nan
+
+    def hits(self, name: str, times: Array, value: Array, locations: Array) -> Iterator[tuple[int, Array]]:
+        """The number of each entry that fits any of `value` (time, location), and which."""
         for number, (entry, site) in enumerate(zip(self._entries, self._sites, strict=True)):
             if entry.quantity not in (None, name):
                 continue
-            hit = (matches.gap == Gap.NONE) & _within(entry, times)[:, None]
+            hit = np.isfinite(value) & _within(entry, times)[:, None]
             if site is not None:
                 hit &= locations == site
             if entry.value is not None:
-                hit &= np.isclose(matches.value, entry.value, rtol=SAME_VALUE)
+                hit &= np.isclose(value, entry.value, rtol=SAME_VALUE)
             if hit.any():
-                self._used.add(number)
-                matches.gap[hit], matches.value[hit], matches.direction[hit] = Gap.EXCLUDED, np.nan, np.nan
+                yield number, hit
 
     @property
     def unused(self) -> list[int]:
-        return [number for number in range(len(self._entries)) if number not in self._used]
+        return [number for number in range(len(self._entries)) if number not in self.used]
 
 
 def _within(entry: Exclusion, times: Array) -> Array:

@@ -64,7 +64,7 @@ def at_times(
     best: dict[str, dict[str, dict[bytes, _Best]]] = {each.name: {} for each in fields}
     contradictions: Counter[str] = Counter()
     for offer in reader.read(partial(_read, sites, events, offset, only)):
-        grid = offer.locations.tobytes() + np.round(offer.reach_km, 2).tobytes()
+        grid = grid_key(offer.locations, offer.reach_km)
         for role in offer.values:
             grids = best[offer.quantity].setdefault(role, {})
             if grid not in grids:
@@ -77,6 +77,11 @@ def at_times(
             "row of the first file by name is used. If the files are of different places, give each its lon and lat."
         ] += 1
     return {each.name: _combine(reader, each, best[each.name], len(events), sites) for each in fields}
+
+
+def grid_key(locations: Array, reach_km: Array) -> bytes:
+    """What files of one grid or station have in common."""
+    return locations.tobytes() + np.round(reach_km, 2).tobytes()
 
 
 def _combine(
@@ -145,18 +150,9 @@ def _read(
         search = _StepSearch(cells.times, events, offset)
         for served, step in search:
             steps, which = np.unique(step, return_inverse=True)
-            rank, values = _nearest_valid(
-                cells, binding, layers, near, steps, Counter() if search.widened else rejected
-            )
-            location = np.arange(len(near.locations))
-            turn = near.turn[location, rank] if along_grid and near.turn is not None else 0.0 * rank
-            if "u" in values:
-                values["turn"] = turn
-            elif "direction" in values:
-                values["direction"] = wrap_direction(values["direction"] + turn)
-            elif "value" in values and binding.direction_optional:
-                values["direction"] = np.full(rank.shape, np.nan)
-            km, late = np.where(rank >= 0, near.km[location, rank], np.inf)[which], cells.times[step] - events[served]
+            counts = Counter() if search.widened else rejected
+            km, values = read_steps(cells, binding, layers, near, along_grid, steps, counts)
+            km, late = km[which], cells.times[step] - events[served]
             values = {role: numbers[which] for role, numbers in values.items()}
             offers.append(Offer(name, served, near.locations, near.km[:, 0], 2 * np.abs(late) + (late > 0), km, values))
             search.note(served, np.isfinite(km))
@@ -201,6 +197,33 @@ class _StepSearch:
         self._valid[served - self._first] |= valid
 
 
+def read_steps(
+    cells: Cells,
+    binding: Binding,
+    layers: dict[str, Layered],
+    near: Neighbours,
+    along_grid: bool,
+    steps: Array,
+    rejected: Counter[str],
+) -> tuple[Array, dict[str, Array]]:
+    """The distance to the nearest valid cell, or infinity, and its values by role. Each is (step, location)."""
+    rank, values = _nearest_valid(cells, binding, layers, near, steps, rejected)
+
+    def of_cell(by_rank: Array) -> Array:
+        if rank.max() <= 0:
+            return np.broadcast_to(by_rank[:, 0], rank.shape)
+        return by_rank[np.arange(len(by_rank)), rank]
+
+    turn = of_cell(near.turn) if along_grid and near.turn is not None else None
+    if "u" in values:
+        values["turn"] = np.broadcast_to(np.float32(0), rank.shape) if turn is None else turn
+    elif "direction" in values and turn is not None:
+        values["direction"] = wrap_direction(values["direction"] + turn)
+    elif "value" in values and "direction" not in values and binding.direction_optional:
+        values["direction"] = np.full(rank.shape, np.nan)
+    return of_cell(near.km) if rank.min() >= 0 else np.where(rank >= 0, of_cell(near.km), np.inf), values
+
+
 def _nearest_valid(
     cells: Cells, binding: Binding, layers: dict[str, Layered], near: Neighbours, steps: Array, rejected: Counter[str]
 ) -> tuple[Array, dict[str, Array]]:
@@ -208,9 +231,14 @@ def _nearest_valid(
 
     Farther cells are read only for the steps and locations at which all nearer ones have failed.
     """
-    rank = np.full((len(steps), len(near.locations)), -1)
-    values = {role: np.full(rank.shape, np.nan) for role in binding.variables}
-    first = 0
+    distinct, which = np.unique(near.cells[:, 0], return_inverse=True)
+    values, valid = binding.clean({key: cells.read(each, steps, distinct) for key, each in layers.items()}, rejected)
+    if not np.array_equal(which, np.arange(len(which))):
+        values, valid = {role: numbers[:, which] for role, numbers in values.items()}, valid[:, which]
+    if valid.all():
+        return np.zeros(valid.shape, dtype=np.int8), values
+    rank, first = valid.astype(np.int32) - 1, 1
+    values = {role: np.where(valid, numbers, np.nan) for role, numbers in values.items()}
     while first < near.cells.shape[1]:
         wanting = (rank < 0) & (near.cells[:, first] >= 0)
         rows, columns = np.flatnonzero(wanting.any(axis=1)), np.flatnonzero(wanting.any(axis=0))
@@ -220,7 +248,7 @@ def _nearest_valid(
         candidates = near.cells[columns, first : first + width]
         distinct, which = np.unique(np.where(candidates < 0, candidates[:, :1], candidates), return_inverse=True)
         raw = {role: cells.read(layered, steps[rows], distinct) for role, layered in layers.items()}
-        cleaned, valid = binding.clean(raw, rejected if first == 0 else Counter())
+        cleaned, valid = binding.clean(raw, Counter())
         which = which.reshape(candidates.shape)
         valid = valid[:, which]
         row, column = np.nonzero(valid.any(axis=2) & wanting[np.ix_(rows, columns)])

@@ -36,12 +36,20 @@ class Matches:
         value, direction, km = (np.full(shape, np.nan) for _ in range(3))
         return cls(value, direction, km, np.full(shape, gap, dtype=np.int8))
 
+    def spread(self, rows: Array, events: int) -> "Matches":
+        """As these `rows` of more events."""
+        wider = Matches.empty(events, self.value.shape[1], Gap.NO_TIME)
+        for name, values in vars(self).items():
+            getattr(wider, name)[rows] = values
+        return wider
+
 
 def check_size(events: int, series: int) -> None:
     if events > limits.EVENTS or events * series > limits.REGISTERED_VALUES:
         raise MsceError(
             f"register: {events} events of {series} series pass the limit of {limits.EVENTS} events or "
-            f"{limits.REGISTERED_VALUES} values. Raise register.step_hours, or use peaks or fewer locations."
+            f"{limits.REGISTERED_VALUES} values. Use fewer locations (in a region, raise `every`), or fewer events: "
+            "raise register.step_hours, or set register.sampling to storms."
         )
 
 

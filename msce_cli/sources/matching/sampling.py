@@ -16,13 +16,13 @@ from msce_cli.sources.matching import grids, swaths
 from msce_cli.sources.matching.bindings import Binding
 from msce_cli.sources.matching.cells import Cells
 from msce_cli.sources.matching.exclusions import Exclusions
-from msce_cli.sources.matching.locations import Locations
-from msce_cli.sources.matching.matches import Gap, Matches, check_size
+from msce_cli.sources.matching.locations import Locations, first_of_each
+from msce_cli.sources.matching.matches import Gap, Matches, check_size, nearest_index
 from msce_cli.sources.matching.source_reader import Findings, SourceReader
 
 
 class Candidates(NamedTuple):
-    """Possible events. Those with a gap in any match will be dropped."""
+    """Possible events, of which some may be dropped for their gaps."""
 
     times: Array
     matches: dict[str, Matches]
@@ -37,23 +37,31 @@ def sample(
     labels: Labels,
     exclusions: Exclusions,
 ) -> Candidates:
+    if settings.sampling == "storms":
+        # It brings numba, which the other samplings do without.
+        from msce_cli.sources.matching.storms.streaming import sample_storms
+
+        return Candidates(*sample_storms(readers, sites, labels, exclusions, settings.storms.separation_hours))
     gap, offset = 60 * settings.pass_gap_minutes, 60 * settings.max_offset_minutes
     leader = _pass_source(readers) if settings.sampling != "regular" else None
     matches: dict[str, Matches] = {}
     years = None
     if leader is not None and leader.is_swath:
         times, matches = swaths.passes(leader, sites[leader.name], gap)
+        for reader in readers:
+            if settings.keeps_incomplete and reader.is_swath and reader is not leader:
+                times, matches = _with_passes(times, matches, *swaths.passes(reader, sites[reader.name], gap), offset)
     elif leader is not None:
         times = _own_times(leader, sites[leader.name], leader.fields[0].name)
     elif settings.sampling == "regular":
-        times = _regular_times(readers, sites, settings.step_hours)
+        times = _regular_times(readers, sites, settings.step_hours, settings.keeps_incomplete)
         years = len(times) * round(3600 * settings.step_hours) / time_spans.YEAR
     elif settings.sampling == "peaks":
         times, years = _series_peaks(settings, readers, sites, labels, exclusions)
     else:
         raise MsceError(
             "register.sampling is passes, which needs a swath or msce-mat source, and no quantity uses one. "
-            "Set register.sampling to peaks or regular."
+            "Set register.sampling to storms, peaks or regular."
         )
     check_size(len(times), len(labels.quantities) * len(labels.sites))
     for reader in readers:
@@ -65,6 +73,25 @@ def sample(
     for name, own in matches.items():
         exclusions.apply(name, times, own, np.arange(len(labels.sites)))
     return Candidates(times, matches, years)
+
+
+def _with_passes(
+    times: Array, matches: dict[str, Matches], passes: Array, theirs: dict[str, Matches], offset: float
+) -> tuple[Array, dict[str, Matches]]:
+    """Another swath's `passes` each join the nearest event within `offset`, or else become events of their own."""
+    event = np.arange(len(passes)) + len(times)
+    if len(times) and len(passes):
+        nearest = nearest_index(times, passes)
+        apart = np.abs(times[nearest] - passes)
+        closest = first_of_each((nearest,), (apart,))
+        event[closest] = np.where(apart[closest] <= offset, nearest[closest], event[closest])
+    used = np.union1d(np.arange(len(times)), event)
+    order = used[np.argsort(np.append(times, passes)[used], kind="stable")]
+    place = np.empty(len(times) + len(passes), dtype=int)
+    place[order] = np.arange(len(order))
+    spread = {name: each.spread(place[: len(times)], len(order)) for name, each in matches.items()}
+    spread |= {name: each.spread(place[event], len(order)) for name, each in theirs.items()}
+    return np.append(times, passes)[order], spread
 
 
 def _pass_source(readers: list[SourceReader]) -> SourceReader | None:
@@ -145,7 +172,8 @@ def _read_period(
     return starts
 
 
-def _regular_times(readers: list[SourceReader], sites: Mapping[str, Locations], step_hours: float) -> Array:
+def _regular_times(readers: list[SourceReader], sites: Mapping[str, Locations], step_hours: float, gaps: bool) -> Array:
+    """Over the time that all series have, or with `gaps` that any has."""
     periods: dict[str, Array] = {}
     # Stations of one source can begin at different times.
     starts: dict[tuple[str, int], int] = {}
@@ -159,13 +187,20 @@ def _regular_times(readers: list[SourceReader], sites: Mapping[str, Locations], 
             if not len(findings.spans):
                 raise MsceError(f"sources.{reader.name}: its files hold no valid time for {name}. Check them.")
             periods[name] = findings.spans
+    step = round(3600 * step_hours)
+    if gaps:
+        # In step with the series that starts last, as without gaps.
+        everything = np.concatenate(list(periods.values()))
+        first = everything.min() + (max(starts.values(), default=everything.min()) - everything.min()) % step
+        check_size((everything.max() - first) // step + 1, 1)
+        return np.arange(first, everything.max() + 1, step)
     common = next(iter(periods.values()))
     for spans in periods.values():
         common = time_spans.common(common, spans)
     if not len(common):
         described = "; ".join(f"{name} covers {describe_period(spans)}" for name, spans in periods.items())
         raise MsceError(f"The sources have no time in common: {described}. Use files that overlap.")
-    last, step = common.max(), round(3600 * step_hours)
+    last = common.max()
     first = min(max([common.min(), *starts.values()]), last)
     check_size((last - first) // step + 1, 1)
     return np.arange(first, last + 1, step)

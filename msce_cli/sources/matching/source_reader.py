@@ -70,24 +70,36 @@ class SourceReader:
         self.skipped: dict[str, str] = {}
 
     def read(self, read_contents: ContentsReader[Found], as_listed: bool = False) -> Iterator[Found]:
-        """Files go in the order of their paths, so that the way they were listed cannot matter."""
-        files = self.files if as_listed else sorted(self.files, key=lambda file: (file.path, file.position or ()))
+        for _, found in self.read_by_file(read_contents, as_listed):
+            yield from found
+
+    def results(
+        self, files: list[SourceFile], read_contents: ContentsReader[Found]
+    ) -> Iterator[tuple[SourceFile, FileResult[Found]]]:
+        """Of some files, with nothing noted and nothing checked."""
         size = min(MOST_FILES_PER_TASK, 1 + len(files) // 32)
         tasks = [files[first : first + size] for first in range(0, len(files), size)]
         job = partial(_read_files, self.name, self.source, self.fields, read_contents)
+        for task, results in zip(tasks, workers.parallel_map(job, tasks), strict=True):
+            yield from zip(task, results, strict=True)
+
+    def read_by_file(
+        self, read_contents: ContentsReader[Found], as_listed: bool = False
+    ) -> Iterator[tuple[SourceFile, list[Found]]]:
+        """Files go in the order of their paths, so that the way they were listed cannot matter."""
+        files = self.files if as_listed else sorted(self.files, key=lambda file: (file.path, file.position or ()))
         self.findings = {each.name: Findings() for each in self.fields}
         self.warnings = Counter()
         variables: dict[str, None] = {}
         with console.progress(f"register {self.name}", len(files)) as advance:
-            for results in workers.parallel_map(job, tasks):
-                for result in results:
-                    for name, findings in result.findings.items():
-                        self.findings[name].add(findings)
-                    self.warnings += result.warnings
-                    self.skipped.update([result.skipped] if result.skipped else [])
-                    variables |= dict.fromkeys(result.variables)
-                    yield from result.found
-                advance(len(results))
+            for file, result in self.results(files, read_contents):
+                for name, findings in result.findings.items():
+                    self.findings[name].add(findings)
+                self.warnings += result.warnings
+                self.skipped.update([result.skipped] if result.skipped else [])
+                variables |= dict.fromkeys(result.variables)
+                yield file, result.found
+                advance(1)
         if not variables:
             raise MsceError(f"sources.{self.name}: no file could be read. {next(iter(self.skipped.values()))}")
         for each in self.fields:

@@ -71,6 +71,9 @@ class Suggestion:
             # Sea states last an hour or more, and a sensor's own steps are often shorter.
             hours = max(1, round(np.median(np.diff(times)) / 3600)) if len(times) > 1 else 1
             sections["register"] = {"sampling": "regular", "step_hours": hours}
+            if not self.point and any(len(part.stations) > 1 for part in self.parts):
+                # Stations seldom all work at once.
+                sections["register"]["incomplete"] = "keep"
         return sections
 
     def _add(self, whole: Contents, path: Path) -> None:

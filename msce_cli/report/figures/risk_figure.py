@@ -1,0 +1,43 @@
+"""The figure of risk.nc."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator
+
+from msce_cli.report.figures.style import INK, PALETTE, band, key, panels
+from msce_cli.report.risk_tables import return_periods
+
+MOST_ON_A_LINEAR_AXIS = 100
+
+
+def periods(risk: xr.Dataset) -> Figure:
+    figure, grid = panels(1, 1, (6.6, 3.4))
+    axes, counts, tint = grid[0, 0], risk["count"].values, PALETTE[2]
+    with np.errstate(divide="ignore"):
+        persistent, observed = (1 / risk[name].values for name in ("rate_persistent", "rate_observed"))
+    estimate, years = return_periods(risk["rate"].values), risk.attrs["years"]
+    shown = np.concatenate([estimate[:, :2].ravel(), persistent, observed, [years]])
+    shown = shown[np.isfinite(shown)]
+    low, high = shown.min() / 1.5, min(3 * shown.max(), 1e5 * shown.min())
+    estimate[:, 2] = np.minimum(estimate[:, 2], 10 * high)
+    band(axes, counts, estimate, tint)
+    axes.plot(counts, persistent, color=PALETTE[4], ls="--")
+    # A dot for each number of sites that some storm hit.
+    hit = np.diff(risk["rate_observed"].values, append=0) < 0
+    axes.plot(counts[hit], observed[hit], "o", color=INK, markersize=4.5)
+    axes.axhline(years, color=INK, ls=":", lw=1)
+    axes.set(yscale="log", ylim=(low, high), ylabel="Return period (years)")
+    axes.set_xlabel("Sites over their limits in one storm, at least")
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+    axes.tick_params(axis="y", which="minor", labelleft=False)
+    if len(counts) > MOST_ON_A_LINEAR_AXIS:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:,g}")
+    else:
+        axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+    entries = [("estimate, 95% band", {"color": tint}), ("persistent", {"color": PALETTE[4], "ls": "--"})]
+    entries.append(("the record's storms", {"color": INK, "marker": "o", "ls": ""}))
+    key(figure, [*entries, ("its length", {"color": INK, "ls": ":"})])
+    return figure

@@ -1,0 +1,84 @@
+"""What `risk` says beside its table."""
+
+import json
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from msce_cli.answers.risk import FEWEST_DRAWS, Plan
+from msce_cli.answers.site_rates import SiteRates
+from msce_cli.base import clusters
+from msce_cli.base.arrays import Array, marked
+from msce_cli.base.labels import Labels
+from msce_cli.base.text import counted
+from msce_cli.dependence.study import LaplaceRecord
+from msce_cli.margins.distribution import laplace_quantile
+from msce_cli.margins.record import Record
+from msce_cli.report.messages import level_caveats
+
+# A limit that the record exceeds less often than this lies beyond the data.
+FEWEST_OBSERVED = 5
+
+
+def no_limits(labels: Labels) -> str:
+    name = json.dumps(labels.quantities[0], ensure_ascii=False)
+    return (
+        "risk.limits: there are none, and none under simulate. Add some, such as `limits: "
+        f"{{{name}: {{return_period_years: 1}}}}`."
+    )
+
+
+def refusal(record: LaplaceRecord, limits: Array, threshold: float) -> str | None:
+    if np.isnan(limits).all():
+        return "risk: every series that has a limit is too short for margins of its own. Give limits to others."
+    clustered = np.zeros(limits.shape, dtype=bool)
+    for at in marked(np.isfinite(limits)) if record.seconds is not None else ():
+        assert record.seconds is not None
+        above = record.values[:, *at] > laplace_quantile(threshold)
+        clustered[at] = clusters.are_clustered(record.seconds[above], record.sampling)
+    if not clustered.any():
+        return None
+    return (
+        f"risk counts storms, but one storm gives several exceedances of {record.labels.marked(clustered)}: over "
+        f"{clusters.CLUSTERED_SHARE:.0%} follow another within two days. Set `sampling: storms` under register; for "
+        "passes, `sampling: peaks`. A file written by hand can declare the attribute sampling = 'storms'."
+    )
+
+
+def warnings(record: Record, rates: SiteRates, left_out: Array, plan: Plan) -> Iterator[str]:
+    if left_out.any():
+        yield f"no rate includes these series, which are too short for margins: {record.labels.marked(left_out)}."
+    if (never := rates.rate[..., 0] < 1e-9).any():
+        yield (
+            f"the limit lies past the end of most fitted tails of {record.labels.marked(never)}, which gives a "
+            "rate of 0. "
+            "That is no proof of safety: use the upper ends of the intervals."
+        )
+    if plan.draws < FEWEST_DRAWS:
+        yield f"fit.resamples is under {FEWEST_DRAWS}, too few for 95% intervals, which will be too narrow."
+
+
+def headline(risk: xr.Dataset) -> str:
+    limited, conditions = int(np.isfinite(risk["limit"]).sum()), risk.attrs["conditions"]
+    chosen = "each" if conditions == limited else f"{conditions}, drawn in proportion to their rates,"
+    return (
+        f"limits at {counted(risk.sizes['count'], 'site')}; of {counted(limited, 'series', 'series')}, "
+        f"{chosen} in turn "
+        f"was the condition, for a catalogue of {counted(risk.sizes['sample'], 'storm')}"
+    )
+
+
+def caveats(record: Record, risk: xr.Dataset) -> Iterator[str]:
+    limits = risk["limit"].values
+    limited = np.isfinite(limits)
+    yield level_caveats.meaning_of_together(record)
+    if np.median((record.values > limits).sum(axis=0)[limited]) < FEWEST_OBSERVED and risk.sizes["count"] > 1:
+        yield (
+            "The limits lie beyond the data, where the estimate can understate widespread storms. The persistent rate "
+            "lets dependence stay as strong at every level. In trials the two bracket the truth: design to the larger."
+        )
+    if (missing := np.isnan(record.values[:, limited]).mean()) > 0:
+        yield f"The observed rates are lower bounds, since {missing:.0%} of the record's values are missing."
+    for text in level_caveats.caveats(record, limited):
+        yield text.replace("return levels", "return levels and rates")

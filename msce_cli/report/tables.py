@@ -1,0 +1,59 @@
+"""Rows as CSV files and as printed tables, and numbers as words."""
+
+import csv
+import io
+from collections.abc import Sequence
+
+import numpy as np
+
+from msce_cli.base.arrays import Array
+
+
+def as_csv(rows: Sequence[dict[str, object]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([list(rows[0]), *(map(_csv_cell, row.values()) for row in rows)])
+    return text.getvalue().encode()
+
+
+def _csv_cell(value: object) -> str:
+    if isinstance(value, str):
+        # A spreadsheet would run these as formulas.
+        return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+    return "" if value != value else f"{value:.6g}"
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def figure_text(number: float, digits: int = 2) -> str:
+    """To so many significant digits, without an exponent where that is readable."""
+    if not np.isfinite(number):
+        return "∞" if number > 0 else "–"
+    if number and not 1e-6 <= abs(number) < 1e7:
+        return f"{number:.0e}"
+    return (
+        np.format_float_positional(number, digits, unique=False, fractional=False, trim="k").rstrip(".")
+        if number
+        else "0"
+    )
+
+
+def with_interval(summary: Array, digits: int = 2) -> str:
+    return "{} ({} to {})".format(*(figure_text(each, digits) for each in summary))
+
+
+def percent(chance: Array) -> str:
+    """With its interval."""
+    ends = "{:.2%} to {:.2%}" if chance[2] < 0.01 else "{:.1%} to {:.1%}"
+    return f"{chance[0]:.{2 if 0 < chance[0] < 0.001 else 1}%} ({ends.format(*chance[1:])})"
+
+
+def some_counts(largest: int, most: int = 12) -> list[int]:
+    """From 1 to `largest`; of many, a round choice with the half and the whole."""
+    if largest <= most:
+        return list(range(1, largest + 1))
+    steps = (1, 2, 3, 5) if largest <= 100 else (1, 3)
+    round_ones = [step * 10**power for power in range(6) for step in steps if step * 10**power < largest]
+    return sorted({*round_ones, 2, -(-largest // 2), largest})

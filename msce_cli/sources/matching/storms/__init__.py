@@ -1,0 +1,1 @@
+"""One event per storm, from records of any length."""

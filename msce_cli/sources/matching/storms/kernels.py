@@ -1,0 +1,51 @@
+"""The two compiled loops that every value of a record passes through."""
+
+import math
+
+import numpy as np
+
+from msce_cli.base.arrays import Array
+from msce_cli.base.jit import kernel
+
+
+@kernel("(f8[:, :, ::1], f8[:, ::1], f8[:, ::1], f4[:, :, ::1])")
+def severities(value: Array, lowest: Array, per_unit: Array, table: Array) -> Array:
+    """(tick,): the largest Laplace value of any series, or minus infinity.
+
+    `value` is (quantity, tick, location). `table` (quantity, location, point) holds each series' Laplace
+    values at evenly spaced values from `lowest` on. Its last stretch goes on for ever.
+    """
+    largest, last = np.full(value.shape[1], -math.inf), table.shape[2] - 2
+    for quantity in range(len(value)):
+        for tick in range(value.shape[1]):
+            row, best = value[quantity, tick], largest[tick]
+            for location in range(len(row)):
+                place = (row[location] - lowest[quantity, location]) * per_unit[quantity, location]
+                if place == place:
+                    place = max(place, 0.0)
+                    point = int(min(place, last))
+                    low = table[quantity, location, point]
+                    best = max(best, low + (place - point) * (table[quantity, location, point + 1] - low))
+            largest[tick] = best
+    return largest
+
+
+@kernel("(f8[:, :, ::1], i8[::1], i8)")
+def piece_maxima(value: Array, piece: Array, pieces: int) -> tuple[Array, Array]:
+    """The tick of each series' largest value in each piece, and its number of values, each (quantity, piece, location).
+
+    A tick's `piece` is −1 if it is in none.
+    """
+    shape = (len(value), pieces, value.shape[2])
+    best, where, count = np.full(shape, -math.inf), np.zeros(shape, np.int32), np.zeros(shape, np.int32)
+    for quantity in range(len(value)):
+        for tick in range(value.shape[1]):
+            if piece[tick] >= 0:
+                row, at = value[quantity, tick], (quantity, piece[tick])
+                own_best, own_where, own_count = best[at], where[at], count[at]
+                for location in range(len(row)):
+                    larger = row[location] > own_best[location]
+                    own_best[location] = row[location] if larger else own_best[location]
+                    own_where[location] = tick if larger else own_where[location]
+                    own_count[location] += row[location] == row[location]
+    return where, count

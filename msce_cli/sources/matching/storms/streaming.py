@@ -1,0 +1,144 @@
+"""A record's storms, from one reading in blocks. Each worker takes a stretch of time, so none holds much of it."""
+
+import itertools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from msce_cli.base import clusters, geo, jit, time_spans, workers
+from msce_cli.base.arrays import Array, generator
+from msce_cli.base.labels import Labels
+from msce_cli.sources.matching.exclusions import Exclusions
+from msce_cli.sources.matching.locations import Locations
+from msce_cli.sources.matching.matches import Gap, Matches, check_size
+from msce_cli.sources.matching.source_reader import SourceReader
+from msce_cli.sources.matching.storms.blocks import Block, BlockReader, Notes
+from msce_cli.sources.matching.storms.clock import find_clock
+from msce_cli.sources.matching.storms.pieces import Pieces, peak_of_each
+from msce_cli.sources.matching.storms.severity import Severity
+
+# A record of up to this many values is read whole, and ranked by all of them.
+VALUES_IN_MEMORY = 12_000_000
+VALUES_PER_BLOCK = 2_000_000
+SAMPLE_VALUES, FEWEST_SAMPLE_TICKS = 6_000_000, 400
+# Stretches overlap by a few separations, which should be a small part of each.
+SEPARATIONS_PER_STRETCH, MOST_STRETCHES = 200, 64
+# Storms come about once in this many separations.
+USUAL_SPACING = 2.5
+
+
+def sample_storms(
+    readers: list[SourceReader], sites: Mapping[str, Locations], labels: Labels, exclusions: Exclusions, hours: float
+) -> tuple[Array, dict[str, Matches], float]:
+    """The storms' times, each quantity's maxima in them, and the years in which any series was observed."""
+    clock, separation = find_clock(readers, sites), 3600 * hours
+    source, ticks = BlockReader(readers, sites, labels, exclusions, clock), clock.ticks
+    series = len(labels.quantities) * len(labels.sites)
+    if not len(ticks):
+        return ticks, {}, 0
+    check_size(int(len(ticks) / max(1, USUAL_SPACING * separation / clock.step)), series)
+    jit.compile_kernels()
+    if len(ticks) * series <= VALUES_IN_MEMORY:
+        whole = source.read(ticks, notes := Notes())
+        cutter = _Cutter(lambda *_: whole, ticks, len(ticks), Severity(whole.value), separation)
+        found = [(*cutter.cut((0, len(ticks)))[:2], notes)]
+    else:
+        cutter = _Cutter(source.read, ticks, 1 + VALUES_PER_BLOCK // series, _severity(source, series), separation)
+        count = int(np.clip(len(ticks) * clock.step / (SEPARATIONS_PER_STRETCH * separation), 2, MOST_STRETCHES))
+        edges = np.unique(np.linspace(0, len(ticks), count + 1).astype(int)).tolist()
+        found = workers.map_with_progress("storms", cutter.cut, list(itertools.pairwise(edges)))
+    for _, _, notes in found:
+        _pass_on(notes, readers, exclusions)
+    observed = np.unique(np.concatenate([times for _, times, _ in found]))
+    parts = [part for own, _, _ in found for part in own]
+    del found
+    if not parts:
+        nothing = {name: Matches.empty(1, len(labels.sites), Gap.INVALID) for name in labels.quantities}
+        return ticks[:1], nothing, 0
+    pieces, spans = Pieces.joined(parts), time_spans.spans_of(observed, max(separation, 1.5 * clock.step))
+    return pieces.times, _matches(pieces, readers, sites, labels), time_spans.years(spans + np.array([0, clock.step]))
+
+
+@dataclass(frozen=True, eq=False)
+class _Cutter:
+    read: Callable[[Array, Notes], Block]
+    ticks: Array
+    block_ticks: int
+    severity: Severity
+    separation: float
+
+    def cut(self, stretch: tuple[int, int]) -> tuple[list[Pieces], Array, Notes]:
+        """The pieces from the stretch's first peak up to the next stretch's, and the ticks at which it saw values."""
+        begins, ends = (self.ticks[at] if 0 < at < len(self.ticks) else (np.inf if at else -np.inf) for at in stretch)
+        times, severity, notes = np.empty(0, dtype=np.int64), np.empty(0), Notes()
+        held: list[Block] = []
+        parts: list[Pieces] = []
+        for own in self._blocks(begins, stretch[1]):
+            # What lies past the stretch is counted by the next one.
+            held.append(self.read(own, notes if own[0] < ends else Notes()))
+            levels = self.severity.of(held[-1].value)
+            times, severity = np.append(times, own[levels > -np.inf]), np.append(severity, levels[levels > -np.inf])
+            last_block = own[-1] == self.ticks[-1]
+            peaks = clusters.peaks(times, severity, self.separation)
+            peaks = peaks[(times[peaks] >= begins) & (last_block | (times[peaks] + self.separation <= own[-1]))]
+            if not len(peaks):
+                continue
+            beyond = times[peaks][times[peaks] >= ends]
+            first = times[peaks[0]] if stretch[0] else -np.inf
+            settled = beyond[0] if len(beyond) else (np.inf if last_block else times[peaks[-1]])
+            peak_of_tick, finished = peak_of_each(times, severity, peaks), last_block or len(beyond) > 0
+            while held and (finished or held[0].times[-1] < settled):
+                block = held.pop(0)
+                at = np.minimum(np.searchsorted(times, block.times), len(times) - 1)
+                counted = (times[at] == block.times) & (block.times >= first) & (block.times < settled)
+                if counted.any():
+                    parts.append(Pieces.of(block, peak_of_tick[at], counted))
+            if finished:
+                break
+        return [Pieces.joined(parts)] if parts else [], times, notes
+
+    def _blocks(self, begins: float, end: int) -> list[Array]:
+        """From early enough to tell a peak. Past the stretch's `end` they are short, since the next peak is near."""
+        first = int(np.searchsorted(self.ticks, begins - self.separation))
+        short = int(np.searchsorted(self.ticks, self.ticks[0] + USUAL_SPACING * self.separation)) + 1
+        starts = [*range(first, end, self.block_ticks), *range(end, len(self.ticks), min(short, self.block_ticks))]
+        return np.split(self.ticks, starts)[1:]
+
+
+def _severity(source: BlockReader, series: int) -> Severity:
+    ticks = source.clock.ticks
+    count = min(len(ticks), max(FEWEST_SAMPLE_TICKS, SAMPLE_VALUES // series))
+    chosen = np.sort(generator(0, "severity").choice(ticks, count, replace=False))
+    parts = np.array_split(chosen, min(count, max(4, count * series // VALUES_PER_BLOCK)))
+    return Severity(np.concatenate(list(workers.parallel_map(partial(_sample, source), parts)), axis=1))
+
+
+def _sample(source: BlockReader, ticks: Array) -> Array:
+    return source.read(ticks, Notes()).value.astype(np.float32)
+
+
+def _pass_on(notes: Notes, readers: list[SourceReader], exclusions: Exclusions) -> None:
+    exclusions.used |= notes.exclusions
+    readers[0].skipped |= notes.skipped
+    readers[0].warnings.update(text for text in notes.warnings if not any(text in each.warnings for each in readers))
+    for reader in readers:
+        for name, findings in reader.findings.items():
+            findings.rejected += notes.rejected[name]
+
+
+def _matches(
+    pieces: Pieces, readers: list[SourceReader], sites: Mapping[str, Locations], labels: Labels
+) -> dict[str, Matches]:
+    matches, sparse = {}, pieces.too_sparse()
+    for reader in readers:
+        for name, findings in reader.findings.items():
+            at = labels.quantities.index(name)
+            valid = (pieces.seen[at] > 0) & ~sparse[at]
+            why = np.where(findings.nearest_km <= sites[reader.name].limit_km, Gap.INVALID, Gap.TOO_FAR).astype(np.int8)
+            value, direction, km = (np.where(valid, each[at], np.nan) for each in pieces[2:5])
+            matches[name] = Matches(value, geo.wrap_direction(direction), km, why * ~valid)
+            if sparse[at].any():
+                findings.rejected["left out as the maximum of a storm that was mostly missed"] = int(sparse[at].sum())
+    return matches

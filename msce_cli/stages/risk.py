@@ -1,0 +1,72 @@
+"""laplace.nc and the margins to risk.nc: how often one storm exceeds the limits at several sites."""
+
+from typing import Any
+
+import numpy as np
+
+from msce_cli.answers import risk
+from msce_cli.answers.site_limits import given_as, site_limits
+from msce_cli.answers.site_rates import site_rates
+from msce_cli.artefacts import variables
+from msce_cli.artefacts.datasets import build_dataset, site_coords
+from msce_cli.artefacts.kinds import LAPLACE, MARGINAL, REGISTERED
+from msce_cli.base import jit
+from msce_cli.base.arrays import STATISTICS
+from msce_cli.base.errors import MsceError
+from msce_cli.report import risk_tables
+from msce_cli.report.figures import gallery, risk_figure
+from msce_cli.report.messages import level_caveats, risk_messages
+from msce_cli.stages.inputs import read_laplace, read_margins, read_record
+from msce_cli.stages.sizes import sample_count
+from msce_cli.stages.stage_run import StageRun
+
+
+def run(stage: StageRun) -> None:
+    settings, fit, seed = stage.settings.risk, stage.settings.fit, stage.settings.seed
+    registered, marginal, laplace = map(stage.input, (REGISTERED, MARGINAL, LAPLACE))
+    laplace.require_made_from(marginal)
+    marginal.require_made_from(registered)
+    record, model, events = read_record(registered), read_margins(marginal.dataset), read_laplace(laplace)
+    key, given = stage.settings.risk_limits
+    if not given:
+        raise MsceError(risk_messages.no_limits(record.labels))
+    jit.compile_kernels()
+    asked = site_limits(key, given, record.labels, model)
+    limits, left_out = np.where(events.absent, np.nan, asked), events.absent & given_as(None, key, given, record.labels)
+    if refusal := risk_messages.refusal(events, limits, fit.threshold):
+        raise MsceError(refusal)
+    rates = site_rates(model, limits, given_as("probability", key, given, record.labels))
+    plan = risk.plan_for(events, fit, rates, seed)
+    samples = sample_count("risk", settings, limits.size, len(plan.conditions))
+    stage.warn(*risk_messages.warnings(record, rates, left_out, plan))
+    stage.warn(*level_caveats.unseen_months(record, np.isfinite(limits)))
+
+    found = risk.estimate(events, model, fit, rates, plan, samples, seed)
+    results: dict[str, Any] = {
+        "rate": found.rate,
+        "rate_persistent": found.persistent,
+        "rate_observed": risk.observed_rates(record.values, limits, model.years),
+        "lifetime_probability": -np.expm1(-settings.lifetime_years * found.rate),
+        "site_rate": rates.rate,
+        "limit": limits,
+        "value": found.value,
+        "weight": found.weight,
+        "units": record.units,
+    }
+    coords = site_coords(marginal.dataset) | {"count": np.arange(1, len(found.rate) + 1), "statistic": STATISTICS}
+    dataset = build_dataset(variables.RISK, results, coords)
+    dataset.attrs = {
+        "years": model.years,
+        "lifetime_years": settings.lifetime_years,
+        "conditions": len(plan.conditions),
+    }
+    dataset.attrs["comment"] = "\n".join(risk_messages.caveats(record, dataset))
+
+    files = {"risk.csv": risk_tables.csv_file(dataset), "figures/risk.png": gallery.png(dataset, risk_figure.periods)}
+    stage.write_with(dataset, files)
+    stage.report(
+        risk_messages.headline(dataset),
+        *risk_tables.printed(dataset),
+        *dataset.attrs["comment"].splitlines(),
+        f"wrote {', '.join(files)} in {stage.folder}",
+    )

@@ -1,0 +1,126 @@
+"""`sampling: storms`, against brute force, in memory and streamed."""
+
+import itertools
+
+import numpy as np
+import pytest
+import storm_risk
+import xarray as xr
+from source_files import HOURS, hours_of, register, write_grid, write_nc, write_track
+
+from msce_cli.sources.matching.storms import streaming
+
+STATIONS, GRID, HS = {"format": "stations", "files": "*.nc"}, {"format": "grid", "files": "*.nc"}, {"value": "hs"}
+DIRECTED = HS | {"direction": "dir", "convention": "from"}
+
+
+def write_stations(path, hours, first_lon=0, **fields):
+    count = next(iter(fields.values())).shape[1]
+    variables = {"time": ("time", np.asarray(hours, float), {"units": HOURS})}
+    variables |= {"lon": ("site", first_lon + np.arange(count, dtype=float), {}), "lat": ("site", [50.0] * count, {})}
+    write_nc(path, variables | {name: ("time site", each, {}) for name, each in fields.items()})
+
+
+def weather(rng, steps, *shape):
+    smooth = np.cumsum(
+        rng.standard_normal((steps + 20, *shape)) + rng.standard_normal((steps + 20,) + (1,) * len(shape)), 0
+    )
+    return np.exp((smooth[20:] - smooth[:-20]) / 12).astype(np.float32)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_storms_equal_brute_force(tmp_path, seed):
+    """The second station is a rising function of the first, so the severity ranks as either does."""
+    rng = np.random.default_rng(seed)
+    hours, first = np.arange(3000), weather(rng, 3000).astype(float)
+    value, direction = np.column_stack([first, 2 * first]), rng.integers(0, 360, (3000, 2)).astype(float)
+    write_stations(tmp_path / "a.nc", hours, hs=value, dir=direction)
+    peaks = [at for at in hours if first[at] == first[max(at - 30, 0) : at + 31].max()]
+    cuts = [a + np.argmin(first[a:b]) for a, b in itertools.pairwise(peaks)]
+    largest = [piece[first[piece].argmax()] for piece in np.split(hours, cuts)]
+    found = register(tmp_path, STATIONS, DIRECTED, None, sampling="storms", storms={"separation_hours": 30})
+    assert hours_of(found) == peaks and found.years == pytest.approx(3000 / 8766)
+    assert np.array_equal(found.value[:, 0], value[largest]) and np.array_equal(
+        found.direction[:, 0], direction[largest]
+    )
+
+
+@pytest.mark.parametrize(("block", "workers"), [(50, 1), (700, 2), (10**6, 1)])
+def test_streaming_finds_the_same_storms(tmp_path, monkeypatch, block, workers):
+    """With u and v in files of their own, a long gap, and holes."""
+    rng = np.random.default_rng(1)
+    hours = np.append(np.arange(0, 4500, 3), np.arange(9000, 13500, 3))
+    u, v = weather(rng, 3000, 2, 2), weather(rng, 3000, 2, 2) - 1
+    u[rng.random(u.shape) < 0.05] = np.nan
+    for number, part in enumerate(np.array_split(np.arange(3000), 4)):
+        write_grid(tmp_path / f"u{number}.nc", hours[part], u=(u[part], {}))
+    write_grid(tmp_path / "v.nc", hours, v=(v, {}))
+    arguments = (tmp_path, GRID, {"u": "u", "v": "v"}, [(0, 50), (1, 51), (1, 50)])
+    whole = register(*arguments, sampling="storms")
+    for name, value in (("VALUES_IN_MEMORY", 0), ("VALUES_PER_BLOCK", block), ("SEPARATIONS_PER_STRETCH", 8)):
+        monkeypatch.setattr(streaming, name, value)
+    monkeypatch.setenv("MSCE_WORKERS", str(workers))
+    streamed = register(*arguments, sampling="storms")
+    xr.testing.assert_equal(whole, streamed)
+    speed = np.hypot(u[:, 0, 0].astype(float), v[:, 0, 0])
+    top, at = np.nanargmax(speed), whole.value[:, 0, 0].argmax("event")
+    assert whole.value[at, 0, 0] == pytest.approx(speed[top]) and whole.sizes["event"] > 50
+    assert whole.direction[at, 0, 0] == pytest.approx(
+        np.degrees(np.arctan2(-u[top, 0, 0], -v[top, 0, 0])) % 360, abs=1e-3
+    )
+    assert streamed.years == whole.years == pytest.approx(9000 / 8766)
+
+
+def regular_storms(count=40):
+    hours = np.arange(120 * count)
+    return hours, 1 + np.linspace(2, 6, count)[hours // 120] * np.exp(-((hours % 120 - 60) ** 2) / 400)
+
+
+def test_a_buoy_that_fails_is_missing_unless_it_saw_one_of_its_worst_storms(tmp_path):
+    hours, height = regular_storms()
+    value = np.column_stack([height, height])
+    value[(hours // 120 == 5) & (hours % 120 > 50), 1] = value[(hours // 120 == 39) & (hours % 120 > 60), 1] = np.nan
+    write_stations(tmp_path / "a.nc", hours, hs=value)
+    found = register(tmp_path, STATIONS, HS, None, sampling="storms")
+    assert np.argwhere(np.isnan(found.value.values)).tolist() == [[5, 0, 1]] and found.value[39, 0, 1] == 7
+    dropped = register(tmp_path, STATIONS, HS, None, sampling="storms", incomplete="drop")
+    assert dropped.sizes["event"] == 39 and dropped.years == pytest.approx(found.years * 39 / 40)
+
+
+def test_stations_with_clocks_of_their_own_each_keep_their_peaks(tmp_path):
+    hours, height = regular_storms()
+    write_stations(tmp_path / "a.nc", hours[::3] + 0.7, hs=height[::3, None])
+    write_stations(tmp_path / "b.nc", hours[1000:] + 0.2, 2, hs=np.roll(height, 13)[1000:, None])
+    found = register(tmp_path, STATIONS, HS, None, sampling="storms").value.values[:, 0]
+    assert len(found) == 40 and np.isnan(found[:8, 1]).all() and found[9:, 1] == pytest.approx(found[9:, 0])
+
+
+def test_a_spike_is_left_out_before_it_can_hide_its_storms_peak(tmp_path):
+    hours, height = regular_storms()
+    value = np.column_stack([height, height])
+    value[1270, 1] = 32.7
+    write_stations(tmp_path / "a.nc", hours, hs=value)
+    assert (
+        "{quantity: Q, location: 1, value: 32.7}" in register(tmp_path, STATIONS, HS, None, sampling="storms").printed
+    )
+    found = register(tmp_path, STATIONS, HS, None, sampling="storms", exclude=[{"location": 1, "value": 32.7}])
+    assert np.array_equal(found.value[:, 0, 0], found.value[:, 0, 1]) and "Warning" not in found.printed
+
+
+def test_passes_are_refused(tmp_path):
+    write_track(tmp_path / "a.nc", [0, 10], [0.0, 0.1], [50.0, 50.0], hs=([1.0, 2.0], {}))
+    assert "needs stations or grids" in register(
+        tmp_path, STATIONS | {"format": "swath"}, HS, status=2, sampling="storms"
+    )
+
+
+def test_a_lagging_site_keeps_its_return_level(tmp_path):
+    storms = np.mean([storm_risk.lagging_level(tmp_path, seed, "storms") for seed in range(6)])
+    assert storms == pytest.approx(1, abs=0.05) and storm_risk.lagging_level(tmp_path, 0, "peaks") < 0.85
+
+
+def test_each_pacific_buoys_record_value_is_among_its_storms(reference, tmp_path):
+    path = reference / "networks/ndbc_pacific.nc"
+    found = register(tmp_path, STATIONS | {"files": path}, HS, None, sampling="storms")
+    assert np.array_equal(found.value.max("event")[0], xr.load_dataset(path).hs.max("time"))
+    assert 275 < found.sizes["event"] < 300 and found.value.isnull().mean() == pytest.approx(0.1, abs=0.02)
