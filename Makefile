@@ -35,7 +35,10 @@ DATA_PATH := $(if $(filter /%,$(firstword $(DATA))),,$(CURDIR)/)$(DATA)
 PAPER_ARGS := --set $(call quoted,sources.paper.files='$(subst ','',$(DATA_PATH))')
 endif
 
-all paper: $(OUT)/validation.nc
+# The answers that the config has sections for. As in `msce run`, one that is refused stops nothing.
+ANSWERS := $(shell sed -n -e 's/^simulate *:.*/simulated.nc/p' -e 's/^risk *:.*/risk.nc/p' $(call quoted,$(CONFIG)))
+
+all paper: $(OUT)/validation.nc $(addprefix $(OUT)/,$(ANSWERS))
 
 $(OUT)/registered.nc: $(SETTINGS) $(SOURCES) | $(VENV)/.installed
 	$(call STAGE,register)
@@ -51,6 +54,12 @@ $(OUT)/posterior.nc: $(SETTINGS) $(OUT)/laplace.nc
 
 $(OUT)/validation.nc: $(SETTINGS) $(OUT)/posterior.nc
 	$(call STAGE,validate)
+
+$(OUT)/simulated.nc: $(SETTINGS) $(OUT)/validation.nc
+	-$(call STAGE,simulate)
+
+$(OUT)/risk.nc: $(SETTINGS) $(OUT)/laplace.nc | $(OUT)/validation.nc
+	-$(call STAGE,risk)
 
 # Rewritten only when the arguments differ from the last run's, so that make sees them as an input.
 ARGUMENTS := $(strip $(CONFIG) $(PAPER_ARGS) $(ARGS))

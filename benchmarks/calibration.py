@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import real_records
+import regions
 import return_levels
 import storm_risk
 import truths
@@ -85,3 +86,8 @@ def risk(scratch: Path) -> None:
     for sampling in ("storms", "peaks"):
         ratios = np.array([storm_risk.lagging_level(scratch / sampling, seed, sampling) for seed in range(30)])
         report(f"a lagging site, {sampling}", f"10-year level {ratios.mean():.3f} × the truth, over 30 records")
+
+
+def anisotropy(scratch: Path) -> None:
+    errors = np.mean([regions.chi_errors(scratch, 21, 13, 2000, seed) for seed in range(10)], axis=0)
+    report("chi at 0.99, 10 fields", "mean error {:.3f} east–west, {:.3f} north–south".format(*errors))

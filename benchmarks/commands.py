@@ -1,12 +1,15 @@
 """Whole commands on the paper's data, and the costs of starting one."""
 
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import h5py
+import regions
 import xarray as xr
+import yaml
 from measure import PAPER, ROOT, msce, reference, report, seconds_per_call, sets, timed, with_published
 
 from msce_cli.base import jit
@@ -65,3 +68,45 @@ def pacific(scratch: Path) -> None:
     data = sets(f"sources.buoys.files={reference() / 'networks/ndbc_pacific.nc'}")
     run = msce("run", ROOT / "configs/buoys.yaml", "--out", scratch, *data)
     report("45 buoys, from the file to the risk", f"{timed(run.seconds)}, {run.megabytes:.0f} MB")
+
+
+def sea(scratch: Path, sizes: tuple[tuple[int, int], ...] = ((30, 20), (100, 60))) -> None:
+    """2,000 storms, from registered.nc to the maps, and then the risk."""
+    totals = []
+    for columns, rows in sizes:
+        field, folder, yearly = regions.Sea(columns, rows), scratch / str(columns), {"return_period_years": 1}
+        field.write_registered(folder, 2000)
+        sections = {"output": ".", "fit": {"method": "stagewise", "condition": {"location": field.centre}}}
+        sections["simulate"] = {"above": {"return_period_years": 10}, "limits": {"Hs": yearly}}
+        (folder / "config.yaml").write_text(yaml.safe_dump(sections))
+        stages = ("marginal", "transform", "fit", "validate", "simulate")
+        runs = {stage: msce(stage, folder / "config.yaml") for stage in (*stages, "risk")}
+        totals.append(sum(runs[stage].seconds for stage in stages))
+        report(f"{columns * rows} cells", f"{timed(totals[-1])}, {totals[-1] / totals[0]:.1f} × the first")
+        for stage, run in runs.items():
+            report(f"  {stage}", f"{run.seconds:.1f} s, {run.seconds / totals[-1]:.0%}, {run.megabytes:.0f} MB")
+
+
+def sea_storms(scratch: Path) -> None:
+    for packed in (True, False):
+        regions.Sea(100, 60).write_hindcast(folder := scratch / "hindcast", 2000, packed)
+        sections = {"transect": {"region": {"lon": [-40, -10], "lat": [40, 50]}}, "register": {"sampling": "storms"}}
+        sections["sources"] = {"model": {"format": "ww3", "files": "hindcast/*.nc"}}
+        sections["quantities"] = {"Hs": {"source": "model", "field": "wave"}}
+        (scratch / "config.yaml").write_text(yaml.safe_dump(sections))
+        reading = min(regions.read_fields(folder) for _ in range(2))
+        run = msce("register", scratch / "config.yaml")
+        text = f"{run.seconds:.1f} s, {run.seconds / reading:.2f} × reading's {reading:.1f} s, {run.megabytes:.0f} MB"
+        report(f"6,000 cells, {'compressed shorts' if packed else 'plain floats'}", text)
+        shutil.rmtree(folder)
+
+
+def examples(scratch: Path) -> None:
+    """Each from nothing, with an empty cache of compiled code."""
+    for name in ("transect", "buoys", "region"):
+        cache = str(scratch / f"{name}-cache")
+        runs = [msce("init", scratch / name, "--example", name, NUMBA_CACHE_DIR=cache)]
+        runs.append(msce("run", scratch / name / "config.yaml", NUMBA_CACHE_DIR=cache))
+        verdict = xr.load_dataset(scratch / name / "results/validation.nc").attrs["fit"]
+        warnings = runs[1].printed.count("Warning:")
+        report(name, f"{timed(sum(run.seconds for run in runs))}; {verdict}, {warnings} warnings")

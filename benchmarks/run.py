@@ -35,9 +35,13 @@ USUAL = {
     "gaps": calibration.gaps,
     "risk": calibration.risk,
     "pacific": commands.pacific,
+    "anisotropy": calibration.anisotropy,
+    "examples": commands.examples,
 }
-# These take up to half an hour each, and the first needs 30 GB of disk.
+# These take up to half an hour each, and archive-x10 needs 30 GB of disk.
 LONG = {
+    "sea": commands.sea,
+    "sea-storms": commands.sea_storms,
     "archive-x10": partial(archive.run, count=20000),
     "large": fitting.large,
     "sweep": commands.sweep,

@@ -19,7 +19,7 @@ quantities:                     # their order here is their order everywhere
   HndWav: {source: model, value: hs, direction: thq, convention: from}
 
 register:
-  sampling: passes              # or regular, or peaks
+  sampling: passes              # or regular, peaks or storms
   # max_distance_km: 50
   # max_offset_minutes: 90
 
@@ -42,7 +42,7 @@ fit:
 validate:
   probability: 0.95             # the level of the conditional mean and sd
 
-simulate:                       # for `msce simulate`, after the five stages
+simulate:                       # the question; `msce run` answers it after the five stages
   at: {return_period_years: 10} # or above:; the level is a probability, value or return_period_years
   limits: {HndWnd: 25, HndWav: 10}
   # samples: 10000

@@ -36,7 +36,7 @@ class Commands(click.Group):
         except MemoryError:
             status, message = (
                 BAD_INPUT,
-                "Error: out of memory. Ask for more, or use fewer --workers or a smaller study.",
+                "Error: out of memory. Ask for more, or use fewer --workers or locations (in a region, raise `every`).",
             )
         except BrokenPipeError:
             raise
@@ -99,11 +99,17 @@ def run_stage(name: str, config: Any, **options: Any) -> Path:
 
 @main.command()
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
-def init(folder: Path) -> None:
+@click.option(
+    "--example",
+    type=click.Choice(["transect", "buoys", "region"]),
+    default="transect",
+    help="A satellite and a hindcast along a line (the default), the risk at buoys with gaps, or maps of a sea.",
+)
+def init(folder: Path, example: str) -> None:
     """Write a commented config, and synthetic data that it runs on."""
     from msce_cli.sample.example import write_study
 
-    write_study(folder)
+    write_study(folder, example)
 
 
 @main.command()
@@ -186,6 +192,15 @@ def simulate(config: Any, if_stale: bool) -> None:
 def risk(config: Any, if_stale: bool) -> None:
     """Find how often one storm exceeds the limits at several sites, into risk.nc."""
     run_stage("risk", config, if_stale=if_stale)
+
+
+@main.command()
+@with_config
+def report(config: Any) -> None:
+    """Write report.html from the artefacts that are there and up to date."""
+    from msce_cli.stages.report import run as write_report
+
+    write_report(config)
 
 
 @main.command()

@@ -8,6 +8,7 @@ import xarray as xr
 
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.variables import AXES, COORDINATES, Variable
+from msce_cli.base.arrangement import Arrangement, arrangement
 from msce_cli.base.geo import wrap_longitude
 from msce_cli.base.labels import Labels
 
@@ -47,6 +48,10 @@ def quantity_names(dataset: xr.Dataset) -> list[str]:
 def labels_of(dataset: xr.Dataset) -> Labels:
     sites = dataset["name"].values if "name" in dataset.variables else [""] * dataset.sizes["location"]
     return Labels(quantity_names(dataset), [str(name) for name in sites])
+
+
+def arrangement_of(dataset: xr.Dataset) -> Arrangement:
+    return arrangement(dataset["lon"].values, dataset["lat"].values, any(labels_of(dataset).sites))
 
 
 def event_seconds(dataset: xr.Dataset) -> Any:

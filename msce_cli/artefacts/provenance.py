@@ -13,6 +13,8 @@ import xarray as xr
 from msce_cli.artefacts.versions import FORMAT_VERSION
 from msce_cli.base.version import __version__
 
+VALUES_AT_ONCE = 100_000
+
 
 @dataclass(frozen=True)
 class Provenance:
@@ -51,8 +53,11 @@ def content_digest(dataset: xr.Dataset) -> str:
         if array.dtype.kind == "M":
             array = array.astype("datetime64[s]").astype(np.int64)
         if array.dtype.kind in "biuf":
-            numbers = np.ascontiguousarray(array, dtype="<f8")
-            content.update(np.where(np.isnan(numbers), np.nan, numbers).tobytes())
+            flat = array.ravel()
+            for first in range(0, len(flat), VALUES_AT_ONCE):
+                numbers = flat[first : first + VALUES_AT_ONCE].astype("<f8")
+                numbers[np.isnan(numbers)] = np.nan
+                content.update(numbers.data)
         else:
             content.update(json.dumps([str(item) for item in array.ravel()]).encode())
     return f"sha256:{content.hexdigest()}"

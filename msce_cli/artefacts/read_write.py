@@ -1,5 +1,6 @@
 """Checked reads and atomic writes of artefacts."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,10 +15,14 @@ from msce_cli.artefacts.migrations import migrated
 from msce_cli.artefacts.provenance import content_digest, recorded
 from msce_cli.artefacts.variables import COORDINATES
 from msce_cli.artefacts.versions import refuse_newer
+from msce_cli.base import limits, memory
 from msce_cli.base.arrays import Array
-from msce_cli.base.errors import MsceError, listing
+from msce_cli.base.errors import MsceError, TooLargeError, listing
 
 TIME_ENCODING = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian", "dtype": "int64"}
+# A variable of more values than this is compressed, in chunks of at most as many.
+CHUNK_VALUES = 500_000
+WORKING_COPIES = 3
 
 
 def write_artefact(artefact: Artefact, folder: Path, dataset: xr.Dataset, **groups: xr.Dataset) -> Path:
@@ -38,7 +43,19 @@ def _encoded(dataset: xr.Dataset) -> xr.Dataset:
     dataset = dataset.copy()
     for name in dataset.coords:
         dataset.variables[name].encoding = {"_FillValue": None} | (TIME_ENCODING if name == "time" else {})
+    for name, variable in dataset.data_vars.items():
+        if variable.size > CHUNK_VALUES and variable.dtype.kind in "biuf":
+            compressed = {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": _chunks(variable.shape)}
+            dataset.variables[name].encoding = compressed
     return dataset
+
+
+def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """As square as can be, since some readers want one site and others one storm."""
+    chunks = list(shape)
+    while math.prod(chunks) > CHUNK_VALUES:
+        chunks[chunks.index(max(chunks))] = -(-max(chunks) // 2)
+    return tuple(chunks)
 
 
 def missing_artefact(artefact: Artefact, folder: Path) -> MsceError:
@@ -73,19 +90,29 @@ def read_artefact(artefact: Artefact, folder: Path) -> xr.Dataset:
     return _with_checked_sites(dataset, path, remedy)
 
 
-def load_group(path: Path, group: str | None, remedy: str) -> xr.Dataset:
-    """One group, unchecked but for its format version, with the file's own attributes added."""
+def load_group(path: Path, group: str | None, remedy: str, without: tuple[str, ...] = ()) -> xr.Dataset:
+    """One group, unchecked but for its format version, with the file's attributes, and `without` some dimensions."""
     try:
         with xr.open_datatree(path, engine="netcdf4", decode_timedelta=False) as tree:
             refuse_newer(path, tree.attrs)
             if group is not None and group not in tree.children:
                 raise MsceError(f"{path} lacks the group '{group}'. {remedy}")
-            dataset = (tree if group is None else tree.children[group]).to_dataset().load()
+            dataset = (tree if group is None else tree.children[group]).to_dataset().drop_dims(without, errors="ignore")
+            _check_size(path, dataset)
+            dataset = dataset.load()
             dataset.attrs = tree.attrs | dataset.attrs
     except (OSError, RuntimeError, ValueError, OverflowError) as error:
         cause = getattr(error, "strerror", None) or str(error).splitlines()[0]
         raise MsceError(f"{path} cannot be read as NetCDF ({cause}). {remedy}") from error
     return dataset
+
+
+def _check_size(path: Path, unread: xr.Dataset) -> None:
+    if (count := unread.sizes.get("location", 0)) > limits.LOCATIONS:
+        raise TooLargeError(
+            f"{path} has {count} locations, over the limit of {limits.LOCATIONS}. {memory.FEWER_LOCATIONS}"
+        )
+    memory.require(WORKING_COPIES * unread.nbytes, f"Working on {path}")
 
 
 def _with_checked_sites(dataset: xr.Dataset, path: Path, remedy: str) -> xr.Dataset:

@@ -168,6 +168,7 @@ SIMULATED = {
     "value": _needed("sample quantity location", "simulated value", OWN),
     "source_event": _extra("sample", "the event in registered.nc whose directions and season are used"),
     "value_quantile": _extra("quantity location probability", "quantile of the simulated values", OWN),
+    "value_95": _extra("quantity location", "95% quantile of the simulated values", OWN),
     "limit": _extra("quantity", "the limit; NaN where none is set, or where the sites' limits differ", OWN),
     "site_limit": _extra("quantity location", "the limit; NaN where none is set", OWN),
     **_with_interval("exceedance_probability", "quantity location", "chance of exceeding the limit"),

@@ -19,6 +19,11 @@ def float_for(values: int) -> type:
     return np.float32 if values > MANY_VALUES else np.float64
 
 
+def samples_within(usual: int, series: int) -> int:
+    """Of a check's samples of so many series, fewer, down to a thousand."""
+    return min(usual, max(1000, 3 * MANY_VALUES // series))
+
+
 def generator(seed: int, purpose: str, *index: int) -> np.random.Generator:
     """An independent stream per task, so that results do not depend on who runs it or when."""
     return np.random.default_rng([seed, zlib.crc32(purpose.encode()), *index])

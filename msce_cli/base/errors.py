@@ -8,6 +8,10 @@ class MsceError(Exception):
     """Bad config or input. The message names the file or key, the cause and the remedy."""
 
 
+class TooLargeError(MsceError):
+    """Nothing is wrong with the input but its size."""
+
+
 class StoppedError(Exception):
     """A signal asked the run to stop, and it has saved its work."""
 

@@ -21,7 +21,10 @@ KERNEL_FILES = (
     "dependence/smoothing_kernel.py",
     "dependence/stagewise/newton_kernel.py",
     "dependence/joint/kernels.py",
-    "margins/metropolis_kernel.py",
+    "margins/kernels/metropolis.py",
+    "margins/kernels/newton.py",
+    "margins/kernels/rates.py",
+    "margins/kernels/thresholds.py",
     "samplers/moves.py",
     "sources/matching/storms/kernels.py",
 )

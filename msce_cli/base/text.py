@@ -46,3 +46,12 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 def readable_units(units: str) -> str:
     return "m/s" if units == "m s-1" else units
+
+
+def degrees(angle: float, sides: str) -> str:
+    """Such as 3.2°E, where `sides` is "WE" or "SN"."""
+    return f"{abs(round(angle, 2)):g}°{sides[int(angle > 0)] if round(angle, 2) % 180 else ''}"
+
+
+def in_words(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from msce_cli.base.arrays import INTERVAL, Array, mean_and_interval
+from msce_cli.base.arrays import INTERVAL, Array, mean_and_interval, samples_within
 from msce_cli.dependence.fitted import Fitted
 from msce_cli.margins.distribution import laplace_quantile
 
@@ -25,7 +25,7 @@ def conditional_moments(fit: Fitted, x: float) -> dict[str, Any]:
 def quantiles(fit: Fitted, rng: np.random.Generator) -> dict[str, Any]:
     """Of the observed exceedances, and of simulations at the same x values."""
     data = fit.data
-    x = rng.permutation(np.tile(data.x, -(-SIMULATED_EVENTS // len(data.x))))
+    x = rng.permutation(np.tile(data.x, -(-samples_within(SIMULATED_EVENTS, fit.variates.count) // len(data.x))))
     observed = np.full((len(QUANTILES), fit.variates.count), np.nan)
     observed[:, data.seen > 0] = np.nanquantile(data.remote[data.seen > 0], QUANTILES, axis=1)
     simulated = np.quantile(fit.fields(x, rng), QUANTILES, axis=1)
@@ -40,7 +40,7 @@ def chi(fit: Fitted, rng: np.random.Generator) -> dict[str, Any]:
     for place, probability in enumerate(CHI_LEVELS):
         if probability >= fit.study.settings.threshold:
             level = laplace_quantile(probability)
-            fields = fit.fields(level + rng.exponential(size=CHI_SAMPLES), rng)
+            fields = fit.fields(level + rng.exponential(size=samples_within(CHI_SAMPLES, fit.variates.count)), rng)
             modelled[:, place] = (fields > level).mean(axis=1)
             above = fit.data.only(fit.data.x > level)
             events[place], seen[:, place] = len(above.x), above.seen

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msce_cli.base import workers
-from msce_cli.base.arrays import INTERVAL, Array, generator
+from msce_cli.base.arrays import INTERVAL, Array, generator, samples_within
 from msce_cli.dependence.fitted import Fitted
 from msce_cli.dependence.study import FEWEST_EXCEEDANCES
 from msce_cli.dependence.variates import Exceedances
@@ -38,12 +38,12 @@ class Tally(NamedTuple):
 def tally(fit: Fitted, held_out: Exceedances, level: float, rng: np.random.Generator) -> Tally:
     """Of a fit's first draw, against events in which the condition is above `level`."""
     first, x = np.array([0]), held_out.x
-    sites = fit.at_sites(first)
-    residuals = np.sort(fit.residuals(first, sites, RESIDUAL_SAMPLES, rng), axis=1)
+    sites, samples = fit.at_sites(first), samples_within(RESIDUAL_SAMPLES, fit.variates.count)
+    residuals = np.sort(fit.residuals(first, sites, samples, rng), axis=1)
     alpha, beta, seen = sites.alpha[0], sites.beta[0], np.isfinite(held_out.remote)
     needed = (level - alpha[:, None] * x) / x ** beta[:, None]
-    chances = 1 - np.array(list(map(np.searchsorted, residuals, needed))) / RESIDUAL_SAMPLES
-    above_95 = held_out.residuals(alpha, beta) > residuals[:, [int(0.95 * RESIDUAL_SAMPLES)]]
+    chances = 1 - np.array(list(map(np.searchsorted, residuals, needed))) / samples
+    above_95 = held_out.residuals(alpha, beta) > residuals[:, [int(0.95 * samples)]]
     return Tally(*(each.sum(axis=0) for each in (chances * seen, held_out.remote > level, above_95, seen)))
 
 

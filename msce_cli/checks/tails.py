@@ -8,11 +8,13 @@ from msce_cli.base import workers
 from msce_cli.base.arrays import Array, generator, mean_and_interval
 from msce_cli.base.clusters import Blocks
 from msce_cli.margins.distribution import Margin
-from msce_cli.margins.marginal_model import At, MarginalModel, by_series
+from msce_cli.margins.marginal_model import MANY_SERIES, At, MarginalModel, by_series
 from msce_cli.margins.pareto import SHAPE_LIMIT
 from msce_cli.margins.returns import MarginDraws
 from msce_cli.margins.series import FEWEST_EXCEEDANCES, Resamples, Series
 
+# So many locations have figures of their own.
+SHOWN = 4
 TOP_SHARE = 0.1
 RANKS = 30
 REPLICATES = 2
@@ -28,9 +30,13 @@ def trial_thresholds(events: int) -> Array:
     return TRIAL_THRESHOLDS[events * (1 - TRIAL_THRESHOLDS) >= FEWEST_EXCEEDANCES - 1e-6]
 
 
-def check_margins(model: MarginalModel, seed: int) -> dict[str, Array]:
-    found = workers.parallel_map(partial(_check_margin, model, seed), list(model.margins))
-    return by_series(zip(model.margins, found, strict=True), model.penalty.shape)
+def check_margins(model: MarginalModel, seed: int, locations: list[int]) -> dict[str, Array]:
+    """Of very many series, those at `locations` and a random choice of the others. The rest are NaN."""
+    series = list(model.margins)
+    lucky = set(generator(seed, "checked margins").permutation(len(series))[:MANY_SERIES].tolist())
+    series = [at for place, at in enumerate(series) if place in lucky or at[1] in locations]
+    found = workers.map_in_batches("margins", partial(_check_margin, model, seed), series)
+    return by_series(zip(series, found, strict=True), model.penalty.shape)
 
 
 def _check_margin(model: MarginalModel, seed: int, at: At) -> dict[str, Array]:

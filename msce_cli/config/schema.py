@@ -1,6 +1,7 @@
 """Every key of a config, with its default and its range. docs/config.md describes them."""
 
 import math
+from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_serializer, model_validator
@@ -27,6 +28,8 @@ from msce_cli.config.types import (
     Whole,
     as_list,
     number,
+    ordered,
+    two,
     within_a_turn,
 )
 
@@ -37,7 +40,14 @@ class Point(Section):
     lat: Latitude
 
 
+class Region(Section):
+    lon: Annotated[tuple[Longitude, Longitude], BeforeValidator(two)]  # going east
+    lat: Annotated[tuple[Latitude, Latitude], BeforeValidator(two), AfterValidator(ordered)]
+    every: Annotated[Whole, Field(ge=1)] = 1
+
+
 class Transect(Section):
+    region: Region | None = None
     start: Point | None = None
     end: Point | None = None
     count: Annotated[Whole, Field(ge=1, le=limits.LOCATIONS)] | None = None
@@ -46,10 +56,10 @@ class Transect(Section):
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         line = [value is not None for value in (self.start, self.end, self.count)]
-        if any(line) if self.points else not all(line):
-            raise ValueError("give either start, end and count, or points")
-        names = [point.name for point in self.points or () if point.name]
-        if twice := [name for name in set(names) if names.count(name) > 1]:
+        if any(line) != all(line) or all(line) + bool(self.points) + bool(self.region) != 1:
+            raise ValueError("give either start, end and count, or points, or a region")
+        names = Counter(point.name for point in self.points or () if point.name)
+        if twice := [name for name, count in names.items() if count > 1]:
             raise ValueError(f"two points are named '{min(twice)}'. Give each a name of its own")
         return self
 

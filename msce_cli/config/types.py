@@ -104,13 +104,13 @@ def _sectors(given: Any) -> int | list[float]:
     return edges
 
 
-def _two(given: Any) -> Any:
+def two(given: Any) -> Any:
     if not isinstance(given, list | tuple) or len(given) != 2:
         raise ValueError("give two numbers, as [first, last]")
     return given
 
 
-def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
+def ordered(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] > pair[1]:
         raise ValueError(f"put the lower end first: [{pair[1]:g}, {pair[0]:g}]")
     return pair
@@ -124,7 +124,7 @@ def within_a_turn(arc: tuple[float, float]) -> tuple[float, float]:
 
 def _one_or_two(given: Any) -> Any:
     values = as_list(given)
-    return _two(list(values) * 2 if len(values) == 1 else values)
+    return two(list(values) * 2 if len(values) == 1 else values)
 
 
 Whole = Annotated[int, BeforeValidator(_whole)]
@@ -144,6 +144,6 @@ Names = Annotated[
 ]
 Moment = Annotated[str, AfterValidator(_moment)]
 Sectors = Annotated[Any, PlainValidator(_sectors)]
-Pair = Annotated[tuple[float, float], BeforeValidator(_two)]
-Range = Annotated[Pair, AfterValidator(_ordered)]
-ProbabilityRange = Annotated[tuple[Probability, Probability], BeforeValidator(_one_or_two), AfterValidator(_ordered)]
+Pair = Annotated[tuple[float, float], BeforeValidator(two)]
+Range = Annotated[Pair, AfterValidator(ordered)]
+ProbabilityRange = Annotated[tuple[Probability, Probability], BeforeValidator(_one_or_two), AfterValidator(ordered)]

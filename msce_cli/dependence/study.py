@@ -68,6 +68,14 @@ class Study:
         left_out[self.variates.condition] = False
         return left_out
 
+    def some_locations(self, count: int) -> list[int]:
+        """The conditioning one first, then more of the near ones, where dependence changes fastest."""
+        order = np.argsort(self.variates.condition_km, kind="stable")
+        order = order[~self.record.absent[:, order].all(axis=0)]
+        total, count = len(order), min(count, len(order))
+        ranks = np.arange(count) + np.round((total - count) * np.linspace(0, 1, count) ** 2.5).astype(int)
+        return order[ranks].tolist()
+
     def only(self, exceedances: Array) -> "Study":
         return replace(self, data=self.data.only(exceedances))
 

@@ -14,12 +14,14 @@ from msce_cli.margins import returns
 from msce_cli.margins.bins import FEWEST_BIN_EVENTS, Bins, sector_of, sector_starts, with_borrowed_directions
 from msce_cli.margins.distribution import Margin
 from msce_cli.margins.likelihood_draws import draw_tails, in_step_with
-from msce_cli.margins.marginal_model import At, TailArrays, by_series
+from msce_cli.margins.marginal_model import MANY_SERIES, At, TailArrays, by_series
 from msce_cli.margins.record import Record
 from msce_cli.margins.series import FEWEST_EXCEEDANCES, Resamples, Series, Tails
 
 # Draws are ranked by how often they exceed the value that has this rank from the top.
 SEVERE_RANK = 10
+# A large study keeps fewer draws, and its bootstrap in single precision, or they would outweigh its data.
+DRAWS, LARGE_STUDY_DRAWS = 400, 128
 
 
 def fewest_events(settings: Marginal) -> int:
@@ -31,11 +33,14 @@ class MarginFitter:
         self.record, self.years, self.seed = record, years, seed
         self._seen = np.isfinite(record.values).sum(axis=0)
         self.too_short = self._seen < fewest_events(settings)
+        self.without_tail = np.zeros(self.too_short.shape, dtype=bool)
         self.without_direction = self._seen - np.isfinite(record.directions + record.values).sum(axis=0)
         self.directed = self.without_direction < self._seen / 2
         sectors = settings.direction_bins if self.directed.any() else 1
         self.bins = Bins(sector_starts(sectors), sector_starts(settings.season_bins))
-        self.event_bin = self.bins.of(self._directions(), record.seasons[:, None, None])
+        self.event_bin = self.bins.of(self._directions(), record.seasons[:, None, None]).astype(np.int16)
+        self._large = self._seen.size > MANY_SERIES
+        self._draw_count = LARGE_STUDY_DRAWS if self._large else DRAWS
         self.middle = sum(settings.threshold) / 2
         rng = generator(seed, "bootstrap")
         self._threshold = settings.threshold
@@ -49,14 +54,20 @@ class MarginFitter:
         self.resamples = Resamples(own_seed, probabilities, blocks)
         self.periods = np.array(settings.return_periods, dtype=float)
 
+    @property
+    def bytes_needed(self) -> int:
+        fits = len(self.resamples.probabilities) + self._draw_count * (1 + bool(self.clustered.any()))
+        return 5 * self.record.values.nbytes + self._seen.size * fits * 3 * len(self.bins) * (4 if self._large else 8)
+
     def fit_all(self) -> dict[str, Array]:
         """The variables of marginal.nc."""
         every = marked(~self.too_short)
-        for at in every:
-            self._check_tail(at)
         jit.compile_kernels()
         done = workers.map_in_batches("marginal", self._fit, every)
         fits = by_series(zip(every, done, strict=True), self.too_short.shape)
+        if not fits:
+            self._check_tail(every[0], self.series(every[0]))
+        self.without_tail = np.isnan(fits["penalty"]) & ~self.too_short
         if self.clustered.any():
             fits["storm_peak"] = self.storm_peak
         return fits | {
@@ -97,8 +108,8 @@ class MarginFitter:
             directions[:, *at] = with_borrowed_directions(directions[:, *at], record.values[:, *at], seasons)
         return directions
 
-    def _check_tail(self, at: At) -> None:
-        series, label = self.series(at), self.record.labels.series(*at)
+    def _check_tail(self, at: At, series: Series) -> None:
+        label = self.record.labels.series(*at)
         if np.ptp(series.values) == 0:
             raise MsceError(
                 f"{label} is constant at {series.values[0]:g}, so it has no tail. Check its source, or leave it out."
@@ -112,6 +123,13 @@ class MarginFitter:
 
     def _fit(self, at: At) -> dict[str, Any]:
         series = self.series(at)
+        try:
+            self._check_tail(at, series)
+        except MsceError:
+            # A whole sea has cells under ice or on a mudflat, which nobody can list by hand.
+            if self._large:
+                return {}
+            raise
         fit = series.fit(self.middle, self.resamples, generator(self.seed, "folds"))
         margin, rng = Margin(series, fit.tails), generator(self.seed, "tails", *at)
         bootstrap = returns.MarginDraws(margin, fit.tails, self.years)
@@ -119,7 +137,9 @@ class MarginFitter:
         severe = np.sort(series.values)[-SEVERE_RANK:][:1]
         rates = (each.rate_above(severe) for each in (returns.MarginDraws(margin, draws, self.years), bootstrap))
         order = in_step_with(next(rates), next(rates), rng)
-        results = self._stored("", fit.tails, float) | self._stored("draw_", Tails(*(each[order] for each in draws)))
+        results = self._stored("", fit.tails, np.float32 if self._large else float) | self._stored(
+            "draw_", Tails(*(each[order] for each in draws))
+        )
         if self.clustered[at]:
             series = self.series(at, storms=True)
             storms = self._draws(series, margin, rng)
@@ -138,7 +158,7 @@ class MarginFitter:
 
     def _draws(self, series: Series, margin: Margin, rng: np.random.Generator) -> Tails:
         """Rounded as they will be stored, so that a later stage finds the same return levels."""
-        tails = draw_tails(series, self._threshold, margin.parts[0].shape, rng)
+        tails = draw_tails(series, self._threshold, margin.parts[0].shape, self._draw_count, rng)
         return Tails(*(each.astype(np.float32).astype(float) for each in tails))
 
     def _stored(self, prefix: str, tails: Tails, kind: type = np.float32) -> dict[str, Array]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from msce_cli.base import workers
-from msce_cli.base.arrays import Array, marked
+from msce_cli.base.arrays import Array, float_for, marked
 from msce_cli.margins.distribution import Margin
 from msce_cli.margins.returns import MarginDraws
 from msce_cli.margins.series import Series, Tails
@@ -43,10 +43,8 @@ class MarginalModel:
     years: float
 
     @cached_property
-    def margins(self) -> dict[At, Margin]:
-        """Of the series that were long enough to have one. They take events to the Laplace scale and back."""
-        fitted = marked(np.isfinite(self.bootstrap.shape).all(axis=-1))
-        return {at: Margin(self.series(at), self.bootstrap.of(at, self.years), self.own_shares) for at in fitted}
+    def margins(self) -> "Margins":
+        return Margins(self)
 
     def for_each(self, job: Callable[[At], Result], series: list[At]) -> Iterator[Result]:
         """Over the workers, where there are enough series to pay for them."""
@@ -79,21 +77,60 @@ class MarginalModel:
 
     def laplace(self) -> Array:
         """Of the events themselves, (event, quantity, location)."""
-        laplace = np.full(self.values.shape, np.nan)
-        for at, margin in self.margins.items():
-            laplace[np.isfinite(self.values[:, *at]), *at] = margin.to_laplace(margin.values, margin.bins)
+        laplace: Array = np.full(self.values.shape, np.nan, float_for(self.values.size))
+        series = list(self.margins)
+        for at, own in zip(series, self.for_each(self._own_laplace, series), strict=True):
+            laplace[np.isfinite(self.values[:, *at]), *at] = own
         return laplace
+
+    def _own_laplace(self, at: At) -> Array:
+        margin = self.margins[at]
+        return margin.to_laplace(margin.values, margin.bins)
 
     def lent_bins(self, events: Array, rng: np.random.Generator) -> Array:
         """The bins of `events`, (event, quantity, location). A series that missed one draws from its own season."""
-        bins, missed = self.event_bin[events], np.isnan(self.values[events])
+        bins, missed = self.event_bin[events], self._missed[events]
         for at in marked(missed.any(axis=0)):
-            if margin := self.margins.get(at):
-                for season in range(self.season_count):
-                    lacking = missed[:, *at] & (self.event_bin[events, *at] % self.season_count == season)
-                    own = margin.bins[margin.bins % self.season_count == season]
-                    bins[lacking, *at] = rng.choice(own if len(own) else margin.bins, lacking.sum())
+            seen = self.event_bin[~self._missed[:, *at], *at]
+            for season in range(self.season_count):
+                lacking = missed[:, *at] & (bins[:, *at] % self.season_count == season)
+                own = seen[seen % self.season_count == season]
+                bins[lacking, *at] = rng.choice(own if len(own) else seen, lacking.sum())
         return bins
+
+    @cached_property
+    def _missed(self) -> Array:
+        return np.isnan(self.values) & self.margins.fitted
+
+
+class Margins(Mapping[At, Margin]):
+    """Of the series that were long enough to have one. They take events to the Laplace scale and back.
+
+    Each is made when it is asked for, and only some are kept: together they are many times the size of the data.
+    """
+
+    def __init__(self, model: MarginalModel) -> None:
+        self._model, self._made = model, dict[At, Margin]()
+        self.fitted: Array = np.asarray(np.isfinite(model.bootstrap.shape).all(axis=-1))
+
+    def __getitem__(self, at: At) -> Margin:
+        if at not in self._made:
+            if at not in self:
+                raise KeyError(at)
+            if len(self._made) > MANY_SERIES:
+                self._made.clear()
+            model = self._model
+            self._made[at] = Margin(model.series(at), model.bootstrap.of(at, model.years), model.own_shares)
+        return self._made[at]
+
+    def __contains__(self, at: Any) -> bool:
+        return bool(self.fitted[at])
+
+    def __iter__(self) -> Iterator[At]:
+        return iter(marked(self.fitted))
+
+    def __len__(self) -> int:
+        return int(self.fitted.sum())
 
 
 def by_series(results: Iterable[tuple[At, Mapping[str, Any]]], shape: tuple[int, ...]) -> dict[str, Array]:

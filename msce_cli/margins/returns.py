@@ -1,6 +1,7 @@
 """What follows from the draws of one series' tails: return values, and the Laplace level of a value."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy.special import log_expit, logit
@@ -8,10 +9,11 @@ from scipy.special import log_expit, logit
 from msce_cli.base.arrays import Array
 from msce_cli.margins import pareto
 from msce_cli.margins.distribution import Margin, laplace_from_log_survival
+from msce_cli.margins.kernels.rates import tail_rates
 from msce_cli.margins.series import Tails
 
 PROBABILITIES = np.array([0.025, 0.5, 0.975])
-BISECTIONS = 32
+BISECTIONS = 28
 
 
 class MarginDraws:
@@ -54,20 +56,33 @@ class MarginDraws:
 
     def rate_above(self, levels: Array) -> Array:
         """Events per year above `levels`, whose last axis broadcasts against the draws'."""
-        excess = levels[..., None] - self._threshold
-        rates = self._rate * np.exp(pareto.log_survival(np.maximum(excess, 0), self._shape, self._scale))
+        shape = np.broadcast_shapes(levels.shape, (len(self._rate),))
+        rates = tail_rates((levels + np.zeros(shape)).reshape(-1, shape[-1]), *self._by_bin_and_draw).reshape(shape)
         # Short periods reach below the thresholds of the rough bins, into their empirical part.
-        for index in np.flatnonzero((excess < 0).reshape(-1, excess.shape[-1]).any(axis=0)):
+        for index in np.flatnonzero(levels.min(initial=np.inf) < self._highest_thresholds):
             body = np.exp(self.margin.parts[index].log_survival(levels)) * self._events_a_year[index]
-            rates[..., index] = np.maximum(rates[..., index], np.where(excess[..., index] < 0, body, 0))
-        return rates.sum(axis=-1)
+            rates += np.where(levels < self._threshold[:, index], np.maximum(body - self._rate[:, index], 0), 0)
+        return rates
+
+    @cached_property
+    def _by_bin_and_draw(self) -> tuple[Array, ...]:
+        return pareto.nonzero(self._shape[:, 0], 1e-7), *(
+            each.T.copy() for each in (self._scale, self._threshold, self._rate)
+        )
+
+    @cached_property
+    def _highest_thresholds(self) -> Array:
+        return self._threshold.max(axis=0)
 
     def _solve(self, too_low: Callable[[Array], Array], rate: Array) -> Array:
         """By bisection, where `too_low` turns false. No fit exceeds the answer as often as half of `rate`."""
         log_chance = np.minimum(np.log(rate.min(initial=1) / 2 / self._rate.sum(axis=1, keepdims=True)), 0)
         highest = (self._threshold + pareto.excess_at(log_chance, self._shape, self._scale)).max()
         low, high = np.full(rate.shape, self.margin.values.min()), np.full(rate.shape, highest)
-        reachable = too_low(low)
+        # Above every threshold, where most answers lie, the bodies need not be looked up.
+        reachable = too_low(above := np.full(rate.shape, self._threshold.max()))
+        low = np.where(reachable, above, low)
+        reachable = reachable if reachable.all() else too_low(low)
         for _ in range(BISECTIONS):
             middle = (low + high) / 2
             below = too_low(middle)

@@ -1,6 +1,6 @@
 """The marginal fit of one quantity at one location: thresholds, the penalty, and the bootstrap."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from msce_cli.base.arrays import Array
 from msce_cli.base.clusters import Blocks
 from msce_cli.margins import pareto
 from msce_cli.margins.bins import FEWEST_BIN_EVENTS, exposure
+from msce_cli.margins.kernels import thresholds
 
 FOLDS = 10
 FEWEST_EXCEEDANCES = 10
@@ -44,12 +45,28 @@ class Resamples:
     probabilities: Array
     blocks: Blocks
 
-    def groups(self) -> Iterator[tuple[Array, Array]]:
+    def groups(self) -> Iterable[tuple[Array, Array]]:
         """How often each event is drawn (fit, event), and each fit's threshold probability."""
+        return self._kept if len(self.probabilities) * len(self.blocks.of_event) <= COUNTS_AT_ONCE else self._drawn()
+
+    @cached_property
+    def _kept(self) -> list[tuple[Array, Array]]:
+        return list(self._drawn())
+
+    def _drawn(self) -> Iterator[tuple[Array, Array]]:
         rng, step = np.random.default_rng(self.seed), max(1, COUNTS_AT_ONCE // len(self.blocks.of_event))
         for first in range(0, len(self.probabilities), step):
             chosen = self.probabilities[first : first + step]
-            yield np.array([self.blocks.resample(rng) for _ in chosen]), chosen
+            yield np.array([self.blocks.resample(rng) for _ in chosen], dtype=np.int32), chosen
+
+
+class Groups(NamedTuple):
+    """A series' values, ascending within each bin, and then once more as a whole."""
+
+    values: Array
+    events: Array  # their places in the record
+    starts: Array
+    beside: Array  # (2, value): for one that others share, the next distinct values below and above
 
 
 class Series:
@@ -60,65 +77,46 @@ class Series:
     ) -> None:
         """`values` and `bins` are those of all the record's events. `only` marks those to keep, such as storm peaks."""
         self.seen = np.isfinite(values) & only
-        self.values, self.bins, self.bin_count = values[self.seen], bins[self.seen], bin_count
+        self.values, self.bins, self.bin_count = values[self.seen], bins[self.seen].astype(np.int64), bin_count
         self.exposure = exposure(np.isfinite(values), bins, season_count, bin_count)
         self.thin = np.bincount(self.bins, minlength=bin_count) < FEWEST_BIN_EVENTS
 
     @cached_property
-    def _ascending(self) -> Array:
-        return np.argsort(self.values, kind="stable")
-
-    @cached_property
-    def _steps(self) -> tuple[Array, Array]:
-        """The distinct values, and how often each comes."""
-        return np.unique(self.values, return_counts=True)
+    def _groups(self) -> Groups:
+        ascending = np.argsort(self.values, kind="stable")
+        order = np.append(ascending[np.argsort(self.bins[ascending], kind="stable")], ascending)
+        steps, step_of, repeats = np.unique(self.values, return_inverse=True, return_counts=True)
+        beside = np.where(repeats > 1, [np.append(np.nan, steps[:-1]), np.append(steps[1:], np.nan)], np.nan)
+        starts = np.cumsum([0, *np.bincount(self.bins, minlength=self.bin_count), len(ascending)])
+        return Groups(self.values[order], np.flatnonzero(self.seen)[order], starts, beside.take(step_of[order], axis=1))
 
     def exceedances(
         self, counts: Array, probabilities: Array, fewest: int = FEWEST_BIN_EVENTS
     ) -> tuple[pareto.Samples, Array, Array]:
-        """The excesses, the thresholds and the tails' event counts, for `counts` (fit, event).
+        """The excesses, the thresholds and the tails' event counts, for `counts` (fit, event of the record).
 
-        A bin of under `fewest` events takes the pooled threshold.
+        A bin of under `fewest` events takes the pooled threshold. Among rounded values, one lies between two steps.
         """
-        pooled = self._quantile(self._ascending, counts, probabilities)
-        threshold = np.repeat(pooled[:, None], self.bin_count, axis=1)
-        for index in np.flatnonzero(np.bincount(self.bins) >= fewest):
-            members = self._ascending[self.bins[self._ascending] == index]
-            drawn = counts[:, members].any(axis=1)
-            threshold[drawn, index] = self._quantile(members, counts, probabilities)[drawn]
-        fit, event = np.nonzero((counts > 0) & (self.values > threshold[:, self.bins]))
-        excess = self.values[event] - threshold[fit, self.bins[event]]
-        samples = pareto.Samples(excess, counts[fit, event].astype(float), fit, self.bins[event])
-        above = np.bincount(fit * self.bin_count + samples.bin, samples.weight, threshold.size)
-        return samples, threshold, above.reshape(threshold.shape)
+        groups, counts = self._groups, counts.astype(np.int32, copy=False)
+        found = thresholds.quantiles(*groups, counts, probabilities)
+        own, pooled = found[:, :-1], np.nan_to_num(found[:, -1:], nan=self.values.max())
+        threshold = np.where((np.diff(groups.starts[:-1]) >= fewest) & np.isfinite(own), own, pooled)
+        most = len(counts) * int((self.values > threshold.min(axis=0)[self.bins]).sum())
+        excess, weight, lengths = thresholds.excesses(*groups[:3], counts, threshold, most)
+        fit, bins = (np.repeat(each.ravel(), lengths.ravel()) for each in np.indices(lengths.shape))
+        above = np.diff(np.append(0, weight.cumsum())[np.append(0, lengths.cumsum())])
+        return pareto.Samples(excess, weight, fit, bins), threshold, above.reshape(threshold.shape)
 
     def excesses_at(self, probabilities: Array, fewest: int = FEWEST_BIN_EVENTS) -> tuple[pareto.Samples, Array, Array]:
         """`exceedances` of the series itself, once per probability."""
-        return self.exceedances(np.ones((len(probabilities), len(self.values)), dtype=int), probabilities, fewest)
-
-    def _quantile(self, members: Array, counts: Array, probabilities: Array) -> Array:
-        """Each resample's quantile among ascending `members`. Among rounded values, it lies between two steps."""
-        values, counts = self.values[members], counts[:, members]
-        cumulative = counts.cumsum(axis=1)
-        total = np.maximum(cumulative[:, -1:], 1)
-        rank = (total - 1) * probabilities[:, None]
-        low, high = (
-            values[np.minimum((cumulative <= whole).sum(axis=1), len(values) - 1)]
-            for whole in (np.floor(rank), np.ceil(rank))
-        )
-        quantile = low + (rank[:, 0] % 1) * (high - low)
-        # On a step, it would make every excess half a step too large. It goes to the nearer side of that step's events.
-        steps, repeats = self._steps
-        at = np.searchsorted(steps, low)
-        before, through = ((counts * side(values, low[:, None])).sum(axis=1) for side in (np.less, np.less_equal))
-        down = (2 * rank[:, 0] + 1 < before + through) & (at > 0)
-        beside = steps[np.where(down, at - 1, np.minimum(at + 1, len(steps) - 1))]
-        return np.where((repeats[at] > 1) & (at < len(steps) - 1), (low + beside) / 2, quantile)
+        return self.exceedances(np.ones((len(probabilities), len(self.seen)), dtype=np.int32), probabilities, fewest)
 
     def fit(self, middle_probability: float, resamples: Resamples, rng: np.random.Generator) -> SeriesFit:
         """The penalty is chosen, and the bootstrap started, from the series itself at the middle probability."""
         samples, threshold, _ = self.excesses_at(np.array([middle_probability]))
-        block = resamples.blocks.of_event[self.seen][self.values > threshold[0, self.bins]]
+        above = np.flatnonzero(self.values > threshold[0, self.bins])[::-1]
+        # In the order of the samples: by bin, and the largest first.
+        block = resamples.blocks.of_event[self.seen][above[np.lexsort((-self.values[above], self.bins[above]))]]
         typical = samples.excess.mean()
         penalties = RELATIVE_PENALTIES * len(samples.excess) / typical**2
         exponential = np.zeros(1), np.full((1, self.bin_count), typical)
@@ -133,7 +131,7 @@ class Series:
         """`start` is one fit's shape (1,) and scale (1, bin)."""
         parts = []
         for counts, probabilities in resamples.groups():
-            resampled, threshold, exceedances = self.exceedances(counts[:, self.seen], probabilities)
+            resampled, threshold, exceedances = self.exceedances(counts, probabilities)
             fitted = pareto.fit_penalised(resampled, np.full(len(counts), penalty), *_repeated(start, len(counts)))
             parts.append((*fitted, threshold, exceedances * self.exposure))
         return Tails(*map(np.concatenate, zip(*parts, strict=True)))

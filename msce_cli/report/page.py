@@ -2,23 +2,12 @@
 
 import base64
 import html
-import json
 from collections.abc import Iterable
 from importlib.resources import files
 from typing import NamedTuple
 
-import xarray as xr
-import yaml
-
-from msce_cli.artefacts.provenance import recorded
-from msce_cli.base.arrays import INTERVAL
-from msce_cli.checks import verdict
-
-BEYOND_THE_SPAN = (
-    "Where an interval runs beyond the span, the mean is still falling there, or has levelled off near that tenth, "
-    "so that a small change in it moves the distance far. The figure of the conditional mean shows which."
-)
-GRADE_WORDS = {"good": "OK", "caution": "Caution", "bad": "Problem"}
+# Their figures are single maps, which carry their own titles.
+SIDE_BY_SIDE = ("answer", "levels")
 
 
 class Html(str):
@@ -30,6 +19,7 @@ class Picture(NamedTuple):
     title: str
     reading: str
     png: bytes
+    section: str = "figures"  # of the report
 
 
 def tag(name: str, *content: object, **attributes: object) -> Html:
@@ -47,7 +37,18 @@ def table(header: Iterable[object], rows: Iterable[Iterable[object]]) -> Html:
 
 def figure(picture: Picture) -> Html:
     image = tag("img", src="data:image/png;base64," + base64.b64encode(picture.png).decode(), alt=picture.title)
+    if picture.section in SIDE_BY_SIDE:
+        return tag("figure", image, tag("figcaption", picture.reading))
     return tag("figure", tag("h3", picture.title), image, tag("figcaption", picture.reading))
+
+
+def figures(pictures: list[Picture], section: str) -> Html:
+    own = [figure(picture) for picture in pictures if picture.section == section]
+    return tag("div", *own, class_="maps" if section in SIDE_BY_SIDE else "figures") if own else Html()
+
+
+def folded(summary: str, *content: object) -> Html:
+    return tag("details", tag("summary", summary), *content)
 
 
 def document(title: str, *body: Html) -> str:
@@ -67,70 +68,3 @@ def document(title: str, *body: Html) -> str:
             "</body>\n</html>\n",
         ]
     )
-
-
-def report(
-    condition: str,
-    validation: xr.Dataset,
-    findings: list[verdict.Finding],
-    pictures: list[Picture],
-    stages: list[xr.Dataset],
-) -> str:
-    """`stages` are the artefacts that lead here, in order."""
-    grade = verdict.worst(findings)
-    rows = [
-        (each.topic, tag("span", GRADE_WORDS[each.grade], class_=f"grade {each.grade}"), each.text, each.remedy)
-        for each in findings
-    ]
-    # A warning that a later stage repeats stands once.
-    said = {text: each.attrs.get("stage") for each in stages for text in recorded(each.attrs, "warnings", [])}
-    warnings = [tag("li", tag("b", f"{stage}: "), text) for text, stage in said.items()]
-    folded = tag(
-        "details", tag("summary", f"Warnings from the stages ({len(warnings)})"), tag("ul", *warnings), open=""
-    )
-    attrs = validation.attrs
-    return document(
-        f"Conditional extremes, given {condition}",
-        tag(
-            "section",
-            tag("h2", "Verdict"),
-            tag("p", attrs["verdict"], class_=f"headline {grade}"),
-            table(("Check", "Result", "What it found", "What to change"), rows),
-            folded if warnings else "",
-            id="verdict",
-        ),
-        tag(
-            "section",
-            tag("h2", "Decay distance"),
-            tag(
-                "p",
-                f"With {condition} at its {attrs['conditioning_probability']:g} quantile (x = {attrs['x']:.2f}), "
-                "the conditional mean first falls below a tenth of x at:",
-            ),
-            table(("Quantity", "Distance"), verdict.decay_lines(validation)),
-            tag("p", BEYOND_THE_SPAN) if (validation["decay_beyond_share"] > INTERVAL[0]).any() else "",
-            id="decay",
-        ),
-        tag(
-            "section",
-            tag("h2", "Figures"),
-            *map(figure, pictures) if pictures else [tag("p", "validate.figures is off.")],
-            id="figures",
-        ),
-        tag("section", tag("h2", "Settings and provenance"), *map(provenance, stages), id="provenance"),
-    )
-
-
-def provenance(dataset: xr.Dataset) -> Html:
-    attrs = dataset.attrs
-    if "msce_version" not in attrs:
-        return tag("p", f"The file with {', '.join(map(str, dataset.data_vars))} was not written by msce.")
-    noted = {"seed": attrs.get("seed"), "inputs": recorded(attrs, "inputs")} | recorded(attrs, "settings")
-    text = yaml.safe_dump(
-        json.loads(json.dumps(noted, default=int)),
-        sort_keys=False,
-        allow_unicode=True,
-        default_flow_style=None,
-        width=110,
-    )
-    return tag("div", tag("h3", str(attrs.get("history", "")).partition("\n")[0]), tag("pre", text))

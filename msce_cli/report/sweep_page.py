@@ -13,9 +13,9 @@ from msce_cli.artefacts.provenance import recorded
 from msce_cli.base.arrays import Array
 from msce_cli.base.text import file_name_part
 from msce_cli.report import page
-from msce_cli.report.figures import gallery
-from msce_cli.report.figures.gallery import Plate
+from msce_cli.report.figures.plates import Plate, draw_all
 from msce_cli.report.figures.style import INK, colour, key, literal, panel_per_quantity, panels
+from msce_cli.report.study_page import provenance
 
 # Settings whose values have no order along which to look for stability.
 UNORDERED = ("seed", "fit.condition.location", "fit.condition.quantity")
@@ -39,7 +39,7 @@ def files(sweep: xr.Dataset) -> dict[str, bytes]:
     ]
     reading = "Each panel is one conditioning quantity, and each colour one modelled quantity, with its 95% interval."
     plates.append(Plate("sweep_decay", "Decay distance by conditioning site and quantity", reading, _decay))
-    pictures = gallery.draw_all(done, plates)
+    pictures = draw_all(done, plates)
     warnings = [page.tag("li", text) for text in recorded(sweep.attrs, "warnings", [])]
     converged = int(done["converged"].sum())
     summary = f"{done.sizes['case']} of {sweep.sizes['case']} cases are done, and {converged} have converged."
@@ -49,7 +49,7 @@ def files(sweep: xr.Dataset) -> dict[str, bytes]:
         page.tag("ul", *warnings),
         page.tag("section", page.tag("h2", "Figures"), *map(page.figure, pictures)),
         page.tag("section", page.tag("h2", "Cases"), _table(sweep, swept)),
-        page.tag("section", page.tag("h2", "Settings and provenance"), page.provenance(sweep)),
+        page.tag("section", page.tag("h2", "Settings and provenance"), provenance(sweep)),
     )
     return {f"figures/{picture.name}.png": picture.png for picture in pictures} | {"sweep.html": html.encode()}
 

@@ -57,3 +57,10 @@ def some_counts(largest: int, most: int = 12) -> list[int]:
     steps = (1, 2, 3, 5) if largest <= 100 else (1, 3)
     round_ones = [step * 10**power for power in range(6) for step in steps if step * 10**power < largest]
     return sorted({*round_ones, 2, -(-largest // 2), largest})
+
+
+def evenly(order: Array, most: int) -> Array:
+    """All of `order` if it is short. Of a long one, about half so many, with both ends and more near the start."""
+    if len(order) <= most:
+        return order
+    return order[np.unique(((len(order) - 1) * np.linspace(0, 1, most // 2 + 2) ** 2).round().astype(int))]

@@ -71,7 +71,7 @@ def read_margins(marginal: xr.Dataset) -> MarginalModel:
     assert bootstrap
     return MarginalModel(
         values=marginal["value"].values,
-        event_bin=marginal["event_bin"].values.astype(int),
+        event_bin=marginal["event_bin"].values.astype(np.int16, copy=False),
         storm_peak=marginal["storm_peak"].values.astype(bool) if "storm_peak" in marginal else None,
         bootstrap=bootstrap,
         event_draws=draws or bootstrap,

@@ -5,6 +5,7 @@ import numpy as np
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.datasets import build_dataset, site_coords
 from msce_cli.artefacts.kinds import REGISTERED
+from msce_cli.base import memory
 from msce_cli.base.errors import MsceError
 from msce_cli.base.text import counted
 from msce_cli.margins.fitting import MarginFitter, fewest_events
@@ -25,6 +26,7 @@ def run(stage: StageRun) -> None:
             "exceedances. Register a longer record, or lower the threshold."
         )
     fitter = MarginFitter(record, settings, settings.years or read_years(registered), stage.settings.seed)
+    memory.require(fitter.bytes_needed, f"marginal: {record.values[0].size} series", ", or use fewer bins")
     coords = site_coords(registered.dataset, "time")
     coords |= {"period": fitter.periods, "probability": PROBABILITIES, "relative_penalty": RELATIVE_PENALTIES}
     dataset = build_dataset(variables.MARGINAL, fitter.fit_all() | {"units": record.units}, coords)

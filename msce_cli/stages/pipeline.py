@@ -10,7 +10,7 @@ from msce_cli.artefacts.provenance import content_digest, recorded
 from msce_cli.artefacts.read_write import load_group, missing_artefact
 from msce_cli.artefacts.versions import NewerFormatError
 from msce_cli.base import console, workers
-from msce_cli.base.errors import MsceError
+from msce_cli.base.errors import MsceError, TooLargeError
 from msce_cli.config.load import Config
 from msce_cli.stages.plan import ANSWERS, PIPELINE, STAGES
 from msce_cli.stages.stage_run import StageRun
@@ -43,6 +43,7 @@ def run_all(config: Config, force: bool = False) -> None:
                 earlier = config.output / STAGES[name].writes.file_name
                 outdated = f" {earlier} is from an earlier run." if earlier.exists() else ""
                 console.warn(f"{name} gave no answer: {error}{outdated}")
+                import_module("msce_cli.stages.report").refresh(config)
 
 
 def first_stage(config: Config) -> int:
@@ -78,7 +79,7 @@ def written_by_msce(artefact: Artefact, folder: Path) -> dict[Any, Any] | None:
     """Its attributes, unless someone else wrote the file or has changed its numbers."""
     try:
         dataset = load_group(folder / artefact.file_name, artefact.group, "")
-    except NewerFormatError:
+    except (NewerFormatError, TooLargeError):
         raise
     except MsceError:
         return None

@@ -27,6 +27,7 @@ STAGES = {
 PIPELINE = ("register", "marginal", "transform", "fit", "validate")
 # `run` goes on to these where the config has their sections.
 ANSWERS = ("simulate", "risk")
+REPORT = "report.html"
 
 
 def used_sources(config: Config) -> dict[str, Source]:

@@ -14,9 +14,10 @@ from msce_cli.base import jit
 from msce_cli.base.arrays import STATISTICS
 from msce_cli.base.errors import MsceError
 from msce_cli.report import risk_tables
-from msce_cli.report.figures import gallery, risk_figure
+from msce_cli.report.figures import plates, risk_figure
 from msce_cli.report.messages import level_caveats, risk_messages
 from msce_cli.stages.inputs import read_laplace, read_margins, read_record
+from msce_cli.stages.plan import REPORT
 from msce_cli.stages.sizes import sample_count
 from msce_cli.stages.stage_run import StageRun
 
@@ -62,11 +63,12 @@ def run(stage: StageRun) -> None:
     }
     dataset.attrs["comment"] = "\n".join(risk_messages.caveats(record, dataset))
 
-    files = {"risk.csv": risk_tables.csv_file(dataset), "figures/risk.png": gallery.png(dataset, risk_figure.periods)}
-    stage.write_with(dataset, files)
+    stage.write_with(
+        dataset, plates.draw_all(dataset, [risk_figure.PLATE]), {"risk.csv": risk_tables.csv_file(dataset)}
+    )
     stage.report(
         risk_messages.headline(dataset),
         *risk_tables.printed(dataset),
         *dataset.attrs["comment"].splitlines(),
-        f"wrote {', '.join(files)} in {stage.folder}",
+        f"wrote risk.csv, its figure and {REPORT} in {stage.folder}",
     )

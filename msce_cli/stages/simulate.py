@@ -19,10 +19,11 @@ from msce_cli.checks.by_distance import QUANTILES
 from msce_cli.dependence.gaps import CompletedEvents
 from msce_cli.dependence.stagewise.stagewise_fit import with_colocated
 from msce_cli.report import simulation_tables
-from msce_cli.report.figures import gallery, simulation_figure
+from msce_cli.report.figures import plates, simulation_figure
 from msce_cli.report.messages import fit_messages, level_caveats, simulate_messages
 from msce_cli.stages.fit_input import read_fit
 from msce_cli.stages.inputs import read_margins, read_record
+from msce_cli.stages.plan import REPORT
 from msce_cli.stages.sizes import sample_count
 from msce_cli.stages.stage_run import StageRun
 
@@ -58,7 +59,8 @@ def run(stage: StageRun) -> None:
     fields = conditional_fields(fit, model, level, samples, generator(seed, "simulate"))
 
     results: dict[str, Any] = {"laplace": fields.laplace, "value": fields.value, "source_event": fields.source_event}
-    results |= {"units": record.units, "value_quantile": fields.quantiles(QUANTILES)}
+    quantiles = fields.quantiles(np.append(QUANTILES, 0.95))
+    results |= {"units": record.units, "value_quantile": quantiles[..., :-1], "value_95": quantiles[..., -1]}
     coords = site_coords(marginal.dataset) | {"distance_km": study.variates.condition_km, "probability": QUANTILES}
     if np.isfinite(limits + fields.value[0]).any():
         results |= exceedance_chances(fit, model, level, fields, limits, seed)
@@ -73,11 +75,10 @@ def run(stage: StageRun) -> None:
         "uncounted": study.labels.marked(uncounted),
     }
     files = simulation_tables.csv_files(dataset)
-    files["figures/simulated.png"] = gallery.png(dataset, simulation_figure.fields)
-    stage.write_with(dataset, files)
+    stage.write_with(dataset, plates.draw_all(dataset, simulation_figure.plates(dataset)), files)
     stage.report(
         f"{counted(samples, 'field')} {dataset.attrs['scenario']}",
         *simulation_tables.printed(dataset),
         *dataset.attrs["comment"].splitlines(),
-        f"wrote {', '.join(files)} in {stage.folder}",
+        f"wrote {', '.join(files)}, figures and {REPORT} in {stage.folder}",
     )

@@ -13,8 +13,9 @@ from msce_cli.artefacts.provenance import Provenance, recorded, stamp_attrs
 from msce_cli.artefacts.read_write import Stored, read_artefact, write_artefact
 from msce_cli.base import console
 from msce_cli.config.load import Config
+from msce_cli.report.page import Picture
 from msce_cli.sources.formats.files import digest_files, list_files
-from msce_cli.stages.plan import STAGES, stage_settings, used_sources
+from msce_cli.stages.plan import REPORT, STAGES, stage_settings, used_sources
 
 
 class StageRun:
@@ -67,8 +68,14 @@ class StageRun:
     def write(self, dataset: xr.Dataset, **groups: xr.Dataset) -> None:
         write_artefact(self.plan.writes, self.folder, self.stamped(dataset), **groups)
 
-    def write_with(self, dataset: xr.Dataset, companions: dict[str, bytes]) -> None:
-        """With files that go beside the artefact. The last run's that are not remade would pass for current."""
+    def write_with(self, dataset: xr.Dataset, pictures: list[Picture], tables: dict[str, bytes] | None = None) -> None:
+        """With the files that go beside it, and the report.
+
+        The last run's that are not remade would pass for current.
+        """
+        from msce_cli.stages import report
+
+        companions = (tables or {}) | {f"figures/{picture.name}.png": picture.png for picture in pictures}
         with contextlib.suppress(OSError, ValueError), xr.open_dataset(self.path, engine="netcdf4") as earlier:
             outdated = [name for name in recorded(earlier.attrs, "companions", []) if name not in companions]
             for path in (*self.folder.glob("*.csv"), *self.folder.glob("figures/*.png")):
@@ -76,7 +83,9 @@ class StageRun:
                     path.unlink()
         for name, content in companions.items():
             storage.write_bytes(self.folder / name, content)
-        self.write(dataset.assign_attrs(companions=json.dumps(list(companions))))
+        words = {picture.name: (picture.title, picture.reading, picture.section) for picture in pictures}
+        self.write(dataset.assign_attrs(companions=json.dumps([*companions, REPORT]), figures=json.dumps(words)))
+        report.refresh(self.config)
 
     def report(self, headline: str, *details: str) -> None:
         console.result("\n  ".join([f"{self.name}: {headline}", *details, f"wrote {self.path}"]))

@@ -18,4 +18,5 @@ def run(stage: StageRun) -> None:
     dataset = build_dataset(variables.LAPLACE, {"laplace": laplace}, site_coords(registered.dataset, "time"))
     dataset.attrs = {key: each for key, each in registered.dataset.attrs.items() if key in ("sampling", "peak_series")}
     stage.write(dataset)
-    stage.report(*marginal_messages.transform_summary(model, laplace))
+    widened = int((marginal.dataset["widened_bins"] > 0).sum()) if "widened_bins" in marginal.dataset else 0
+    stage.report(*marginal_messages.transform_summary(model, laplace, widened))

@@ -12,11 +12,11 @@ from msce_cli.base.arrays import STATISTICS
 from msce_cli.checks import by_distance, held_out, suite, tails
 from msce_cli.checks.verdict import Verdict
 from msce_cli.margins.distribution import laplace_quantile
-from msce_cli.report import page
 from msce_cli.report.messages import fit_messages, validate_messages
 from msce_cli.samplers.diagnostics import Convergence, Divergences
 from msce_cli.stages.fit_input import read_fit
 from msce_cli.stages.inputs import read_margins
+from msce_cli.stages.plan import REPORT
 from msce_cli.stages.stage_run import StageRun
 
 
@@ -37,11 +37,12 @@ def run(stage: StageRun) -> None:
     coords = site_coords(laplace.dataset) | {"distance_km": study.variates.condition_km}
     coords |= {"statistic": STATISTICS, "probability": by_distance.QUANTILES, "level": by_distance.CHI_LEVELS}
     if marginal is not None and settings.figures:
-        results |= tails.check_margins(read_margins(marginal), seed)
+        results |= tails.check_margins(read_margins(marginal), seed, study.some_locations(tails.SHOWN))
         events = marginal.sizes["event"]
         coords |= {"rank": tails.ranks(events), "trial_threshold": tails.trial_thresholds(events)}
     attrs = {"x": x, "conditioning_probability": settings.probability, "span_km": results.pop("span_km")}
     attrs |= {"method": study.settings.method, "residuals": stage.settings.simulate.residuals, "converged": 1}
+    attrs["condition"] = study.condition_label
     convergence = None
     if "parameter" in results:
         coords["parameter"] = results.pop("parameter")
@@ -56,17 +57,13 @@ def run(stage: StageRun) -> None:
 
     pictures = []
     if settings.figures:
-        from msce_cli.report.figures import gallery
+        from msce_cli.report.figures import gallery, plates
         from msce_cli.report.figures.style import Material
 
         material = Material(fit, posterior.dataset, dataset, registered, marginal)
-        pictures = gallery.draw_all(material, gallery.plates(material))
-    files = {f"figures/{picture.name}.png": picture.png for picture in pictures}
-    history = [each for each in (registered, marginal) if each is not None]
-    history += [laplace.dataset, posterior.dataset, stage.stamped(dataset)]
-    files["report.html"] = page.report(study.condition_label, dataset, findings, pictures, history).encode()
-    stage.write_with(dataset, files)
-    stage.report(*validate_messages.summary(dataset, findings, stage.folder / "report.html", len(pictures)))
+        pictures = plates.draw_all(material, gallery.plates(material))
+    stage.write_with(dataset, pictures)
+    stage.report(*validate_messages.summary(dataset, findings, stage.folder / REPORT, len(pictures)))
 
 
 def _earlier(stage: StageRun, artefact: Artefact) -> xr.Dataset | None:

@@ -226,7 +226,8 @@ def test_gaps_and_names_go_through_every_stage_and_figure(study, tmp_path):
 @pytest.mark.parametrize("mode", ["at", "above"])
 def test_a_level_that_cannot_be_served_is_refused_with_a_range_that_can(study, mode):
     assert "shorter than the time between storms" in simulate(study, f"{mode}.return_period_years=0.001", status=2)
-    assert "beyond the end of the fitted tail" in (refusal := simulate(study, f"{mode}.value=500", status=2))
+    refusal = simulate(study, f"{mode}.value=500", status=2)
+    assert "beyond the end of the fitted tail" in refusal
     low, high, years = map(float, re.search(r"range is (\S+) to (\S+), .* of (\S+) years", refusal).groups())
     for level in (f"value={low}", f"value={high}", f"return_period_years={years}"):
         assert np.isfinite(simulate(study, f"{mode}.{level}", "samples=20").value).all()

@@ -81,7 +81,7 @@ def test_storms_that_count_twice_are_named(tmp_path):
         tmp_path / "laplace.nc"
     )
     printed = msce("run", write_config(tmp_path, fit=FIT | {"nodes": 1, "draws": 20}))
-    assert "299 of 300 exceedances (100%) follow another" in printed and "sampling to peaks" in printed
+    assert "299 of 300 exceedances (100%) follow another" in printed and "sampling to storms or peaks" in printed
     assert (tmp_path / "figures/parameters.png").exists() and not (tmp_path / "figures/season.png").exists()
 
 
@@ -120,7 +120,7 @@ def test_the_report_has_everything_in_order_and_names_stay_text(awkward):
     inside = (validation.tail_observed >= validation.tail_modelled[..., 1]) & (
         validation.tail_observed <= validation.tail_modelled[..., 2]
     )
-    assert inside.mean() > 0.9
+    assert inside.sum() > 0.9 * validation.tail_observed.count()
     fitted = load(awkward / "marginal.nc")["shape"].mean("bootstrap")
     assert np.abs(validation.shape_by_threshold.sel(trial_threshold=0.8, statistic="mean") - fitted).mean() < 0.04
 

@@ -2,12 +2,12 @@ import pytest
 from support import msce
 
 from msce_cli.artefacts import storage
-from msce_cli.sample import example
+from msce_cli.sample import transect
 
 
 @pytest.fixture(autouse=True)
 def _one_year(monkeypatch):
-    monkeypatch.setattr(example, "YEARS", 1)
+    monkeypatch.setattr(transect, "YEARS", 1)
 
 
 def contents(folder):

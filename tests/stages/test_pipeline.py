@@ -41,9 +41,9 @@ def test_artefacts_keep_the_contract(sample_run):
 
 
 def test_run_repeats_only_what_has_changed(sample):
-    assert skipped(sample("run")) == ["register", "marginal", "transform", "fit", "validate"]
+    assert skipped(sample("run")) == ["register", "marginal", "transform", "fit", "validate", "simulate"]
     (sample.out / "laplace.nc").unlink()
-    assert skipped(sample("run")) == ["register", "marginal", "fit", "validate"]
+    assert skipped(sample("run")) == ["register", "marginal", "fit", "validate", "simulate"]
     assert skipped(sample("run", "--set", "fit.draws=50")) == ["register", "marginal", "transform"]
 
 
@@ -154,7 +154,7 @@ def test_make_reruns_only_what_is_stale(sample):
         environment = {key: value for key, value in os.environ.items() if not key.startswith("MAKE")}
         return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True, check=True).stdout
 
-    assert len(skipped(make())) == 5
+    assert len(skipped(make())) == 6
     assert "msce" not in make()
     assert skipped(make(*sets("validate.probability=0.99"))) == ["register", "marginal", "transform", "fit"]
 

@@ -17,6 +17,7 @@ from msce_cli.report.figures.style import (
     Material,
     band,
     colour,
+    dot_size,
     dots,
     finite,
     key,
@@ -68,7 +69,7 @@ def _by_distance(material: Material, axes: Any, name: str) -> None:
     for quantity in material.quantities:
         values = material.validation[name].values[quantity, order]
         # Open markers of different shapes stay visible where quantities coincide.
-        style = {"marker": MARKERS[quantity % len(MARKERS)], "markersize": 6 if len(order) < 40 else 3.5}
+        style = {"marker": MARKERS[quantity % len(MARKERS)], "markersize": 1.5 * dot_size(len(order))}
         axes.plot(material.km[order], values, ls="", color=colour(quantity), fillstyle="none", **style)
     axes.set_xlabel(material.distance_label())
 
@@ -121,9 +122,10 @@ def chi(material: Material) -> Figure:
             material.km[order],
             np.clip(modelled[:, None] + reach[:, None] * [0, -1, 1], 0, 1),
             colour(quantity),
+            material.joined,
             marker="",
         )
-        axes.plot(material.km[order], observed, "o", color=INK, markersize=3 if len(order) < 40 else 1.5)
+        axes.plot(material.km[order], observed, "o", color=INK, markersize=dot_size(len(order)), mew=0)
         axes.set(ylim=(-0.03, 1.03), ylabel=f"{material.name(quantity)}\nchi" if column == 0 else "")
         axes.set_title(f"Level {level['level'].item():g}, {level['chi_events'].item()} events" if quantity == 0 else "")
     figure.supxlabel(material.distance_label(), fontsize="medium")

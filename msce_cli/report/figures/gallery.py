@@ -1,34 +1,26 @@
-"""Which figures a study gets, how to read each, and the drawing of them."""
+"""Which figures a study gets, and how to read each."""
 
-import io
-import warnings
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
 
-import matplotlib.style
 import numpy as np
-from matplotlib.figure import Figure
 
-from msce_cli.base import workers
 from msce_cli.base.text import file_name_part
-from msce_cli.report.figures import check_figures, data_figures, map_figure, margin_figures, model_figures
-from msce_cli.report.figures.style import RC, Material
-from msce_cli.report.page import Picture
+from msce_cli.report.figures import check_figures, data_figures, maps, margin_figures, model_figures
+from msce_cli.report.figures.plates import Plate
+from msce_cli.report.figures.style import Material
 
-
-class Plate(NamedTuple):
-    name: str  # of its file
-    title: str
-    reading: str
-    draw: Callable[[Any], Figure]
-    wanted: bool = True
+# The paper has figures like these. The rest are diagnostics.
+PAPERS = ("map", "conditional_mean_sd", "parameters", "quantiles", "residual_pairs", "kl_test", "return_values")
+PAPERS_DATA = ("scatter", "direction", "season")
 
 
 def plates(material: Material) -> list[Plate]:
-    return [
+    found = [
         plate for plate in _of_the_model(material) + _of_the_data(material) + _of_the_margins(material) if plate.wanted
     ]
+    papers = [plate for plate in found if plate.name in PAPERS or plate.name.startswith(PAPERS_DATA)]
+    diagnostics = [plate._replace(section="diagnostics") for plate in found if plate not in papers]
+    return [*maps.of_the_fit(material), *papers, *diagnostics]
 
 
 def _of_the_model(material: Material) -> list[Plate]:
@@ -39,7 +31,7 @@ def _of_the_model(material: Material) -> list[Plate]:
             "Locations",
             "The square is where the extreme is given. Distances in the other figures are measured from "
             "it. Land: Natural Earth.",
-            map_figure.locations,
+            maps.locations,
         ),
         Plate(
             "conditional_mean_sd",
@@ -206,23 +198,9 @@ def _of_the_margins(material: Material) -> list[Plate]:
         Plate(
             "return_values",
             "Return values by distance",
-            f"The level exceeded once per period on average, with its 95% band, and the distribution of the "
-            f"period's maximum. {caveat}",
+            "The level exceeded once per period on average, with its 95% interval"
+            + (f", and the distribution of the period's maximum. {caveat}" if material.joined else f". {caveat}"),
             margin_figures.return_values,
             material.marginal.sizes["period"] > 0,
         ),
     ]
-
-
-def png(material: Any, draw: Callable[[Any], Figure]) -> bytes:
-    # From the defaults, so that a user's matplotlibrc cannot switch on TeX or spoil the layout.
-    with matplotlib.style.context(["default", RC]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        image = io.BytesIO()
-        draw(material).savefig(image, format="png", metadata={"Software": None})
-    return image.getvalue()
-
-
-def draw_all(material: Any, chosen: list[Plate]) -> list[Picture]:
-    images = workers.map_with_progress("figures", partial(png, material), [plate.draw for plate in chosen])
-    return [Picture(plate.name, plate.title, plate.reading, image) for plate, image in zip(chosen, images, strict=True)]

@@ -3,13 +3,21 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from msce_cli.base.arrays import Array
+from msce_cli.checks import tails
 from msce_cli.report.figures.style import GREY, INK, Material, band, colour, key, panel_per_quantity, panels, with_units
 
 MOST_PERIODS = 4
+MOST_LINES = 60
+
+
+def _some_rows(by_location: Array) -> Array:
+    known = by_location[np.isfinite(by_location[:, :1]).any(axis=1)]
+    return known[:: 1 + len(known) // MOST_LINES]
 
 
 def quantile_plots(material: Material) -> Figure:
-    places = material.some_locations(4)
+    places = material.some_locations(tails.SHOWN)
     figure, grid = panels(len(material.names), len(places), (2.6, 2.3))
     for quantity, column in np.ndindex(grid.shape):
         at, axes = (quantity, places[column]), grid[quantity, column]
@@ -31,7 +39,9 @@ def shape_stability(material: Material) -> Figure:
     shapes, own = material.validation["shape_by_threshold"], material.variates.condition[1]
     used = material.marginal["threshold_probability"].values
     for quantity, axes in enumerate(each_axes):
-        axes.plot(shapes["trial_threshold"], shapes.values[quantity, :, :, 0].T, color=GREY, lw=0.5, alpha=0.6)
+        axes.plot(
+            shapes["trial_threshold"], _some_rows(shapes.values[quantity, :, :, 0]).T, color=GREY, lw=0.5, alpha=0.6
+        )
         band(axes, shapes["trial_threshold"].values, shapes.values[quantity, own], colour(quantity), lw=2)
         for end in (used.min(), used.max()):
             axes.axvline(end, color=INK, ls=":", lw=1)
@@ -54,7 +64,7 @@ def cross_validation(material: Material) -> Figure:
     penalties = material.marginal["relative_penalty"].values
     for quantity, axes in enumerate(each_axes):
         loss = material.marginal["cv_loss"].values[quantity]
-        loss = loss[np.isfinite(loss[:, 0])]
+        loss = _some_rows(loss)
         change = loss - loss[:, -1:]
         axes.plot(penalties, change.T, color=colour(quantity), lw=0.8, alpha=0.7)
         axes.plot(penalties[change.argmin(axis=1)], change.min(axis=1), "o", color=INK, markersize=3)
@@ -79,8 +89,8 @@ def return_values(material: Material) -> Figure:
             material.marginal[name].values[quantity, order, column - len(periods)]
             for name in ("return_level", "return_value")
         )
-        band(axes, material.km[order], level[:, [1, 0, 2]], colour(quantity))
-        for values, line in zip(maximum.T, (":", "--", ":"), strict=True):
+        band(axes, material.km[order], level[:, [1, 0, 2]], colour(quantity), material.joined)
+        for values, line in zip(maximum.T, (":", "--", ":") if material.joined else (), strict=False):
             axes.plot(material.km[order], values, color=INK, ls=line, lw=0.9)
         axes.set(
             title=f"{periods[column]:g} years" if quantity == 0 else "",
@@ -88,5 +98,5 @@ def return_values(material: Material) -> Figure:
         )
     figure.supxlabel(material.distance_label(), fontsize="medium")
     entries = [("return level", {"color": colour(0)}), ("maximum: median", {"color": INK, "ls": "--"})]
-    key(figure, [*entries, ("maximum: 95% range", {"color": INK, "ls": ":"})])
+    key(figure, [*entries, ("maximum: 95% range", {"color": INK, "ls": ":"})] if material.joined else entries[:1])
     return figure

@@ -12,6 +12,7 @@ from msce_cli.report.figures.style import (
     Material,
     band,
     colour,
+    dot_size,
     key,
     literal,
     panel_per_quantity,
@@ -72,7 +73,13 @@ def conditional_moments(material: Material) -> Figure:
     order, x = material.by_distance, material.validation.attrs["x"]
     for axes, name, label in zip(grid[0], ("conditional_mean", "conditional_sd"), ("Mean", "Sd"), strict=True):
         for quantity in material.quantities:
-            band(axes, material.km[order], material.validation[name].values[quantity, order], colour(quantity))
+            band(
+                axes,
+                material.km[order],
+                material.validation[name].values[quantity, order],
+                colour(quantity),
+                material.joined,
+            )
         axes.set(xlabel=material.distance_label(), ylabel=f"{label} given x = {x:.2f} (Laplace scale)")
     grid[0, 0].axhline(x / 10, color=INK, ls=":", lw=1)
     grid[0, 1].axhline(np.sqrt(2), color=INK, ls=":", lw=1)
@@ -87,8 +94,10 @@ def quantiles(material: Material) -> Figure:
         observed, simulated = (
             material.validation[f"{kind}_quantile"].values[quantity, order] for kind in ("observed", "simulated")
         )
-        axes.plot(material.km[order], simulated, color=colour(quantity), marker="_" if len(order) < 4 else "", ms=14)
-        axes.plot(material.km[order], observed, "o", color=INK, markersize=3 if len(order) < 40 else 1.5)
+        dashes = {"marker": "_", "ms": 14 if len(order) < 40 else 4, "ls": "-" if material.joined else ""}
+        line = dashes if len(order) < 4 or not material.joined else {}
+        axes.plot(material.km[order], simulated, color=colour(quantity), **line)
+        axes.plot(material.km[order], observed, "o", color=INK, markersize=dot_size(len(order)), mew=0)
         axes.set(title=material.name(quantity), xlabel=material.distance_label(), ylabel="Quantile (Laplace scale)")
     key(figure, OBSERVED_AND_SIMULATED)
     return figure

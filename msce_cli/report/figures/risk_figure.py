@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator
 
+from msce_cli.report.figures.plates import Plate
 from msce_cli.report.figures.style import INK, PALETTE, band, key, panels
 from msce_cli.report.risk_tables import return_periods
 
@@ -41,3 +42,13 @@ def periods(risk: xr.Dataset) -> Figure:
     entries.append(("the record's storms", {"color": INK, "marker": "o", "ls": ""}))
     key(figure, [*entries, ("its length", {"color": INK, "ls": ":"})])
     return figure
+
+
+PLATE = Plate(
+    "risk",
+    "Return period by the number of sites hit",
+    "Lower is worse. Dots are the record's own storms, which gaps can only raise. Above the dotted line, the record is "
+    "too short to check the estimate.",
+    periods,
+    section="risk",
+)

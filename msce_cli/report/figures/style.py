@@ -1,6 +1,7 @@
 """What all figures share: their material, colours, labels and panel grids."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from msce_cli.artefacts.datasets import units_of
+from msce_cli.artefacts.datasets import arrangement_of, units_of
 from msce_cli.base.arrays import Array
 from msce_cli.base.text import readable_units
 from msce_cli.dependence.fitted import Fitted
@@ -24,6 +25,7 @@ OBSERVED_AND_SIMULATED = [
     ("simulated, in colour", {"color": PALETTE[0]}),
 ]
 LONGEST_NAME = 18
+MOST_BARS = 1500
 RC: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -81,6 +83,11 @@ class Material:
     def by_distance(self) -> Array:
         return np.argsort(self.km, kind="stable")
 
+    @cached_property
+    def joined(self) -> bool:
+        """Whether lines may join the sites in order of distance."""
+        return arrangement_of(self.validation) == "transect"
+
     def name(self, quantity: int) -> str:
         return literal(self.names[quantity])
 
@@ -97,11 +104,7 @@ class Material:
         return f"Distance from {self.site(self.variates.condition[1])} (km)"
 
     def some_locations(self, count: int) -> list[int]:
-        """The conditioning one first, then more of the near ones, where dependence changes fastest."""
-        order = self.by_distance[~self.study.record.absent[:, self.by_distance].all(axis=0)]
-        total, count = len(order), min(count, len(order))
-        ranks = np.arange(count) + np.round((total - count) * np.linspace(0, 1, count) ** 2.5).astype(int)
-        return order[ranks].tolist()
+        return self.study.some_locations(count)
 
 
 def colour(quantity: int) -> str:
@@ -146,13 +149,32 @@ def quantity_key(figure: Figure, material: Material) -> None:
     key(figure, [(material.name(quantity), {"color": colour(quantity), "lw": 3}) for quantity in material.quantities])
 
 
-def band(axes: Any, x: Array, summary: Array, tint: str, **line: Any) -> None:
-    """`summary` (x, 3) holds the middle, the lower and the upper."""
+def band(axes: Any, x: Array, summary: Array, tint: str, joined: bool = True, **line: Any) -> None:
+    """`summary` (x, 3) holds the middle, the lower and the upper.
+
+    Unless they are `joined`, a dot and a bar for each.
+    """
     known = np.isfinite(summary[:, 0])
+    if not joined:
+        known, few = known & (np.arange(len(x)) % (1 + len(x) // MOST_BARS) == 0), len(x) < 100
+        axes.vlines(
+            x[known],
+            summary[known, 1],
+            summary[known, 2],
+            color=tint,
+            alpha=0.35 if few else 0.08,
+            lw=2.5 if few else 1.5,
+        )
+        axes.plot(x[known], summary[known, 0], "o", color=tint, markersize=4 if few else 1.6, mew=0)
+        return
     axes.fill_between(x[known], summary[known, 1], summary[known, 2], color=tint, alpha=0.18, lw=0)
     axes.plot(x[known], summary[known, 0], color=tint, **({"marker": "o"} if known.sum() <= 30 else {}) | line)
     if known.sum() == 1:
         axes.vlines(x[known], summary[known, 1], summary[known, 2], color=tint)
+
+
+def dot_size(count: int) -> float:
+    return 4 if count < 40 else 2.5 if count < 200 else 1
 
 
 def finite(values: Array) -> Array:

@@ -15,6 +15,7 @@ from msce_cli.dependence.study import FEWEST_SEEN, Study
 # Any Laplace sample has a median near 0 and quartiles near ±0.69; physical values do not.
 PLAUSIBLE_MEDIAN = 3.0
 FEWEST_RESAMPLES = 40
+SLOW_JOINT_LOCATIONS = 150
 
 
 def why_stagewise(study: Study, path: Path) -> str:
@@ -31,6 +32,8 @@ def set_up_warnings(study: Study, asked: Fit, path: Path) -> Iterator[str]:
         )
     if np.abs(np.nanmedian(record.values[:, ~record.absent], axis=0)).max() > PLAUSIBLE_MEDIAN:
         yield f"{path} does not look Laplace distributed: a series' median is far from 0."
+    if joint and len(record.lon) > SLOW_JOINT_LOCATIONS:
+        yield f"a joint fit of {len(record.lon)} locations can take hours. fit.method: stagewise takes seconds."
     if joint and (twins := _identical_series(study)):
         yield (
             f"{twins} hold the same values, as when two locations share one cell. The model cannot describe "

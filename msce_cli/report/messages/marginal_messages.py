@@ -15,6 +15,8 @@ from msce_cli.margins.fitting import MarginFitter
 from msce_cli.margins.marginal_model import MarginalModel
 from msce_cli.report.messages import level_caveats, spike_messages
 
+MOST_BINS_NAMED = 4
+
 
 def comment(fitter: MarginFitter) -> str:
     """What goes with the return values, wherever they are shown."""
@@ -32,6 +34,11 @@ def warnings(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[str]:
     if fitter.too_short.any():
         yield (
             f"these series are too short for margins of their own, and take no part: {labels.marked(fitter.too_short)}."
+        )
+    if fitter.without_tail.any():
+        yield (
+            "these series are constant or capped, so they have no tail, and take no part: "
+            f"{labels.marked(fitter.without_tail)}."
         )
     lacking = ~fitter.too_short & (fitter.without_direction > 0)
     if (borrowing := lacking & fitter.directed).any():
@@ -61,7 +68,7 @@ def warnings(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[str]:
             f"the shape is at its limit of ±{pareto.SHAPE_LIMIT}, so distrust the return values of "
             f"{labels.marked(bounded)}."
         )
-    if np.isnan(marginal["return_level"].values[~fitter.too_short]).any():
+    if np.isnan(marginal["return_level"].values[~fitter.too_short & ~fitter.without_tail]).any():
         yield (
             "some return levels are NaN: the record has too few storms, or a period is shorter than the "
             "time between them."
@@ -82,12 +89,12 @@ def summary(marginal: xr.Dataset) -> Iterator[str]:
         yield marginal.attrs["comment"]
 
 
-def transform_summary(model: MarginalModel, laplace: Array) -> Iterator[str]:
+def transform_summary(model: MarginalModel, laplace: Array, widened: int) -> Iterator[str]:
     yield (
         f"{len(model.margins)} series lie between {np.nanmin(laplace):.1f} and {np.nanmax(laplace):.1f}, and within "
         f"{distance_from_laplace(laplace):.3f} of the Laplace distribution (Kolmogorov–Smirnov)"
     )
-    if widened := sum(any(part.widened for part in margin.parts) for margin in model.margins.values()):
+    if widened:
         yield f"in {widened}, the largest values are held at the least tail probability, 1/({RAREST}n)"
 
 
@@ -106,7 +113,8 @@ def _thin_bins(fitter: MarginFitter, quantity: int) -> Iterator[str]:
     empty: Counter[str] = Counter()
     for location in np.flatnonzero(~fitter.too_short[quantity]).tolist():
         bins = fitter.bins_of((quantity, location))
-        counts = np.bincount(fitter.series((quantity, location)).bins, minlength=len(bins))
+        seen = np.isfinite(fitter.record.values[:, quantity, location])
+        counts = np.bincount(fitter.event_bin[seen, quantity, location], minlength=len(bins))
         for index in np.flatnonzero(counts < FEWEST_BIN_EVENTS).tolist():
             thin.setdefault(bins.label(index), []).append(location)
             empty[bins.label(index)] += counts[index] == 0
@@ -114,12 +122,15 @@ def _thin_bins(fitter: MarginFitter, quantity: int) -> Iterator[str]:
         described = (
             f"\n  {label}: {fitter.record.labels.some_sites(locations, 8)}"
             + (f" (empty at {empty[label]})" if empty[label] else "")
-            for label, locations in thin.items()
+            for label, locations in sorted(thin.items(), key=lambda each: -len(each[1]))[:MOST_BINS_NAMED]
+        )
+        more = f"\n  and {len(thin) - MOST_BINS_NAMED} more; fewer marginal.direction_bins would fill them" * (
+            len(thin) > MOST_BINS_NAMED
         )
         yield (
             f"{fitter.record.labels.quantities[quantity]} has thin bins, of under {FEWEST_BIN_EVENTS} "
             "events, which borrow their "
-            f"threshold and body from the pooled data:{''.join(described)}"
+            f"threshold and body from the pooled data:{''.join(described)}{more}"
         )
 
 

@@ -23,6 +23,8 @@ VALUES_PER_CALL = 30_000
 GRIDS_REMEMBERED = 16
 # So many cells are a region, which is best read whole even where only every tenth is wanted.
 MANY_CELLS = 200
+# Each of very many locations tries only its nearest cells, or a fine grid's pairs would not fit in memory.
+MANY_LOCATIONS, MOST_NEIGHBOURS = 2000, 32
 
 
 @dataclass
@@ -143,7 +145,7 @@ class Cells:
 
 
 def _find_neighbours(sites: Locations, lon: Array, lat: Array) -> Neighbours:
-    pairs = sites.near(np.atleast_1d(lon), np.atleast_1d(lat))
+    pairs = sites.near(np.atleast_1d(lon), np.atleast_1d(lat), MOST_NEIGHBOURS if len(sites) > MANY_LOCATIONS else None)
     nearest_km = np.full(len(sites), np.inf)
     np.minimum.at(nearest_km, pairs.location, pairs.km)
     within = np.flatnonzero(pairs.km <= sites.limit_km[pairs.location])

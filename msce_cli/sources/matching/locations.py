@@ -46,8 +46,8 @@ class Locations:
         margin = np.degrees(self.sought_km / geo.EARTH_RADIUS_KM)
         return (lat >= max(self.lat.min() - margin, -90.001)) & (lat <= min(self.lat.max() + margin, 90.001))
 
-    def near(self, lon: Array, lat: Array) -> Pairs:
-        """Every location and point within `sought_km` of each other. Points are counted flat."""
+    def near(self, lon: Array, lat: Array, most: int | None = None) -> Pairs:
+        """Every location and point within `sought_km` of each other, or the `most` nearest. Points are counted flat."""
         lon, lat = np.broadcast_arrays(lon, lat)
         close = self.in_band(lat) & (np.abs(lon) <= 720)
         vectors = geo.unit_vectors(lon[close], lat[close])
@@ -55,6 +55,11 @@ class Locations:
         if not in_cap.any():
             return Pairs(np.empty(0, dtype=int), np.empty(0, dtype=int), np.empty(0))
         points = KDTree(vectors[in_cap], balanced_tree=False)
+        if most:
+            chords, index = points.query(self._tree.data, most, distance_upper_bound=geo.km_to_chord(self.sought_km))
+            location, rank = np.nonzero(np.isfinite(chords))
+            point = np.flatnonzero(close)[in_cap][index[location, rank]]
+            return Pairs(location, point, geo.chord_to_km(chords[location, rank]))
         found = self._tree.sparse_distance_matrix(points, geo.km_to_chord(self.sought_km), output_type="ndarray")
         return Pairs(found["i"], np.flatnonzero(close)[in_cap][found["j"]], geo.chord_to_km(found["v"]))
 

@@ -5,9 +5,12 @@ from enum import IntEnum
 
 import numpy as np
 
-from msce_cli.base import limits
+from msce_cli.base import limits, memory
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
+
+# At the height of matching.
+BYTES_PER_VALUE = 120
 
 
 class Gap(IntEnum):
@@ -44,13 +47,16 @@ class Matches:
         return wider
 
 
-def check_size(events: int, series: int) -> None:
+def check_size(events: int, series: int, bytes_per_value: int = BYTES_PER_VALUE) -> None:
     if events > limits.EVENTS or events * series > limits.REGISTERED_VALUES:
         raise MsceError(
             f"register: {events} events of {series} series pass the limit of {limits.EVENTS} events or "
             f"{limits.REGISTERED_VALUES} values. Use fewer locations (in a region, raise `every`), or fewer events: "
             "raise register.step_hours, or set register.sampling to storms."
         )
+    memory.require(
+        events * series * bytes_per_value, f"register: {events} events of {series} series", ", or take fewer events"
+    )
 
 
 def nearest_index(ascending: Array, wanted: Array) -> Array:

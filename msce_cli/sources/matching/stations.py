@@ -1,12 +1,16 @@
 """The stations of a source, each once, however many files and deployments it has."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from msce_cli.base import geo, limits
+from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
 from msce_cli.config.products import FORMATS
 from msce_cli.sources.conventions.moorings import MOORING_KM
@@ -54,15 +58,17 @@ def _listed(reader: SourceReader) -> list[Station] | None:
 
 
 def _distinct(found: Iterable[Station], source: str) -> list[Station]:
-    places, kept = np.empty((0, 3)), list[list[Station]]()
+    kept, cubes = list[list[Station]](), defaultdict[tuple[int, ...], list[tuple[Array, int]]](list)
     for station in found:
-        place = geo.unit_vectors(station.lon, station.lat)
-        km = geo.chord_to_km(np.linalg.norm(places - place, axis=1))
-        near = [at for at in np.argsort(km)[:8] if km[at] < MOORING_KM]
-        if same := [at for at in near if km[at] < SAME_STATION_KM or all(map(station.continues, kept[at]))]:
+        # In cubes of a mooring's size, only the neighbouring ones can hold the same station.
+        place = geo.unit_vectors(station.lon, station.lat) * geo.EARTH_RADIUS_KM
+        cube = tuple((place // MOORING_KM).astype(int).tolist())
+        around = (each for key in product(*(range(at - 1, at + 2) for at in cube)) for each in cubes.get(key, ()))
+        near = sorted((km, at) for other, at in around if (km := math.dist(place, other)) < MOORING_KM)
+        if same := [at for km, at in near[:8] if km < SAME_STATION_KM or all(map(station.continues, kept[at]))]:
             kept[same[0]].append(station)
         else:
-            places = np.vstack([places, place])
+            cubes[cube].append((place, len(kept)))
             kept.append([station])
         if len(kept) > limits.LOCATIONS:
             raise MsceError(

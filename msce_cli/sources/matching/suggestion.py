@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from msce_cli.base import limits
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
 from msce_cli.config.products import FORMATS, look_up
@@ -27,6 +26,8 @@ from msce_cli.sources.formats.tables import Table
 from msce_cli.sources.matching.bindings import Field
 
 MOST_PARTS = 20
+# More points than this are the nodes of a mesh.
+MOST_STATIONS = 2000
 MOST_QUANTITIES = 6
 LIKELY_VALUES = r"(?i).*(wave.?height|significant|wind.?speed|hm0|\bphs\d|wind gust).*"
 UNLIKELY_VALUES = r"(?i).*(direction|period|hourly division|std|error|count|num_obs).*"
@@ -79,7 +80,7 @@ class Suggestion:
     def _add(self, whole: Contents, path: Path) -> None:
         part = Part(whole.label, [whole.variable(name) for name in dict.fromkeys(whole.names)], _recognise(whole.names))
         views: list[Contents] = (
-            list(islice(as_series(whole), limits.LOCATIONS + 1)) if isinstance(whole, CfContents) else []
+            list(islice(as_series(whole), MOST_STATIONS + 1)) if isinstance(whole, CfContents) else []
         )
         contents = views[0] if views else whole
         found = self._of_product(contents, part.product) or _by_their_names(contents)
@@ -165,7 +166,7 @@ class Suggestion:
         if (
             not self.point
             and not isinstance(part.positions, str)
-            and (part.geometry != "stations" or len(part.stations) > limits.LOCATIONS)
+            and (part.geometry != "stations" or len(part.stations) > MOST_STATIONS)
         ):
             self.point = _valid_point(contents, self._bind(contents, quantity, part), dims)
             self.remarks["The point is an example. Put your own in its place."] = None
@@ -201,9 +202,7 @@ class Suggestion:
             lat.dims[:1] != time_dims or len(north) < 2 or mooring(east, north) is None
         ):
             part.geometry = "swath"
-        elif len(dims := tuple(set(lon.dims + lat.dims) - set(time_dims))) > 1 or (
-            east.size > limits.LOCATIONS and dims
-        ):
+        elif len(dims := tuple(set(lon.dims + lat.dims) - set(time_dims))) > 1 or (east.size > MOST_STATIONS and dims):
             part.geometry = "grid"
         else:
             part.stations = contents.station_names(dims) or []

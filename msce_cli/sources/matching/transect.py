@@ -1,4 +1,4 @@
-"""The locations of a study: from its transect, or else from the stations of a source."""
+"""The locations of a study: from its transect or region, or else from the stations of a source."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from msce_cli.base import geo
 from msce_cli.base.errors import MsceError
 from msce_cli.config.schema import Transect
 from msce_cli.sources.matching.locations import Locations
+from msce_cli.sources.matching.region import region_cells
 from msce_cli.sources.matching.source_reader import SourceReader
 from msce_cli.sources.matching.stations import find_stations
 
@@ -17,6 +18,8 @@ def locate(transect: Transect | None, readers: list[SourceReader], limit_km: flo
         own, stations = find_stations(readers)
         lon, lat = np.array([(station.lon, station.lat) for station in stations]).T
         names = [station.name for station in stations]
+    elif transect.region:
+        lon, lat = region_cells(transect.region, readers)
     elif transect.points:
         lon, lat = np.array([(point.lon, point.lat) for point in transect.points]).T
         names = [point.name or "" for point in transect.points]
@@ -30,6 +33,5 @@ def locate(transect: Transect | None, readers: list[SourceReader], limit_km: flo
     sites = dict.fromkeys((reader.name for reader in readers), Locations(lon, lat, limit_km, names))
     if own is not None:
         # A station's gap must not be filled from its neighbour: the two would seem perfectly dependent.
-        apart = geo.distance_matrix(lon, lat) + np.diag(np.full(len(lon), np.inf))
-        sites[own.name] = Locations(lon, lat, np.minimum(limit_km, apart.min(axis=1) / 2), names)
+        sites[own.name] = Locations(lon, lat, np.minimum(limit_km, geo.spacing_km(lon, lat) / 2), names)
     return sites

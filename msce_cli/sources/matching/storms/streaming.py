@@ -27,6 +27,7 @@ SAMPLE_VALUES, FEWEST_SAMPLE_TICKS = 6_000_000, 400
 SEPARATIONS_PER_STRETCH, MOST_STRETCHES = 200, 64
 # Storms come about once in this many separations.
 USUAL_SPACING = 2.5
+BYTES_PER_VALUE = 80
 
 
 def sample_storms(
@@ -38,7 +39,7 @@ def sample_storms(
     series = len(labels.quantities) * len(labels.sites)
     if not len(ticks):
         return ticks, {}, 0
-    check_size(int(len(ticks) / max(1, USUAL_SPACING * separation / clock.step)), series)
+    check_size(int(len(ticks) / max(1, USUAL_SPACING * separation / clock.step)), series, BYTES_PER_VALUE)
     jit.compile_kernels()
     if len(ticks) * series <= VALUES_IN_MEMORY:
         whole = source.read(ticks, notes := Notes())

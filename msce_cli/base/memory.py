@@ -1,0 +1,37 @@
+"""Refusing at once what would run out of memory later."""
+
+import contextlib
+import os
+import re
+from pathlib import Path
+
+from msce_cli.base.errors import TooLargeError
+
+FEWER_LOCATIONS = "Use fewer locations: in a region, raise transect.region.every."
+CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def allowed() -> float:
+    """Bytes: the least of the machine's memory, a container's limit, Slurm's allocation and `ulimit -v`."""
+    sizes = [float("inf")]
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for path in CONTAINER_LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            sizes.append(int(Path(path).read_text()))
+    with contextlib.suppress(OSError):
+        sizes += map(int, re.findall(r"Max address space\s+(\d+)", Path("/proc/self/limits").read_text()))
+    with contextlib.suppress(KeyError, ValueError):
+        sizes.append(2**20 * int(os.environ["SLURM_MEM_PER_NODE"]))
+    with contextlib.suppress(KeyError, ValueError):
+        sizes.append(2**20 * int(os.environ["SLURM_MEM_PER_CPU"]) * int(os.environ["SLURM_CPUS_ON_NODE"]))
+    # To Slurm, 0 is all of the node.
+    return min(size for size in sizes if size > 0)
+
+
+def require(size: float, what: str, other_remedy: str = "") -> None:
+    if size > (limit := allowed()):
+        raise TooLargeError(
+            f"{what} would need about {size / 1e9:.1f} GB of memory, and {limit / 1e9:.1f} GB are allowed here. "
+            f"{FEWER_LOCATIONS} Or ask for more memory{other_remedy}."
+        )

@@ -1,0 +1,116 @@
+"""The maps: of the locations, the return levels, chi and the conditional answer."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from msce_cli.artefacts.datasets import arrangement_of, quantity_names, units_of
+from msce_cli.base.arrays import Array
+from msce_cli.base.text import file_name_part
+from msce_cli.report.figures.chart import Chart
+from msce_cli.report.figures.plates import Plate
+from msce_cli.report.figures.style import INK, Material, literal, with_units
+
+VALUES, CHANCES = "viridis", "YlOrRd"
+MOST_PERIODS, STORMS = 3, 4
+ALONE, BESIDE_ANOTHER = 3.9, 3.3
+
+
+def locations(material: Material) -> Figure:
+    chart = Chart(material.validation)
+    figure, (axes,), bar = chart.panels(1, 1, 5.2)
+    bar.set_axis_off()
+    bar.text(0.5, 0, f"The square marks the condition, {literal(material.study.condition_label, 50)}", ha="center")
+    axes.plot(chart.lon, chart.lat, "o", color=INK, markersize=np.clip(30 / len(chart.lon) ** 0.5, 0.4, 5), mew=0)
+    chart.mark_condition(axes)
+    if not chart.is_field:
+        chart.label(axes)
+    return figure
+
+
+def _draw(chart: Chart, shown: dict[str, Array], label: str, colours: dict[str, Any], given: bool, _: object) -> Figure:
+    """A map for each title in `shown`, on one scale. Where the condition is `given`, it is marked."""
+    columns = min(len(shown), 2)
+    figure, maps, bar = chart.panels(-(-len(shown) // columns), columns, ALONE if columns == 1 else BESIDE_ANOTHER)
+    for axes, (title, values) in zip(maps, shown.items(), strict=False):
+        drawn = chart.show(axes, values, **colours)
+        axes.set_title(title)
+        if given:
+            chart.mark_condition(axes)
+    for unused in maps[len(shown) :]:
+        unused.remove()
+    figure.colorbar(drawn, cax=bar, orientation="horizontal", label=label)
+    return figure
+
+
+def _scale(values: Array) -> dict[str, Any]:
+    return {"cmap": VALUES, "vmin": np.nanmin(values), "vmax": np.nanmax(values)}
+
+
+def _name(kind: str, quantity: int, name: str) -> str:
+    """The number keeps apart names that differ only in case."""
+    return f"map_{kind}_{quantity}_{file_name_part(name)}"
+
+
+def of_the_fit(material: Material) -> Iterator[Plate]:
+    """A transect has its profiles instead."""
+    validation, marginal = material.validation, material.marginal
+    if arrangement_of(validation) == "transect":
+        return
+    chart = Chart(validation)
+    for quantity, name in enumerate(material.names):
+        for period in marginal["period"].values[-MOST_PERIODS:] if marginal is not None else ():
+            assert marginal is not None
+            level = marginal["return_level"].values[quantity, :, marginal["period"].values.tolist().index(period), 1]
+            if np.isfinite(level).any():
+                shown = {f"{literal(name)}: the {period:g}-year level": level}
+                draw = partial(_draw, chart, shown, material.with_units(quantity), _scale(level), False)
+                file_name = _name(f"level_{period:g}".replace(".", "_").replace("+", ""), quantity, name)
+                yield Plate(file_name, f"{name}, {period:g}-year level", "The median estimate.", draw, section="levels")
+        observed, modelled = (validation[each].values[quantity, :, -1] for each in ("empirical_chi", "modelled_chi"))
+        if np.isfinite(modelled).any():
+            level, shown = validation["level"].values[-1], {"Observed": observed, "Modelled": modelled}
+            colours = {"cmap": CHANCES, "vmin": 0, "vmax": 1}
+            yield Plate(
+                _name("chi", quantity, name),
+                f"Joint exceedance (chi) of {name}",
+                f"The chance of exceeding the {level:g} quantile when the condition, at the square, does. The two "
+                f"should look alike; the observed one rests on {validation['chi_events'].values[-1]} events.",
+                partial(_draw, chart, shown, f"Chi of {literal(name)} at {level:g}", colours, True),
+                section="verdict",
+            )
+
+
+def of_the_answer(simulated: xr.Dataset) -> Iterator[Plate]:
+    if arrangement_of(simulated) == "transect":
+        return
+    chart = Chart(simulated)
+    for quantity, (name, units) in enumerate(zip(quantity_names(simulated), units_of(simulated), strict=True)):
+        label, own = with_units(name, units), simulated.isel(quantity=quantity)
+        median, high = own["value_quantile"].values[:, 2], own["value_95"].values
+        if np.isnan(median).all():
+            continue
+        scale = _scale(np.append(median, high))
+        maps = [
+            ("median", "the median", "Half of the simulated storms are worse than this.", median, label, scale),
+            ("95", "the 95% value", "At each site, one simulated storm in twenty is worse.", high, label, scale),
+        ]
+        if "limit" in own and np.isfinite(chance := 100 * own["exceedance_probability"].values).any():
+            colours = {"cmap": CHANCES, "vmin": 0, "vmax": max(np.nanmax(chance), 0.1)}
+            reading = "The square marks the condition."
+            maps.append(("chance", "the chance of exceeding its limit", reading, chance, "Chance (%)", colours))
+        for kind, words, reading, values, bar, colours in maps:
+            draw = partial(_draw, chart, {f"{literal(name)}: {words}": values}, bar, colours, True)
+            yield Plate(_name(kind, quantity, name), f"{name}: {words}", reading, draw, section="answer")
+        storms = {f"Simulated storm {number + 1}": each for number, each in enumerate(own["value"].values[:STORMS])}
+        yield Plate(
+            _name("storms", quantity, name),
+            f"{name} in some simulated storms",
+            "The first of the simulated fields. No single storm looks like the median.",
+            partial(_draw, chart, storms, label, _scale(np.array(list(storms.values()))), True),
+            section="storms",
+        )
