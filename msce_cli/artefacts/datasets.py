@@ -47,7 +47,7 @@ def quantity_names(dataset: xr.Dataset) -> list[str]:
 
 def labels_of(dataset: xr.Dataset) -> Labels:
     sites = dataset["name"].values if "name" in dataset.variables else [""] * dataset.sizes["location"]
-    return Labels(quantity_names(dataset), [str(name) for name in sites])
+    return Labels(quantity_names(dataset), [str(name) for name in sites], dataset["lon"].values, dataset["lat"].values)
 
 
 def arrangement_of(dataset: xr.Dataset) -> Arrangement:

@@ -17,7 +17,7 @@ def wrap_longitude(lon: ArrayLike) -> Array:
 def wrap_direction(degrees: ArrayLike) -> Array:
     """Into [0, 360)."""
     wrapped = np.array(degrees, dtype=float)
-    outside = (wrapped < 0) | (wrapped >= 360)
+    outside = np.signbit(wrapped) | (wrapped >= 360)
     # The remainder of a tiny negative number rounds to 360, hence twice.
     wrapped[outside] = wrapped[outside] % 360 % 360
     return wrapped

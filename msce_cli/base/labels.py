@@ -1,17 +1,24 @@
 """What a study's quantities and locations are called, in messages and in a config."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from msce_cli.base import geo
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError, listing, suggestion
+
+# A name, a number, or the lon and lat that it is nearest to.
+Location = int | str | dict[str, float]
+FARTHEST_KM = 100
 
 
 @dataclass(frozen=True)
 class Labels:
     quantities: list[str]
     sites: list[str]  # one per location; empty where it has no name
+    lon: Array = field(compare=False)
+    lat: Array = field(compare=False)
 
     def site(self, location: int) -> str:
         return self.sites[location] or f"location {location}"
@@ -36,8 +43,10 @@ class Labels:
             raise MsceError(f"{key}: there is no quantity '{name}'. {suggestion(name, self.quantities)}")
         return self.quantities.index(name)
 
-    def find_site(self, key: str, given: int | str) -> int:
+    def find_site(self, key: str, given: Location) -> int:
         """A location that matches a name is that one; otherwise a whole number is its index."""
+        if isinstance(given, dict):
+            return self._nearest(key, given["lon"], given["lat"])
         text = str(given)
         if self.sites.count(text) > 1:
             numbers = listing(at for at, name in enumerate(self.sites) if name == text)
@@ -55,7 +64,16 @@ class Labels:
             remedy = f"{suggestion(text, filter(None, self.sites))} Or give a number from 0 to {len(self.sites) - 1}."
         raise MsceError(f"{key}: there is no location {text}. {remedy}")
 
-    def find_series(self, key: str, quantity: str | None, location: int | str) -> tuple[int, int]:
+    def _nearest(self, key: str, lon: float, lat: float) -> int:
+        km = geo.distances_from(0, np.append(lon, self.lon), np.append(lat, self.lat))[1:]
+        if km[at := int(km.argmin())] > FARTHEST_KM:
+            raise MsceError(
+                f"{key}: no location lies within {FARTHEST_KM} km of it. The nearest is {self.site(at)} "
+                f"(lon {self.lon[at]:.2f}, lat {self.lat[at]:.2f}), {km[at]:.0f} km away."
+            )
+        return at
+
+    def find_series(self, key: str, quantity: str | None, location: Location) -> tuple[int, int]:
         """Without a quantity, the first."""
         place = 0 if quantity is None else self.find_quantity(f"{key}.quantity", quantity)
         return place, self.find_site(f"{key}.location", location)

@@ -1,6 +1,7 @@
-"""Refusing at once what would run out of memory later."""
+"""How much memory there is, so that what would run out of it later is refused at once."""
 
 import contextlib
+import ctypes
 import os
 import re
 from pathlib import Path
@@ -35,3 +36,12 @@ def require(size: float, what: str, other_remedy: str = "") -> None:
             f"{what} would need about {size / 1e9:.1f} GB of memory, and {limit / 1e9:.1f} GB are allowed here. "
             f"{FEWER_LOCATIONS} Or ask for more memory{other_remedy}."
         )
+
+
+def reuse_freed() -> None:
+    """Tell glibc to keep freed arrays' pages. Fetching them anew takes a quarter of the time of a streamed read."""
+    trim_threshold, mmap_threshold = -1, -3
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(trim_threshold, 128 * 2**20)
+        mallopt(mmap_threshold, 32 * 2**20)

@@ -20,7 +20,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
-from msce_cli.base import console
+from msce_cli.base import console, memory
 from msce_cli.base.errors import MsceError, StoppedError
 
 Item = TypeVar("Item")
@@ -158,6 +158,7 @@ def _start_worker(parcel: _Parcel | bytes, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
     _job = pickle.loads(parcel) if isinstance(parcel, bytes) else parcel.job
+    memory.reuse_freed()
     one_blas_thread()
 
 

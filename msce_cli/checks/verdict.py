@@ -27,6 +27,7 @@ POOR_DIVERGENT, NOTABLE_DIVERGENT = 0.02, 0.0025
 # With fewer exceedances, a higher threshold would lose more to noise than it gains.
 SPARE_EXCEEDANCES = 200
 MANY_PER_STORM = 3
+SERIES_PER_STRAY = 50
 
 Grade = Literal["good", "caution", "bad"]
 FIT_WORDS = {"bad": "poor", "caution": "imperfect", "good": "adequate"}
@@ -209,9 +210,15 @@ class Verdict:
         observed, modelled = self._validation["tail_observed"].values, self._validation["tail_modelled"].values
         outside = ((observed < modelled[..., 1]) | (observed > modelled[..., 2])).sum(axis=-1)
         off = outside > NOTABLE_SHARE * np.isfinite(observed).sum(axis=-1)
-        if not off.any():
+        checked = int(np.isfinite(observed).any(axis=-1).sum())
+        # Among many series, a few leave the band by chance.
+        if off.sum() <= checked // SERIES_PER_STRAY:
+            text = (
+                f"The largest values of {checked - off.sum()} of the {checked} series checked lie mostly within "
+                "the marginal model's band."
+            )
             return Finding(
-                "good", "Margins", "Every series' largest values lie mostly within the marginal model's band."
+                "good", "Margins", text + f" The others are {self._study.labels.marked(off)}." * bool(off.any())
             )
         text = f"The largest values leave the marginal model's band for {self._study.labels.marked(off)}."
         return Finding(

@@ -62,10 +62,15 @@ def _whole(given: Any) -> Any:
     return int(value) if value.is_integer() else given
 
 
-def _name_or_number(given: Any) -> int | str:
-    """Which of the two it is shows only beside the study's names. A plain number is recorded as one."""
+def _location(given: Any) -> int | str | dict[str, float]:
+    """Whether it is a name or a number shows only beside the study's names. A plain number is recorded as one."""
+    if isinstance(given, dict) and given.keys() == {"lon", "lat"}:
+        position = {key: number(given[key]) for key in ("lon", "lat")}
+        if abs(position["lon"]) > 360 or abs(position["lat"]) > 90:
+            raise ValueError("give lon and lat in degrees")
+        return position
     if isinstance(given, list | dict) or given == "":
-        raise ValueError("give a location's name or number")
+        raise ValueError("give a location's name or number, or its {lon, lat}")
     text = str(given)
     return int(text) if text.isdecimal() and len(text) < 10 and str(int(text)) == text else text
 
@@ -128,7 +133,7 @@ def _one_or_two(given: Any) -> Any:
 
 
 Whole = Annotated[int, BeforeValidator(_whole)]
-Location = Annotated[Any, PlainValidator(_name_or_number)]
+Location = Annotated[Any, PlainValidator(_location)]
 Positive = Annotated[float, Field(gt=0)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
 UpperProbability = Annotated[float, Field(gt=0.5, lt=1)]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +43,11 @@ class Pareto(NamedTuple):
     threshold: float
 
 
+def _standard_excess(log_chance: float, shape: float) -> float:
+    """`pareto.excess_at` for plain numbers, which NumPy is slow with."""
+    return math.expm1(-shape * log_chance) / shape if abs(shape) > 1e-12 else -log_chance
+
+
 class BinDistribution:
     """Empirical up to the threshold, generalised Pareto above it.
 
@@ -50,32 +56,36 @@ class BinDistribution:
     """
 
     def __init__(self, body: Array, own: Array, events: int, tail: Pareto, own_share: bool) -> None:
-        """A thin bin's `body` is the pooled data. With `own_share`, its `own` values still set the tail's weight."""
-        (shape, scale, threshold), largest = tail, own.max(initial=-np.inf)
-        values, ties = np.unique(body, return_counts=True)
-        below = values < threshold
+        """A thin bin's `body` is the pooled data. With `own_share`, its `own` values still set the tail's weight.
+
+        Both ascend.
+        """
+        (shape, scale, threshold), largest = tail, float(own[-1]) if len(own) else -math.inf
+        below, through = int(body.searchsorted(threshold)), int(body.searchsorted(threshold, "right"))
         # Ties with the threshold count half, as mid-ranks do, so F is continuous there.
-        weight = (ties * (1 + np.sign(values - threshold))).sum() / 2 / len(body)
-        weight = np.clip(weight, 0.25 / len(body), 1 - 0.25 / len(body))
-        survivals = 1 - (np.cumsum(ties) - ties / 2)[below] / len(body)
+        weight = min(max(len(body) - (below + through) / 2, 0.25), len(body) - 0.25) / len(body)
+        self._values = np.concatenate([body[:below], [threshold]])
+        edges = np.concatenate([[0], np.flatnonzero(self._values[1:] != self._values[:-1]) + 1])
+        self._values, survivals = self._values[edges], 1 - (edges[1:] + edges[:-1]) / (2 * len(body))
         if own_share and len(own) < len(body):
             # The pooled share counts as one event, which keeps the weight from 0 and 1.
             pooled, weight = weight, ((own > threshold).sum() + weight) / (len(own) + 1)
             survivals = 1 - (1 - survivals) * (1 - weight) / (1 - pooled)
         self._log_weight = math.log(weight)
-        self._values = np.append(values[below], threshold)
-        self._survivals = np.append(survivals, weight)
+        self._survivals = np.concatenate([survivals, [weight]])
         self.shape, self.scale, self.threshold, self.smallest = shape, scale, threshold, self._values[0]
 
         self._log_knee = min(-math.log(events), self._log_weight)
-        self._knee = threshold + float(pareto.excess_at(self._log_knee - self._log_weight, shape, scale))
+        self._knee = threshold + scale * _standard_excess(self._log_knee - self._log_weight, shape)
         fitted = scale + shape * (self._knee - threshold)
-        needed = (largest - self._knee) / float(pareto.excess_at(-math.log(RAREST * events) - self._log_knee, shape, 1))
+        needed = (largest - self._knee) / _standard_excess(-math.log(RAREST * events) - self._log_knee, shape)
         self.widened = needed > fitted
         self._outer_scale = max(needed, fitted)
 
     def log_survival(self, values: Array) -> Array:
         body = np.log(np.interp(values, self._values, self._survivals))
+        if not (values > self.threshold).any():
+            return body
         inner = pareto.log_survival(np.maximum(values - self.threshold, 0), self.shape, self.scale)
         outer = pareto.log_survival(np.maximum(values - self._knee, 0), self.shape, self._outer_scale)
         tail = np.where(values > self._knee, self._log_knee + outer, self._log_weight + inner)
@@ -83,10 +93,14 @@ class BinDistribution:
 
     def value_at(self, log_survival: Array) -> Array:
         """The inverse, which stops at the smallest observation."""
-        body = np.interp(-np.exp(log_survival), -self._survivals, self._values)
-        inner = self.threshold + pareto.excess_at(log_survival - self._log_weight, self.shape, self.scale)
-        outer = self._knee + pareto.excess_at(log_survival - self._log_knee, self.shape, self._outer_scale)
-        return np.select([log_survival < self._log_knee, log_survival < self._log_weight], [outer, inner], body)
+        values = self.threshold + pareto.excess_at(log_survival - self._log_weight, self.shape, self.scale)
+        body, outer = log_survival >= self._log_weight, log_survival < self._log_knee
+        values[body] = np.interp(-np.exp(log_survival[body]), -self._survivals, self._values)
+        if outer.any():
+            values[outer] = self._knee + pareto.excess_at(
+                log_survival[outer] - self._log_knee, self.shape, self._outer_scale
+            )
+        return values
 
     def density(self, value: float) -> float:
         if value < self.threshold:
@@ -102,17 +116,20 @@ class Margin:
     """From a series and its bootstrap fits, whose medians it uses."""
 
     def __init__(self, series: Series, bootstrap: Tails, own_shares: bool = True) -> None:
-        self.values, self.bins = values, bins = series.values, series.bins
+        self.values, self.bins, self._bootstrap, self._own_shares = series.values, series.bins, bootstrap, own_shares
         # Of the whole record's events, those that the series missed included.
-        self.counts = np.bincount(bins, minlength=series.bin_count) * series.exposure
-        middle_shape = float(np.median(bootstrap.shape))
-        scale, threshold = np.median(bootstrap.scale, axis=0), np.median(bootstrap.threshold, axis=0)
-        medians = zip(scale.tolist(), threshold.tolist(), strict=True)
-        self.parts = []
+        self.counts = np.bincount(self.bins, minlength=series.bin_count) * series.exposure
+
+    @cached_property
+    def parts(self) -> list[BinDistribution]:
+        shape, order = float(np.median(self._bootstrap.shape)), np.argsort(self.values)
+        medians = np.median([self._bootstrap.scale, self._bootstrap.threshold], axis=1).T.tolist()
+        values, bins, parts = self.values[order], self.bins[order], []
         for index, parameters in enumerate(medians):
             own = values[bins == index]
             body = own if len(own) >= FEWEST_BIN_EVENTS else values
-            self.parts.append(BinDistribution(body, own, len(values), Pareto(middle_shape, *parameters), own_shares))
+            parts.append(BinDistribution(body, own, len(values), Pareto(shape, *parameters), self._own_shares))
+        return parts
 
     def to_laplace(self, values: Array, bins: Array) -> Array:
         return laplace_from_log_survival(self._by_bin(BinDistribution.log_survival, values, bins))
@@ -141,7 +158,7 @@ class Margin:
 
     def _by_bin(self, method: Callable[[BinDistribution, Array], Array], inputs: Array, bins: Array) -> Array:
         outputs = np.empty(inputs.shape)
-        for index in np.unique(bins):
+        for index in np.flatnonzero(np.bincount(bins)):
             members = bins == index
             outputs[members] = method(self.parts[index], inputs[members])
         return outputs

@@ -57,11 +57,10 @@ def _chain(
     excess: Array, bins: Array, bin_count: int, first_shape: float, draws: int, rng: np.random.Generator
 ) -> Array:
     order, counts = np.lexsort((excess, bins)), np.bincount(bins, minlength=bin_count)
-    shape, largest = float(np.clip(first_shape, -0.4, 0.4)), np.zeros(bin_count)
-    np.maximum.at(largest, bins, excess)
+    starts, shape = np.append(0, np.cumsum(counts)), min(max(first_shape, -0.4), 0.4)
+    largest = np.where(counts > 0, excess[order][starts[1:] - 1], 0)
     means = (np.bincount(bins, excess, bin_count) + 5 * excess.mean()) / (counts + 5)
     log_scale = np.log(np.maximum(means * (1 - shape), -1.05 * shape * largest))
     size = (BURN_IN + THIN * draws, bin_count + SHARED_MOVES)
     normals, log_uniforms = rng.standard_normal(size), -rng.standard_exponential(size)
-    starts = np.append(0, np.cumsum(counts))
     return sweep(excess[order], starts, shape, log_scale, SHAPE_LIMIT, normals, log_uniforms)[BURN_IN::THIN]

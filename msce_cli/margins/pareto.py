@@ -16,6 +16,8 @@ SHAPE_LIMIT = 0.5
 
 def nonzero(shape: Any, least: float = 1e-12) -> Any:
     """Spares every formula its limit at zero."""
+    if isinstance(shape, float):
+        return least if abs(shape) < least else shape
     return np.where(np.abs(shape) < least, least, shape)
 
 

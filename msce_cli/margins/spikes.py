@@ -14,11 +14,14 @@ SUDDEN, NEIGHBOUR_SECONDS = 3.0, 3 * 3600
 
 def spikes(values: Array, seconds: Array | None) -> Array:
     """Their places in one series, the largest first."""
+    values = np.ascontiguousarray(values)
     seen = np.flatnonzero(np.isfinite(values))
     if len(seen) < FEWEST_VALUES:
         return seen[:0]
-    top = seen[np.argsort(-values[seen], kind="stable")[: MOST_SPIKES + 1]]
-    heights = values[top] - np.median(values[seen])
+    ascending = np.sort(values[seen])
+    top = np.flatnonzero(values >= ascending[-MOST_SPIKES - 1])
+    top = top[np.argsort(-values[top], kind="stable")[: MOST_SPIKES + 1]]
+    heights = values[top] - (ascending[len(seen) // 2] + ascending[(len(seen) - 1) // 2]) / 2
     count = np.flatnonzero((heights[:-1] > APART * heights[1:]) & (heights[1:] > 0)).max(initial=-1) + 1
     suspect = np.arange(MOST_SPIKES) < count
     if seconds is not None:

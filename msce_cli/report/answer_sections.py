@@ -69,9 +69,9 @@ def conditional(simulated: xr.Dataset, pictures: list[Picture]) -> Answer:
         quantiles = own["value_quantile"].values
         order = by_distance[np.isfinite(quantiles[by_distance, 2])]
         if len(others := order[order != by_distance[0]]):
-            ends = dict.fromkeys(others[[quantiles[others, 2].argmax(), quantiles[others, 2].argmin()]])
+            ends = dict.fromkeys(others[[quantiles[others, 2].argmin(), quantiles[others, 2].argmax()]])
             words = (f"{_size(quantiles[at, 2], units)} at {sites[at]}" for at in ends)
-            in_short.append(f"The median of {name} is {'from ' * (len(ends) > 1)}{' to '.join(words)}.")
+            in_short.append(f"The median of {name} {'ranges from' if len(ends) > 1 else 'is'} {' to '.join(words)}.")
         if len(order):
             tables += _conditional_table(own, sites, order, name, units)
     if "limit" in simulated:
@@ -115,11 +115,9 @@ def risk(found: xr.Dataset, pictures: list[Picture]) -> Answer:
         own = found.sel(count=least)
         rate, lifetime = own["rate"].values, f"{found.attrs['lifetime_years']:g} years"
         often = f"{with_interval(rate)} times a year"
-        if 0 < rate[0] < 1:
+        if 0 < rate[0] < 0.5:
             often = f"once in {with_interval(risk_tables.return_periods(rate))} years"
-            often += (
-                f", a chance of {own['lifetime_probability'].values[0]:.{0 if rate[0] > 0.001 else 2}%} in {lifetime}"
-            )
+            often += f", a chance of {percent(own['lifetime_probability'].values)} in {lifetime}"
         in_short.append(f"At least {counted(least, 'site')}: {often}.")
     header, *rows = risk_tables.rows(found)
     body = [tag("p", question), table(header, rows), tag("p", RISK_COLUMNS, class_="note"), *_notes(found)]

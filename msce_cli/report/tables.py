@@ -46,6 +46,8 @@ def with_interval(summary: Array, digits: int = 2) -> str:
 
 def percent(chance: Array) -> str:
     """With its interval."""
+    if chance[1] >= 0.9995:
+        return "over 99.9%"
     ends = "{:.2%} to {:.2%}" if chance[2] < 0.01 else "{:.1%} to {:.1%}"
     return f"{chance[0]:.{2 if 0 < chance[0] < 0.001 else 1}%} ({ends.format(*chance[1:])})"
 

@@ -29,8 +29,8 @@ fit:
   method: stagewise
   condition: {quantity: Hs, location: Guillemot}
 
-simulate:                       # given a ten-year wave at the condition, how bad is the same storm elsewhere?
-  above: {return_period_years: 10}
+simulate:                       # given a one-year wave at the condition, how bad is the same storm elsewhere?
+  above: {return_period_years: 1}
   limits:
     Hs: {return_period_years: 1}  # or metres, or by site: {default: 12, sites: {Auk: 11}}
 

@@ -1,4 +1,4 @@
-# Given a ten-year wave at one place, what does the same storm do to the whole sea? A study of synthetic data.
+# Given a one-year wave at one place, what does the same storm do to the whole sea? A study of synthetic data.
 # Run it with `msce run`. Paths are relative to this file.
 output: results
 
@@ -20,9 +20,9 @@ marginal:
 
 fit:
   method: stagewise             # its work is linear in the cells
-  condition: {quantity: Hs, location: 225}   # cells count row by row; `msce inspect` and simulated.csv give positions
+  condition: {quantity: Hs, location: {lon: -10, lat: 58.6}}   # the nearest cell
 
 simulate:
-  above: {return_period_years: 10}
+  above: {return_period_years: 1}
   limits:
-    Hs: {return_period_years: 1}
+    Hs: 11                      # metres; or {return_period_years: 1}, or by site

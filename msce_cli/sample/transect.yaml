@@ -24,7 +24,7 @@ register:
   # max_offset_minutes: 90
 
 marginal:
-  direction_bins: 4             # or a list of edges in degrees
+  direction_bins: [135, 255]    # edges in degrees, here around the prevailing sector; or a count of equal sectors
   season_bins: 2
   # threshold: [0.7, 0.9]       # each bootstrap draws its own from this range
   # bootstraps: 100
@@ -32,7 +32,7 @@ marginal:
 
 fit:
   condition: {quantity: StlWnd, location: 0}
-  threshold: 0.75               # the model holds where the condition is above this quantile
+  threshold: 0.9                # the model holds above this quantile; lower down, daily passes see no cyclone
   nodes: 4                      # of the profiles along the distance from the condition
   # method: joint               # the paper's; stagewise takes seconds, and takes gaps
   # colocated: false            # true also models the other quantities at the condition's location

@@ -28,7 +28,7 @@ def run(stage: StageRun) -> None:
     readers = _readers(stage.config)
     sites = locate(stage.settings.transect, readers, settings.max_distance_km)
     locations = sites[readers[0].name]
-    labels = Labels(names, locations.names)
+    labels = Labels(names, locations.names, locations.lon, locations.lat)
     # A mistyped series is refused here, before the long reading.
     exclusions = Exclusions(settings.exclude, labels)
     peak_series = sampling.peak_series(settings, labels) if settings.sampling == "peaks" else None

@@ -21,8 +21,8 @@ LEAST_MARGIN_DEGREES = 0.6
 # A map's width over its height.
 NARROWEST, WIDEST = 0.8, 1.6
 PIXELS = 420
-# A cell colours the pixels within this many of its spacings. Cells are seldom square.
-CELL_REACH = 1.25
+# A cell colours the pixels within this share of its diagonal.
+CELL_REACH = 0.55
 LABEL_POINTS = 7.5
 
 
@@ -118,8 +118,12 @@ class Chart:
         """Each pixel's nearest cell, and whether that covers it. So any grid or mesh can be drawn."""
         middles = (np.arange(PIXELS) + 0.5) / PIXELS
         lon, lat = np.meshgrid(*(ends[0] + np.ptp(ends) * middles for ends in (self._across, self._up)))
-        km, cell = geo.nearest(geo.unit_vectors(self.lon, self.lat), geo.unit_vectors(lon.ravel(), lat.ravel()))
-        reach = CELL_REACH * np.maximum(geo.spacing_km(self.lon, self.lat), np.ptp(self._up) * 111 / PIXELS)
+        points = geo.unit_vectors(self.lon, self.lat)
+        km, cell = geo.nearest(points, geo.unit_vectors(lon.ravel(), lat.ravel()))
+        (short, neighbour), long = geo.nearest(points, points, 2), geo.nearest(points, points, 4)[0]
+        # A cell alone in a bay is no larger than its nearest neighbour.
+        diagonal = np.maximum(np.hypot(short, long), np.ptp(self._up) * 222 / PIXELS)
+        reach = CELL_REACH * np.minimum(diagonal, np.minimum(diagonal[neighbour], diagonal[neighbour[neighbour]]))
         return cell.reshape(lon.shape), (km <= reach[cell]).reshape(lon.shape)
 
     @cached_property

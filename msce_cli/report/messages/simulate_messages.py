@@ -26,9 +26,14 @@ def inherited_faults(posterior: xr.Dataset, validation: xr.Dataset | None, resid
             f"report.html judges other residuals than these ({residuals}). Run `msce validate` with the same settings."
         )
     elif doubts := [
-        f"\n  {each['text']}" for each in recorded(validation.attrs, "findings", []) if each["grade"] != "good"
+        f"\n  {each['text']}" for each in recorded(validation.attrs, "findings", []) if _bears_on_answers(each)
     ]:
         yield f"these results inherit the faults that report.html describes:{''.join(doubts)}"
+
+
+def _bears_on_answers(finding: dict[str, str]) -> bool:
+    """The intervals resample whole storms, so that finding is of the posterior alone."""
+    return finding["grade"] != "good" and finding["topic"] != "Storms"
 
 
 def uncounted_limits(study: Study, settings: Simulate, left_out: Array) -> Iterator[str]:

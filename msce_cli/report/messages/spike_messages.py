@@ -8,7 +8,7 @@ import yaml
 from msce_cli.base.arrays import Array, marked
 from msce_cli.base.labels import Labels
 from msce_cli.base.text import readable_units
-from msce_cli.margins.spikes import spikes
+from msce_cli.margins.spikes import NEIGHBOUR_SECONDS, spikes
 
 MOST_SHOWN = 8
 
@@ -16,7 +16,8 @@ MOST_SHOWN = 8
 def warnings(labels: Labels, values: Array, seconds: Array | None, units: list[str], sampling: str) -> Iterator[str]:
     """`values` is (event, quantity, location). A file written by hand has no `sampling`, nor a config to mend it."""
     from_sources = sampling != "None"
-    found = [(at, event) for at in marked(np.isfinite(values).any(axis=0)) for event in spikes(values[:, *at], seconds)]
+    close = seconds if seconds is not None and (np.diff(np.sort(seconds)) <= NEIGHBOUR_SECONDS).any() else None
+    found = [(at, event) for at in marked(np.isfinite(values).any(axis=0)) for event in spikes(values[:, *at], close)]
     lines = []
     for at, event in found[:MOST_SHOWN]:
         value = float(f"{values[event, *at]:g}")

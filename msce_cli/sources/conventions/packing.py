@@ -44,9 +44,8 @@ def unpack(raw: Array, attrs: Mapping[str, Any]) -> Array:
         raw, wrap = raw.astype(raw.dtype.str.replace("i", "u")), 256**raw.dtype.itemsize
 
     scale, offset = _decimal(attrs.get("scale_factor"), 1.0), _decimal(attrs.get("add_offset"), 0.0)
-    values = raw.astype(float)
-    if (scale, offset) != (1, 0):
-        values *= scale
+    values = np.multiply(raw, scale, dtype=float)
+    if offset:
         values += offset
     bounds = _valid_range(attrs, wrap)
     if np.isfinite(bounds).any():
@@ -63,7 +62,8 @@ def unpack(raw: Array, attrs: Mapping[str, Any]) -> Array:
         missing |= (judged < bounds[0] - slack) | (judged > bounds[1] + slack)
     if raw.dtype.kind == "f":
         missing |= np.abs(raw if (scale, offset) == (1, 0) else values) >= LARGEST_VALUE
-    values[missing] = np.nan
+    if missing.any():
+        values[missing] = np.nan
     return values
 
 

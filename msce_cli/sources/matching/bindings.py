@@ -104,6 +104,10 @@ class Binding:
     def clean(self, raw: dict[str, Array], rejected: Counter[str]) -> tuple[dict[str, Array], Array]:
         """Each role in standard units, directions as "from", and where all of them are valid."""
         values = {role: raw[role] if factor == 1 else raw[role] * factor for role, factor in self._factors.items()}
+        if not self._checks and all(self._plainly_valid(role, raw[role]) for role in values):
+            if "direction" in values and (self._turn or values["direction"].max() >= 360):
+                values["direction"] = wrap_direction(values["direction"] + self._turn)
+            return values, np.ones(raw[next(iter(raw))].shape, dtype=bool)
         faults = {"missing": np.zeros(raw[next(iter(raw))].shape, dtype=bool)}
         for role in values.keys() - {"direction"}:
             faults["missing"] |= np.isnan(raw[role]) | missing_codes.is_among(raw[role], self._codes[role])
@@ -130,6 +134,19 @@ class Binding:
             if check.doubtful and (count := int((np.isin(raw[check.key], check.doubtful) & valid).sum())):
                 rejected[f"kept although {check.flag.name} doubts them"] += count
         return values, valid
+
+    def _plainly_valid(self, role: str, numbers: Array) -> bool:
+        """By their range alone, which spares most of a hindcast every other test."""
+        if not numbers.size or self.variables[role].attrs.get("no_direction"):
+            return False
+        low, high, factor = numbers.min(), numbers.max(), self._factors[role]
+        if any(
+            low - abs(low) * 1e-6 <= code <= high + abs(high) * 1e-6
+            for code in self._codes.get(role, self.field.source.missing)
+        ):
+            return False
+        bound = 360.5 if role == "direction" else missing_codes.IMPOSSIBLE_MAGNITUDE
+        return bool(high * factor < bound and (low * factor > -bound if role in ("u", "v") else low >= 0))
 
     def _directions(self, raw: dict[str, Array], values: dict[str, Array], flagged: Array) -> tuple[Array, Array]:
         """NaN where there is none; and where that leaves the value unusable."""

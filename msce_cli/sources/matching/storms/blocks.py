@@ -25,7 +25,7 @@ SAME_KM = 0.01
 
 class Block(NamedTuple):
     times: Array
-    value: Array  # (quantity, tick, location), as are the next two; NaN where missing
+    value: Array  # (quantity, tick, location), as are the next two; NaN where missing, and those then void
     direction: Array  # not yet brought within 0 to 360
     km: Array
 
@@ -61,7 +61,7 @@ class BlockReader:
 
     def read(self, ticks: Array, notes: Notes) -> Block:
         shape = (len(self.labels.quantities), len(ticks), len(self.labels.sites))
-        block = Block(ticks, np.full(shape, np.nan), *(np.full(shape, fill, np.float32) for fill in (np.nan, np.inf)))
+        block = Block(ticks, np.full(shape, np.nan), np.zeros(shape, np.float32), np.full(shape, np.inf, np.float32))
         touched = np.zeros(shape[:2], dtype=bool)
         for reader in self.readers:
             directed = {each.name for each in reader.fields if reader.has_direction(each)}

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from msce_cli.base import clusters, geo, jit, time_spans, workers
-from msce_cli.base.arrays import Array, generator
+from msce_cli.base.arrays import Array, float_for, generator
 from msce_cli.base.labels import Labels
 from msce_cli.sources.matching.exclusions import Exclusions
 from msce_cli.sources.matching.locations import Locations
@@ -22,7 +22,7 @@ from msce_cli.sources.matching.storms.severity import Severity
 # A record of up to this many values is read whole, and ranked by all of them.
 VALUES_IN_MEMORY = 12_000_000
 VALUES_PER_BLOCK = 2_000_000
-SAMPLE_VALUES, FEWEST_SAMPLE_TICKS = 6_000_000, 400
+SAMPLE_VALUES, FEWEST_SAMPLE_TICKS = 3_000_000, 500
 # Stretches overlap by a few separations, which should be a small part of each.
 SEPARATIONS_PER_STRETCH, MOST_STRETCHES = 200, 64
 # Storms come about once in this many separations.
@@ -138,8 +138,10 @@ def _matches(
             at = labels.quantities.index(name)
             valid = (pieces.seen[at] > 0) & ~sparse[at]
             why = np.where(findings.nearest_km <= sites[reader.name].limit_km, Gap.INVALID, Gap.TOO_FAR).astype(np.int8)
-            value, direction, km = (np.where(valid, each[at], np.nan) for each in pieces[2:5])
-            matches[name] = Matches(value, geo.wrap_direction(direction), km, why * ~valid)
+            value, direction, km = (each[at] for each in pieces[2:5])
+            value[~valid] = direction[~valid] = km[~valid] = np.nan
+            direction = geo.wrap_direction(direction).astype(float_for(value.size), copy=False)
+            matches[name] = Matches(value, direction, km, why * ~valid)
             if sparse[at].any():
                 findings.rejected["left out as the maximum of a storm that was mostly missed"] = int(sparse[at].sum())
     return matches
