@@ -24,7 +24,7 @@ register:
   # max_offset_minutes: 90
 
 marginal:
-  direction_bins: [135, 255]    # edges in degrees, here around the prevailing sector; or a count of equal sectors
+  direction_bins: [0, 180, 270] # edges in degrees, with the rare easterlies in one sector; or a count
   season_bins: 2
   # threshold: [0.7, 0.9]       # each bootstrap draws its own from this range
   # bootstraps: 100
@@ -32,8 +32,8 @@ marginal:
 
 fit:
   condition: {quantity: StlWnd, location: 0}
-  threshold: 0.9                # the model holds above this quantile; lower down, daily passes see no cyclone
-  nodes: 4                      # of the profiles along the distance from the condition
+  threshold: 0.85               # the model holds above this quantile; lower down, daily passes see no cyclone
+  nodes: 3                      # of the profiles along the distance from the condition
   # method: joint               # the paper's; stagewise takes seconds, and takes gaps
   # colocated: false            # true also models the other quantities at the condition's location
   # sampler: adaptive           # or nuts, which is quicker

@@ -1,7 +1,9 @@
 """The commands. Each imports what it needs only when it runs, which keeps start-up quick."""
 
+import atexit
 import contextlib
 import functools
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -16,6 +18,7 @@ from msce_cli.base.errors import MsceError, StoppedError
 from msce_cli.base.version import __version__
 
 BAD_INPUT, NOT_CONVERGED, SIGNALLED = 2, 3, 128
+OBJECTS_BETWEEN_COLLECTIONS = 200_000
 BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -58,6 +61,9 @@ def main() -> None:
     """
     # Before NumPy loads, or BLAS starts a thread for every core of the node.
     os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"), HDF5_USE_FILE_LOCKING="FALSE")
+    # Imports and figures make millions of objects that stay alive, and searching them costs a fifth of a short stage.
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A batch log in a legacy encoding must not fail on a degree sign.
         with contextlib.suppress(AttributeError):

@@ -61,10 +61,8 @@ def largest_values(draws: MarginDraws, years: float, wanted: Array, rng: np.rand
     levels = low + (descending[0] - low) * np.append(np.linspace(0, 1.3, 70), np.geomspace(1.35, 6, 20))
     expected = np.maximum(years * draws.rate_above(levels[:, None]), 1e-12)
     # The expected count above a record's k-th largest value has a gamma distribution of order k.
-    drawn = [
-        np.interp(-np.log(rng.gamma(wanted, size=(REPLICATES, len(wanted)))), -np.log(counts), levels)
-        for counts in expected.T
-    ]
+    targets = -np.log(rng.gamma(wanted, size=(expected.shape[1], REPLICATES, len(wanted))))
+    drawn = [np.interp(own, heights, levels) for own, heights in zip(targets, -np.log(expected.T), strict=True)]
     return descending[wanted - 1], mean_and_interval(np.concatenate(drawn))
 
 

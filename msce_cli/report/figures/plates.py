@@ -28,8 +28,21 @@ def png(material: Any, draw: Callable[[Any], Figure]) -> bytes:
     with matplotlib.style.context(["default", RC]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         image = io.BytesIO()
-        draw(material).savefig(image, format="png", metadata={"Software": None})
+        _laid_out(draw(material)).savefig(image, format="png", metadata={"Software": None})
     return image.getvalue()
+
+
+def _laid_out(figure: Figure) -> Figure:
+    """Ticks take most of the time. So an axis without labels is hidden, and the figure is drawn once, not twice."""
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            tick = axis.majorTicks[0]
+            if not (tick.label1.get_visible() or tick.label2.get_visible() or axis.get_label_text()):
+                axis.set_visible(False)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    return figure
 
 
 def draw_all(material: Any, chosen: list[Plate]) -> list[Picture]:
