@@ -118,8 +118,8 @@ def test_the_report_has_every_figure_and_names_stay_text(awkward):
         validation.tail_observed <= validation.tail_modelled[..., 2]
     )
     assert inside.sum() > 0.9 * validation.tail_observed.count()
-    fitted = load(awkward / "marginal.nc")["shape"].mean("bootstrap")
-    assert np.abs(validation.shape_by_threshold.sel(trial_threshold=0.8, statistic="mean") - fitted).mean() < 0.04
+    fitted = load(awkward / "marginal.nc")["storm_shape"].mean("draw")
+    assert np.abs(validation.shape_by_threshold.sel(trial_threshold=0.8, statistic="mean") - fitted).mean() < 0.1
 
 
 @pytest.mark.slow

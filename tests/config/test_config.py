@@ -71,7 +71,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" 
         ("transect: {count: 3}", "either start, end and count, or points"),
         ("quantities: {a: {source: s, u: x}}", "both u and v"),
         ("- a", "must hold sections"),
-        ("transect: {start: {lon: 0, lat: 0}, end: {lon: 1, lat: 1}, count: 1e9}", "limit of 2000"),
+        ("transect: {start: {lon: 0, lat: 0}, end: {lon: 1, lat: 1}, count: 1e9}", "limit of 50000"),
         ("fit: {nodes: 100000}", "limit of 100"),
         ("fit: {draws: 1e12}", "limit of 10000000"),
         pytest.param("a: " + "[" * 5000, "limit of 20 levels", id="deep"),

@@ -16,7 +16,8 @@ def drawn(residuals, samples, draws=1, resampled=False):
     """(sample, variate), from `residuals` (event, variate) taken at alpha = beta = 0."""
     rng, sites = np.random.default_rng(0), residuals.shape[1] + 1
     values = np.column_stack([1 + rng.exponential(size=len(residuals)), residuals])[:, None]
-    record = LaplaceRecord(Labels(["A"], [""] * sites), np.zeros(sites), np.arange(sites) / 20, values, None, "")
+    lon, lat = np.zeros(sites), np.arange(sites) / 20
+    record = LaplaceRecord(Labels(["A"], [""] * sites, lon, lat), lon, lat, values, None, "")
     source = ObservedResiduals(set_up(record, Fit(method="stagewise"), 0, ""), resampled)
     return source.draw(np.arange(draws), SiteParameters(*np.zeros((4, draws, sites - 1))), samples, rng).T
 

@@ -39,7 +39,7 @@ def test_the_100_year_interval_holds_the_truth(tmp_path, name):
 def test_the_draws_follow_the_posterior_on_a_grid(shape):
     values = stats.genpareto.rvs(shape, size=400, random_state=1)
     series, rng = Series(values, np.zeros(400, int), 1), np.random.default_rng(0)
-    draws = np.concatenate([draw_tails(series, (0.8, 0.8), 0, rng).shape for _ in range(5)])
+    draws = np.concatenate([draw_tails(series, (0.8, 0.8), 0, 400, rng).shape for _ in range(5)])
     excess = values[values > np.quantile(values, 0.8)] - np.quantile(values, 0.8)
     shapes, scales = np.linspace(-0.5, 0.5, 200), np.geomspace(0.2, 5, 200)
     density = np.exp(stats.genpareto.logpdf(excess[:, None, None], shapes[:, None], scale=scales).sum(0)).sum(1)

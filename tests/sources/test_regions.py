@@ -88,7 +88,7 @@ def test_a_large_study_needs_no_matrix_says_little_and_is_compressed(tmp_path, m
     risk = load(tmp_path / "risk.nc")
     hits = (risk.value > risk.limit).sum(("quantity", "location")).values
     assert risk.conditions < 458 and risk.rate[9, 0] == pytest.approx(risk.weight.values @ (hits >= 10))
-    assert risk.rate[9, 0] == pytest.approx(risk.rate_observed[9], rel=0.3)
+    assert risk.rate[9, 0] == pytest.approx(risk.rate_observed[9].item(), rel=0.3)
     assert "km away" in msce("fit", config, *sets("fit.condition.location={lon: 0, lat: 0}"), status=2)
 
 

@@ -10,7 +10,11 @@ from msce_cli.dependence.observed import FEWEST_DISTINCT
 from msce_cli.dependence.stagewise import newton_kernel as rows
 from msce_cli.dependence.study import Study
 
-DEPARTURE_SD = 0.05
+# Of the sites' departures from the profile. The least is best on records that depend on distance alone.
+DEPARTURE_SD, WIDEST_DEPARTURE_SD = 0.05, 0.25
+# The sds that the data show, between which the penalty widens. It outruns them, since the sd that is best on average
+# would understate the sites that depart most, such as those along the storm track.
+SHOWN_SDS, FEWEST_FOR_OWN_SD = (0.045, 0.095), 12
 # A faint pull between neighbouring nodes, which settles those that no site informs.
 NODE_STIFFNESS = 1e-3
 MOST_STEPS = 60
@@ -35,9 +39,27 @@ class Estimator:
         self._stiffness = DEPARTURE_SD**-2 if self._pooling == "partial" else 0.0
 
     def point_estimate(self) -> Estimate:
+        """It also settles the departures' sd, which the resamples then keep."""
         guess = np.clip(FIRST_GUESS, *self._bounds.T)[:, None]
         start = Estimate(np.repeat(guess, self._study.variates.count, 1), np.repeat(guess, len(self._weights), 1))
-        return self._estimate(np.ones(len(self._study.data.x)), start)
+        counts = np.ones(len(self._study.data.x))
+        point = self._estimate(counts, start)
+        if self._pooling == "partial" and len(self._remote) >= FEWEST_FOR_OWN_SD:
+            sd = np.interp(self._departure_sd(point), SHOWN_SDS, (DEPARTURE_SD, WIDEST_DEPARTURE_SD))
+            if sd > DEPARTURE_SD:
+                self._stiffness = float(sd**-2)
+                point = self._estimate(counts, point)
+        return point
+
+    def _departure_sd(self, point: Estimate) -> float:
+        """MacKay's update: the alphas' squared departures, over how many of them the data determine."""
+        found = self._at_profiles(
+            np.ones(len(self._study.data.x)), point.profiles, point.sites[:2, self._study.informed]
+        )
+        own = found[[[rows.BY_ALPHA_ALPHA, rows.BY_ALPHA_BETA], [rows.BY_ALPHA_BETA, rows.BY_BETA_BETA]]]
+        determined = 1 - self._stiffness * np.linalg.inv(own.T + self._stiffness * np.eye(2))[:, 0, 0]
+        departures = found[rows.ALPHA] - point.profiles[0] @ self._weights
+        return float(np.sqrt(departures @ departures / determined.sum()))
 
     def resampled(self, start: Estimate, draw: int) -> Estimate:
         return self._estimate(self._study.resample(draw).astype(float), start)
