@@ -166,7 +166,7 @@ def transform(config: Any, if_stale: bool) -> None:
 @if_stale_option
 @click.option("--chain", type=int, metavar="K", help="Run only chain K (from 0), into its checkpoint.")
 def fit(config: Any, if_stale: bool, chain: int | None) -> None:
-    """Sample the dependence model, into posterior.nc. It resumes by itself."""
+    """Fit the dependence model, into posterior.nc. A joint fit resumes by itself."""
     run_stage("fit", config, if_stale=if_stale, chain=chain)
 
 

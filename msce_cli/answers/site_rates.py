@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msce_cli.base.arrays import Array, interval, marked
+from msce_cli.base.arrays import Array, generator, interval, marked
 from msce_cli.margins.marginal_model import At, MarginalModel, by_series
 
 # A limit that more than this share of events exceed is within the data, where the margin's own rate serves.
@@ -53,10 +53,10 @@ def _of_series(model: MarginalModel, limits: Array, as_quantile: Array, at: At) 
         if anchor < min(trial, limit):
             rate, matched = median, trial
     if rate >= TAIL_SHARE * events_a_year:
-        # The draws describe tails. Here the error is that of a count.
+        # The draws describe tails. Here the error is that of a count, and the sites share it.
         share = min(rate / events_a_year, 1)
         error = np.sqrt((1 - share) / (share * len(margin.values)) + 1 / margin.counts.sum())
-        by_draw = rate * np.exp(error * (by_draw - by_draw.mean()) / max(by_draw.std(), 1e-12))
+        by_draw = rate * np.exp(error * generator(0, "counts").standard_normal(len(by_draw)))
     bins, (lower, upper) = np.arange(len(margin.parts)), interval(by_draw)
     return {
         "rate": np.array([rate, min(lower, rate), max(upper, rate)]),

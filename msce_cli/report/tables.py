@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -31,13 +32,10 @@ def figure_text(number: float, digits: int = 2) -> str:
     """To so many significant digits, without an exponent where that is readable."""
     if not np.isfinite(number):
         return "∞" if number > 0 else "–"
-    if number and not 1e-6 <= abs(number) < 1e7:
-        return f"{number:.0e}"
-    return (
-        np.format_float_positional(number, digits, unique=False, fractional=False, trim="k").rstrip(".")
-        if number
-        else "0"
-    )
+    if not 1e-6 <= abs(number) < 1e7:
+        return f"{number:.0e}" if number else "0"
+    rounded = float(f"{number:.{digits}g}")
+    return f"{rounded:.{max(0, digits - 1 - math.floor(math.log10(abs(rounded))))}f}"
 
 
 def with_interval(summary: Array, digits: int = 2) -> str:

@@ -69,6 +69,7 @@ def test_the_catalogue_gives_the_rates_and_the_table_agrees(risk, tmp_path):
 def test_one_site_alone_gets_its_marginal_rate(risk, level, rate):
     found = risk(f"risk.limits={{A: {{sites: {{2: {level}}}}}}}")
     assert found.rate[0, 0] == pytest.approx(rate, rel=0.01) and found.weight.sum() == pytest.approx(found.rate[0, 0])
+    assert found.site_rate[0, 2, 2] > 1.02 * found.site_rate[0, 2, 1]
     assert found.rate.values[0] == pytest.approx(found.site_rate.values[0, 2], rel=0.5)
 
 
