@@ -59,6 +59,12 @@ def _notes(dataset: xr.Dataset) -> list[Html]:
     return [tag("p", line, class_="note") for line in str(dataset.attrs.get("comment", "")).splitlines()]
 
 
+def _too_low(dataset: xr.Dataset) -> list[str]:
+    """The caveats that must not be missed by one who reads no further."""
+    lines = str(dataset.attrs.get("comment", "")).splitlines()
+    return [line for line in lines if "below the true values" in line or "are too low" in line]
+
+
 def conditional(simulated: xr.Dataset, pictures: list[Picture]) -> Answer:
     sites, km, scenario = Sites(simulated), simulated["distance_km"].values, simulated.attrs["scenario"]
     names, by_distance = quantity_names(simulated), np.argsort(km, kind="stable")
@@ -81,7 +87,7 @@ def conditional(simulated: xr.Dataset, pictures: list[Picture]) -> Answer:
         tables.append(folded("How many sites exceed a limit", tag("pre", "\n".join(count_lines(simulated)))))
     shown = [figures(pictures, section) for section in ("answer", "profiles", "storms")]
     body = [tag("p", question), *tables, *_notes(simulated), *shown]
-    return Answer("answer", "The answer, site by site", question, in_short, body)
+    return Answer("answer", "The answer, site by site", question, in_short + _too_low(simulated), body)
 
 
 def _conditional_table(own: xr.Dataset, sites: Sites, order: Array, name: str, units: str) -> list[Html]:
@@ -118,6 +124,8 @@ def risk(found: xr.Dataset, pictures: list[Picture]) -> Answer:
         if 0 < rate[0] < 0.5:
             often = f"once in {with_interval(risk_tables.return_periods(rate))} years"
             often += f", a chance of {percent(own['lifetime_probability'].values)} in {lifetime}"
+        if found.attrs["beyond_data"] and (persistent := own["rate_persistent"].item()) > 1.001 * rate[0]:
+            often += f". If dependence persists at such levels, once in {figure_text(1 / persistent)} years"
         in_short.append(f"At least {counted(least, 'site')}: {often}.")
     header, *rows = risk_tables.rows(found)
     body = [tag("p", question), table(header, rows), tag("p", RISK_COLUMNS, class_="note"), *_notes(found)]
@@ -131,7 +139,7 @@ def risk(found: xr.Dataset, pictures: list[Picture]) -> Answer:
         if len(order := np.flatnonzero(np.isfinite(limits))):
             own_table = _by_site(name, ["Site", "Limit", "Storms a year that exceed it"], order, row, "risk.nc")
             body.append(folded(f"Each site's limit of {name}, and its own rate", *own_table[1:]))
-    return Answer("risk", "The risk", question, in_short, body)
+    return Answer("risk", "The risk", question, in_short + _too_low(found), body)
 
 
 def levels(marginal: xr.Dataset, pictures: list[Picture]) -> Answer:
@@ -147,8 +155,13 @@ def levels(marginal: xr.Dataset, pictures: list[Picture]) -> Answer:
         if len(order := np.argsort(-own[:, -1, 0], kind="stable")[: np.isfinite(own[:, -1, 0]).sum()]):
             worst = f"{with_interval(own[order[0], -1], 3)} {units}".strip()
             in_short.append(f"The {periods[-1]:g}-year level of {name} is highest at {sites[order[0]]}: {worst}.")
+            order = np.sort(order) if len(order) <= MOST_ROWS else order
             header = ["Site", *(f"{period:g} years" for period in periods)]
             body += _by_site(f"{name} ({units})" if units else name, header, order, row, "marginal.nc")
     return Answer(
-        "levels", "Return levels", question, in_short, [*body, *_notes(marginal), figures(pictures, "levels")]
+        "levels",
+        "Return levels",
+        question,
+        in_short + _too_low(marginal),
+        [*body, *_notes(marginal), figures(pictures, "levels")],
     )

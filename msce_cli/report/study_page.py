@@ -69,8 +69,8 @@ def _summary(study: Study, answers: list[answer_sections.Answer]) -> Html:
     grade, headline = "caution", UNCHECKED
     if "validate" in study.artefacts:
         grade, headline = verdict.worst(study.findings), study.artefacts["validate"].attrs["verdict"]
-        if doubts := [each.topic.lower() for each in study.findings if each.grade != "good"]:
-            headline += f" Read the findings on {in_words(doubts)}."
+        if doubts := [f"“{each.topic}”" for each in study.findings if each.grade != "good"]:
+            headline += f" But read {in_words(doubts)} below."
     return tag("section", *parts, tag("p", headline, class_=f"headline {grade}"), id="summary")
 
 

@@ -61,6 +61,7 @@ def run(stage: StageRun) -> None:
         "lifetime_years": settings.lifetime_years,
         "conditions": len(plan.conditions),
     }
+    dataset.attrs["beyond_data"] = int(risk_messages.beyond_data(record, limits))
     dataset.attrs["comment"] = "\n".join(risk_messages.caveats(record, dataset))
 
     stage.write_with(

@@ -69,11 +69,14 @@ def headline(risk: xr.Dataset) -> str:
     )
 
 
+def beyond_data(record: Record, limits: Array) -> bool:
+    return bool(np.quantile((record.values > limits).sum(axis=0)[np.isfinite(limits)], 0.25) < FEWEST_OBSERVED)
+
+
 def caveats(record: Record, risk: xr.Dataset) -> Iterator[str]:
-    limits = risk["limit"].values
-    limited = np.isfinite(limits)
+    limited = np.isfinite(risk["limit"].values)
     yield level_caveats.meaning_of_together(record)
-    if np.median((record.values > limits).sum(axis=0)[limited]) < FEWEST_OBSERVED and risk.sizes["count"] > 1:
+    if risk.attrs["beyond_data"] and risk.sizes["count"] > 1:
         yield (
             "The limits lie beyond the data, where the estimate can understate widespread storms. The persistent rate "
             "lets dependence stay as strong at every level. In trials the two bracket the truth: design to the larger."
