@@ -45,9 +45,10 @@ class Replay:
     The level and the limits stay as they are in physical units, so each draw has its own Laplace levels for them.
     """
 
-    def __init__(self, fit: Fitted, model: MarginalModel, level: Resolved, limits: Array, seed: int) -> None:
-        """`limits` (quantity, location) are NaN where there is nothing to count."""
-        self._fit, self._model, self._level, self._seed = fit, model, level, seed
+    def __init__(self, fits: list[Fitted], model: MarginalModel, level: Resolved, limits: Array, seed: int) -> None:
+        """The `fits` take turns. `limits` (quantity, location) are NaN where there is nothing to count."""
+        fit = fits[0]
+        self._fits, self._model, self._level, self._seed = fits, model, level, seed
         self._known, condition = np.isfinite(limits), fit.variates.condition
         self.turns = range(min(_draw_count(fit), max(fit.draw_count, model.event_draws.shape.shape[-1])))
         self._samples = int(np.clip(VALUES_PER_DRAW // limits.size, FEWEST_SAMPLES, INTERVAL_SAMPLES))
@@ -68,12 +69,14 @@ class Replay:
             choice = lenders.above(levels) if choice.above else lenders.at(levels, densities)
         if not choice.weights.any():
             return None
-        draws = self._fit.some_draws(len(self.turns))
-        modelled = partial(self._fit.fields_of_draw, draws[turn % len(draws)])
+        own_turn, which_fit = divmod(turn, len(self._fits))
+        fit = self._fits[which_fit]
+        draws = fit.some_draws(-(-len(self.turns) // len(self._fits)))
+        modelled = partial(fit.fields_of_draw, draws[own_turn % len(draws)])
         drawn = lenders.draw(choice, modelled, self._samples, rng, turn)
         sources, which = np.unique(drawn.source_event, return_inverse=True)
         exceeds = drawn.laplace > self._limits.in_bins(turn, self._model.lent_bins(sources, rng))[which]
-        return chances(exceeds, self._known, self._fit.variates.condition[1])
+        return chances(exceeds, self._known, fit.variates.condition[1])
 
 
 def _draw_count(fit: Fitted) -> int:
@@ -81,14 +84,14 @@ def _draw_count(fit: Fitted) -> int:
 
 
 def exceedance_chances(
-    fit: Fitted, model: MarginalModel, level: Resolved, fields: Fields, limits: Array, seed: int
+    fits: list[Fitted], model: MarginalModel, level: Resolved, fields: Fields, limits: Array, seed: int
 ) -> dict[str, Array]:
-    """With intervals, for `limits` (quantity, location) in physical units."""
+    """With intervals, for `limits` (quantity, location) in physical units. `fields` are the first fit's."""
     counted = np.where(np.isfinite(fields.value[0]), limits, np.nan)
-    replay = Replay(fit, model, level, counted, seed)
+    replay = Replay(fits, model, level, counted, seed)
     by_draw = [each for each in workers.map_with_progress("simulate", replay, replay.turns) if each]
     estimates = chances(
-        fields.value > counted.astype(fields.value.dtype), np.isfinite(counted), fit.variates.condition[1]
+        fields.value > counted.astype(fields.value.dtype), np.isfinite(counted), fits[0].variates.condition[1]
     )
     return with_intervals(estimates, by_draw, len(fields.value))
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from msce_cli.answers.chances import exceedance_chances
+from msce_cli.answers.chances import INTERVAL_DRAWS, exceedance_chances
 from msce_cli.answers.fields import conditional_fields
 from msce_cli.answers.lenders import Lenders
 from msce_cli.answers.levels import Condition, eligible_events
@@ -17,7 +17,7 @@ from msce_cli.base.arrays import generator
 from msce_cli.base.text import counted, readable_units
 from msce_cli.checks.by_distance import QUANTILES
 from msce_cli.dependence.gaps import CompletedEvents
-from msce_cli.dependence.stagewise.stagewise_fit import with_colocated
+from msce_cli.dependence.stagewise.stagewise_fit import second_opinion, with_colocated
 from msce_cli.report import simulation_tables
 from msce_cli.report.figures import plates, simulation_figure
 from msce_cli.report.messages import fit_messages, level_caveats, simulate_messages
@@ -63,7 +63,11 @@ def run(stage: StageRun) -> None:
     results |= {"units": record.units, "value_quantile": quantiles[..., :-1], "value_95": quantiles[..., -1]}
     coords = site_coords(marginal.dataset) | {"distance_km": study.variates.condition_km, "probability": QUANTILES}
     if np.isfinite(limits + fields.value[0]).any():
-        results |= exceedance_chances(fit, model, level, fields, limits, seed)
+        fits = [fit]
+        if study.settings.method == "joint" and settings.residuals == "observed":
+            # Its posterior is narrower than its errors, since it trusts a copula that the answers do not use.
+            fits.append(second_opinion(fit.study, INTERVAL_DRAWS // 2))
+        results |= exceedance_chances(fits, model, level, fields, limits, seed)
         results |= {"limit": common_limits(limits), "site_limit": limits}
         coords["count"] = np.arange(limits.shape[1] + 1)
     dataset = build_dataset(variables.SIMULATED, results, coords)

@@ -74,9 +74,9 @@ def test_one_site_alone_gets_its_marginal_rate(risk, level, rate):
 
 
 def test_low_limits_are_served_by_observed_events_with_their_gaps_filled(risk):
-    found = risk("risk.limits={A: {probability: 0.6}}")
+    found = risk("risk.limits={A: {probability: 0.3}}")
     many = storm_risk.seasonal_field(5.0 * np.arange(200_000), np.random.default_rng(1))[:, :7]
-    truth = 73.05 * ((many > np.quantile(many, 0.6, axis=0)).sum(axis=1)[:, None] > np.arange(7)).mean(axis=0)
+    truth = 73.05 * ((many > np.quantile(many, 0.3, axis=0)).sum(axis=1)[:, None] > np.arange(7)).mean(axis=0)
     assert found.rate.values[:, 0] == pytest.approx(truth, rel=0.1) and found.rate_observed[-1] < truth[-1] / 4
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import lsq_linear
 
+from msce_cli.base.arrangement import arrangement
 from msce_cli.base.arrays import Array
 from msce_cli.dependence.observed import FEWEST_DISTINCT
 from msce_cli.dependence.stagewise import newton_kernel as rows
@@ -12,6 +13,8 @@ from msce_cli.dependence.study import Study
 
 # Of the sites' departures from the profile. The least is best on records that depend on distance alone.
 DEPARTURE_SD, WIDEST_DEPARTURE_SD = 0.05, 0.25
+# Over an area, sites at one distance lie in all directions. Their errors are shared, which hides how much they differ.
+AREA_DEPARTURE_SD, FEWEST_FOR_AN_AREA = 0.12, 30
 # The sds that the data show, between which the penalty widens. It outruns them, since the sd that is best on average
 # would understate the sites that depart most, such as those along the storm track.
 SHOWN_SDS, FEWEST_FOR_OWN_SD = (0.045, 0.095), 12
@@ -36,7 +39,13 @@ class Estimator:
         self._weights = variates.interpolation[:, study.informed]
         steps = np.kron(np.eye(2 * variates.quantity_count), np.diff(np.eye(len(variates.node_km)), axis=0))
         self._roughness = NODE_STIFFNESS * steps.T @ steps
-        self._stiffness = DEPARTURE_SD**-2 if self._pooling == "partial" else 0.0
+        self._least_sd = DEPARTURE_SD
+        if (
+            len(self._remote) >= FEWEST_FOR_AN_AREA
+            and arrangement(study.record.lon, study.record.lat, False) != "transect"
+        ):
+            self._least_sd = AREA_DEPARTURE_SD
+        self._stiffness = self._least_sd**-2 if self._pooling == "partial" else 0.0
 
     def point_estimate(self) -> Estimate:
         """It also settles the departures' sd, which the resamples then keep."""
@@ -46,7 +55,7 @@ class Estimator:
         point = self._estimate(counts, start)
         if self._pooling == "partial" and len(self._remote) >= FEWEST_FOR_OWN_SD:
             sd = np.interp(self._departure_sd(point), SHOWN_SDS, (DEPARTURE_SD, WIDEST_DEPARTURE_SD))
-            if sd > DEPARTURE_SD:
+            if sd > self._least_sd:
                 self._stiffness = float(sd**-2)
                 point = self._estimate(counts, point)
         return point

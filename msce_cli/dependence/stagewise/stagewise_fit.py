@@ -7,6 +7,7 @@ import numpy as np
 
 from msce_cli.base import workers
 from msce_cli.base.arrays import Array
+from msce_cli.config.schema import Priors
 from msce_cli.dependence.fitted import Fitted, SiteParameters
 from msce_cli.dependence.observed import ObservedResiduals
 from msce_cli.dependence.stagewise.estimator import Estimate, Estimator
@@ -64,3 +65,10 @@ def with_colocated(fit: Fitted) -> Fitted:
     sites = fit_with_resamples(whole, len(draws))[1].sites
     sites[:, :, whole.variates.places[1] != study.variates.condition[1]] = np.stack(fit.at_sites(draws), axis=1)
     return StagewiseFit(whole, sites)
+
+
+def second_opinion(study: Study, resamples: int) -> Fitted:
+    """A stagewise fit of a joint fit's variates."""
+    settings = study.settings.model_copy(update={"priors": Priors(), "pooling": "partial"}).as_stagewise()
+    own = replace(study, settings=settings)
+    return StagewiseFit(own, fit_with_resamples(own, resamples)[1].sites)
