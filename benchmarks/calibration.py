@@ -27,7 +27,10 @@ def _papers_laplace(folder: Path) -> Path:
 
 def held_out(scratch: Path) -> None:
     truths.run_stages(scratch, TO_LAPLACE, **real_records.irish_sections(reference()))
+    (scratch / "ranks").mkdir()
+    shutil.copyfile(reference() / "texmex_case.nc", scratch / "ranks/laplace.nc")
     records = {
+        "Irish wind by rank": (scratch / "ranks", real_records.IRISH),
         "Irish wind": (scratch, real_records.IRISH),
         "the paper's": (_papers_laplace(scratch / "paper"), real_records.PAPERS),
     }
