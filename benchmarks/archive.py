@@ -89,7 +89,7 @@ def buoys(scratch: Path, count: int = 10, years: int = 40) -> None:
     reading = time.perf_counter() - began
     sections = {"sources": {"buoys": {"format": "ndbc", "files": entries}}}
     sections["quantities"] = {name: {"source": "buoys", "field": name} for name in ("wind", "wave")}
-    for sampling in ({"sampling": "peaks"}, {"sampling": "regular", "step_hours": 1}):
+    for sampling in ({"sampling": "storms"}, {"sampling": "peaks"}, {"sampling": "regular", "step_hours": 1}):
         (scratch / "config.yaml").write_text(yaml.safe_dump(sections | {"register": sampling}))
         run = msce("register", scratch / "config.yaml")
         text = f"{run.seconds:.1f} s, {run.seconds / reading:.2f} × pandas' {reading:.1f} s, {run.megabytes:.0f} MB"

@@ -24,6 +24,17 @@ def samples_within(usual: int, series: int) -> int:
     return min(usual, max(1000, 3 * MANY_VALUES // series))
 
 
+def distinct(values: Array) -> Array:
+    """Ascending. `np.unique` hashes, which for a long record's times takes twenty times as long."""
+    ascending = np.sort(values, axis=None, kind="stable")
+    return ascending[np.append(True, ascending[1:] != ascending[:-1])[: len(ascending)]]
+
+
+def as_slice(index: Array) -> Any:
+    """Where it is one, since a slice is far quicker to index with."""
+    return slice(index[0], index[-1] + 1) if len(index) and (np.diff(index) == 1).all() else index
+
+
 def generator(seed: int, purpose: str, *index: int) -> np.random.Generator:
     """An independent stream per task, so that results do not depend on who runs it or when."""
     return np.random.default_rng([seed, zlib.crc32(purpose.encode()), *index])

@@ -31,7 +31,8 @@ def decode(raw: bytes) -> str:
     if "\0" in text:
         raise UnicodeError("it holds binary data")
     # Marks also turn up inside files that were joined, and DOS ended files with Ctrl-Z.
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def file_name_part(text: str, most: int = 60) -> str:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msce_cli.base.arrays import Array
+from msce_cli.base.arrays import Array, distinct
 
 LONGEST_GAP = 60 * 86400
 YEAR = 365.25 * 86400
@@ -21,7 +21,13 @@ def merged(spans: Array, gap: float = LONGEST_GAP) -> Array:
 def spans_of(times: Array, gap: float = LONGEST_GAP) -> Array:
     if times.size and times.max() - times.min() <= gap:
         return np.array([[times.min(), times.max()]])
-    return merged(np.repeat(np.unique(times), 2).reshape(-1, 2), gap)
+    ascending = np.sort(times, axis=None, kind="stable")
+    breaks = np.diff(ascending) > gap
+    return (
+        np.column_stack([ascending[np.append(True, breaks)], ascending[np.append(breaks, True)]])
+        if times.size
+        else merged(times)
+    )
 
 
 def common(first: Array, second: Array) -> Array:
@@ -35,11 +41,11 @@ def years(spans: Array) -> float:
 
 def regular_step(times: Array) -> int | None:
     """The step of times that mostly follow each other at one."""
-    steps = np.diff(np.unique(times))
+    steps = np.diff(distinct(times))
     return int(steps.min()) if len(steps) and (steps == steps.min()).mean() > 0.5 else None
 
 
 def observed_years(times: Array) -> float:
     """Of events about which nothing else is known. Regular ones each stand for their step."""
     step = regular_step(times)
-    return years(spans_of(times)) if step is None else len(np.unique(times)) * step / YEAR
+    return years(spans_of(times)) if step is None else len(distinct(times)) * step / YEAR

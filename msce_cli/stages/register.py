@@ -6,7 +6,7 @@ import numpy as np
 
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.datasets import build_dataset
-from msce_cli.base.arrays import float_for
+from msce_cli.base.arrays import Array, float_for
 from msce_cli.base.errors import MsceError
 from msce_cli.base.labels import Labels
 from msce_cli.config.load import Config
@@ -46,9 +46,12 @@ def run(stage: StageRun) -> None:
     stage.warn(*spike_messages.warnings(labels, events.value, events.times, events.units, settings.sampling))
 
     times = events.times.astype("datetime64[s]")
+    direction: Array = events.direction.astype(float_for(events.direction.size), copy=False)
+    # Single precision can round up to a whole turn.
+    direction[direction == 360] = 0
     results = {
         "value": events.value,
-        "direction": events.direction,
+        "direction": direction,
         "match_distance_km": events.km.astype(float_for(events.km.size), copy=False),
     }
     coords = {"quantity": names, "location": np.arange(len(locations)), "lon": locations.lon, "lat": locations.lat}

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from source_files import hours_of, register, series
 
+from msce_cli.sources.formats.columns import Header, TidyColumns
+
 TIMES = pd.date_range("2020-01-12 18:00", periods=4, freq="6h")
 HEIGHTS, DIRECTIONS = [1.25, 2.5, 10.75, 3.0], [350, 10, 20.5, 0]
 WAVES = {"value": "hs", "direction": "dir", "convention": "from"}
@@ -135,3 +137,17 @@ def test_several_stations_in_one_table_keep_their_own_gaps(tmp_path):
 def test_a_position_above_the_header(tmp_path, comment):
     found = read(tmp_path, f"{comment}\n{table()}", files="a.csv")
     assert (found.lon.item(), found.lat.item()) == (-1.5, 53.25)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_quick_reading_of_numbers_is_pythons(seed):
+    rng = np.random.default_rng(seed)
+    cells = [[f"{each:.{rng.integers(7)}f}" for each in rng.normal(0, 10.0 ** rng.integers(5), 3)] for _ in range(40)]
+    cells[rng.integers(40)][2] = rng.choice(["1e3", "5.", ".5", "-.5", "+2", "1-2", "1.2.3", "MM", "-", "--1"])
+    width = 16 * (seed % 2)
+    body = "".join("1 " + " ".join(cell.rjust(width) for cell in row) + "\n" for row in cells)
+    columns = TidyColumns.of(Header([], list("tabc")), body, " ", 1)
+    for at, expected in enumerate(zip(*cells, strict=True), 1):
+        plain = columns.plain(at)
+        assert columns.cells(at) == list(expected) and (plain.dtype.kind == "f" or at == 3)
+        assert plain.dtype.kind == "S" or plain.tolist() == list(map(float, expected))

@@ -147,7 +147,7 @@ def suspicions(names: list[str], values: Array, directions: Array) -> list[str]:
     """Signs of a wrong convention or an undeclared fill, in (event, quantity, location) arrays."""
     warnings = []
     for first, second in combinations(range(len(names)), 2):
-        some = directions[:, :, :: 1 + directions.shape[2] // 100]
+        some = directions[:: 1 + len(directions) // 20_000, :, :: 1 + directions.shape[2] // 100]
         turns = np.exp(1j * np.radians(some[:, first] - some[:, second]))
         difference = np.nansum(turns) / max(np.isfinite(turns).sum(), 1)
         apart = abs(np.degrees(np.angle(difference)))

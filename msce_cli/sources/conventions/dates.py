@@ -84,11 +84,25 @@ def parse_iso(texts: Array, offset_seconds: float) -> Array | None:
 def from_calendar(parts: Array, offset_seconds: float) -> Array:
     """`parts` (row, 6) runs from the year to the second. A row with a gap gives NaN."""
     known = np.isfinite(parts.sum(axis=1))
-    year, month, day, hour, minute, second = np.where(known[:, None], parts, [2000, 1, 1, 0, 0, 0]).T
+    year, month, day, hour, minute, second = (
+        parts if known.all() else np.where(known[:, None], parts, [2000, 1, 1, 0, 0, 0])
+    ).T
     year, clock = np.where((year >= 0) & (year < 100), _with_century(year), year), 3600 * hour + 60 * minute + second
     months = (12 * (year.clip(0, 9999) - 1970) + month.clip(0, 13) - 1).astype(int)
-    first, following = ((months + more).astype("datetime64[M]").astype("datetime64[D]").astype(int) for more in (0, 1))
-    real = (parts[:, :5] % 1 == 0).all(axis=1) & (parts >= 0).all(axis=1) & (year >= YEARS[0]) & (year <= YEARS[-1])
+    earliest = months.min() if len(months) else 0
+    starts = (
+        np.arange(earliest, months.max(initial=earliest) + 2)
+        .astype("datetime64[M]")
+        .astype("datetime64[D]")
+        .astype(int)
+    )
+    first, following = starts[months - earliest], starts[months - earliest + 1]
+    real = (
+        (parts[:, :5] == np.floor(parts[:, :5])).all(axis=1)
+        & (parts >= 0).all(axis=1)
+        & (year >= YEARS[0])
+        & (year <= YEARS[-1])
+    )
     real &= (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
     real &= (minute < 60) & (second < 61) & ((hour < 24) | (clock == 86400))
     if (known & ~real).any():

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 
 SPEED, LENGTH, ANGLE = "m s-1", "m", "degree"
 KIND_UNITS = {"wind": SPEED, "wave": LENGTH}
@@ -26,6 +27,7 @@ CONVERSIONS = {
 }
 
 
+@lru_cache(1024)
 def standard(units: str) -> tuple[str, float]:
     """The units that values end up in, and the factor that takes them there."""
     spelt = units.strip().lower().replace("⁻¹", "-1").replace("−", "-")

@@ -14,6 +14,8 @@ from msce_cli.base.arrays import Array
 ROWS_AT_ONCE = 20_000
 # Longer cells are no numbers or times.
 LONGEST_CELL = 64
+# A float holds a whole number of so many digits exactly.
+EXACT_DIGITS = 15
 MISSING_TEXT = {
     "",
     "na",
@@ -112,6 +114,8 @@ class TidyColumns(Columns):
         if not body.isascii() or any(mark in body for mark in {'"', ",", "_"} - {delimiter}) or not body.endswith("\n"):
             return None
         letters, width = np.frombuffer(f"\n{body.rstrip(chr(10))}\n".encode(), np.uint8), len(header.headings)
+        if delimiter == " " and (fields := _aligned_fields(letters, body.index("\n") + 1, width)):
+            return cls(header, letters, *fields, first_line)
         breaks = np.flatnonzero(letters == ord("\n"))
         if delimiter == " ":
             blank = letters <= ord(" ")
@@ -132,12 +136,62 @@ class TidyColumns(Columns):
         starts, ends = self._starts[:, column, None], self._ends[:, column, None]
         if (longest := max(1, (ends - starts).max())) > LONGEST_CELL:
             return None
+        if (
+            longest <= EXACT_DIGITS
+            and (numbers := _decimals(self._letters, starts[:, 0], ends[:, 0], longest)) is not None
+        ):
+            return numbers
         places = starts + np.arange(longest)
         return (self._letters.take(places, mode="clip") * (places < ends)).view(f"S{longest}")[:, 0]
 
     def cells(self, column: int) -> list[str]:
         text = self._letters.tobytes().decode()
         return [
-            text[start:end]
+            text[start:end].strip(" ")
             for start, end in zip(self._starts[:, column].tolist(), self._ends[:, column].tolist(), strict=True)
         ]
+
+
+def _aligned_fields(letters: Array, length: int, width: int) -> tuple[Array, Array] | None:
+    """Where each cell starts and ends, spaces included, if the lines are equally long and hold one in each field."""
+    if (len(letters) - 1) % length:
+        return None
+    lines = letters[1:].reshape(-1, length)
+    filled = lines > ord(" ")
+    edges = np.flatnonzero(np.diff(lines.max(axis=0) > ord(" "), prepend=False, append=False)).reshape(-1, 2)
+    if (
+        len(edges) != width
+        or np.count_nonzero(letters == ord("\n")) != len(lines) + 1
+        or (lines[:, -1] != ord("\n")).any()
+    ):
+        return None
+    # Every field ends in a letter, and there are no more words than fields.
+    words = np.count_nonzero(filled.ravel()[:-1] > filled.ravel()[1:])
+    if (
+        words != width * len(lines)
+        or not filled[:, edges[:, 1] - 1].all()
+        or (lines[:, edges[0, 0]] - ord("0") > 9).any()
+    ):
+        return None
+    offsets = 1 + length * np.arange(len(lines))
+    return (edges[:, :1] + offsets).T, (edges[:, 1:] + offsets).T
+
+
+def _decimals(letters: Array, starts: Array, ends: Array, longest: int) -> Array | None:
+    """Numbers such as -12.5, right to the last bit, at a tenth of NumPy's time. None if any cell is something else."""
+    places = ends - np.arange(longest, 0, -1)[:, None]
+    rows = np.where(places >= starts, letters.take(places, mode="clip"), ord(" "))
+    digits, point, minus, blank = rows - np.uint8(ord("0")), rows == ord("."), rows == ord("-"), rows == ord(" ")
+    is_digit = digits <= 9
+    inside = ~blank[:-1] & (blank[1:] | minus[1:])
+    if (
+        not ((is_digit | point | minus | blank).all() and is_digit[-1].all())
+        or inside.any()
+        or point.sum(axis=0).max() > 1
+    ):
+        return None
+    whole, scale = np.zeros(len(starts)), np.ones(len(starts))
+    for place in range(longest):
+        whole = np.where(is_digit[place], 10 * whole + digits[place], whole)
+        scale[point[place]] = 10.0 ** (longest - 1 - place)
+    return np.where(minus.any(axis=0), -whole, whole) / scale

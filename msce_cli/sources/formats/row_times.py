@@ -116,8 +116,9 @@ class RowTimes:
             )
 
     def _from_calendar(self) -> Array:
-        parts, given = np.zeros((len(self._columns.lines), 6)), self._calendar[: 3 if self._stamp else 6]
-        parts[:, : len(given)] = np.column_stack([self._numbers(place) for place in given])
+        parts, given = np.zeros((len(self._columns.lines), 6), order="F"), self._calendar[: 3 if self._stamp else 6]
+        for column, place in enumerate(given):
+            parts[:, column] = self._numbers(place)
         seconds = dates.from_calendar(parts, 0 if self._stamp else self._offset_seconds())
         if self._stamp:
             clocks = [f"1970-01-01 {clock}" if clock.strip() else "" for clock in self._columns.cells(self._stamp[0])]

@@ -17,7 +17,7 @@ from msce_cli.config.schema import Source
 from msce_cli.sources.conventions.moorings import mooring
 from msce_cli.sources.conventions.zones import Zone
 from msce_cli.sources.formats import preamble
-from msce_cli.sources.formats.columns import MISSING_TEXT, Columns, name_and_units, simplified
+from msce_cli.sources.formats.columns import MISSING_TEXT, Columns, TidyColumns, name_and_units, simplified
 from msce_cli.sources.formats.contents import ArrayVariable, Contents, Index, UnreadableError, Variable
 from msce_cli.sources.formats.delimited import split_table
 from msce_cli.sources.formats.preamble import POSITION
@@ -167,12 +167,14 @@ class Table(Contents):
                 except ValueError:
                     values = self._untidy_numbers(cells, place)
                 self._refuse_unclear_marks(cells, place)
-            self._numbers[place] = np.where(np.isin(values, MISSING_NUMBERS) | ~(np.abs(values) < 1e19), np.nan, values)
+            if not (np.abs(values) < min(map(abs, MISSING_NUMBERS))).all():
+                values = np.where(np.isin(values, MISSING_NUMBERS) | ~(np.abs(values) < 1e19), np.nan, values)
+            self._numbers[place] = values
         return self._numbers[place]
 
     def _plain_numbers(self, place: int) -> Array | None:
         plain = self._columns.plain(place)
-        if plain is None or (plain.dtype.kind == "S" and self._source.decimal == "comma"):
+        if plain is None or (isinstance(self._columns, TidyColumns) and self._source.decimal == "comma"):
             return None
         try:
             return plain.astype(float)

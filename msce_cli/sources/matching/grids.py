@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msce_cli.base.arrays import Array
+from msce_cli.base.arrays import Array, as_slice
 from msce_cli.base.geo import wrap_direction
 from msce_cli.sources.formats.contents import Contents
 from msce_cli.sources.formats.layers import Layered
@@ -44,15 +44,17 @@ class _Best:
 
     def take(self, offer: Offer, role: str) -> int:
         """Returns how many of the offer's values contradict ones for the same time and cell."""
-        lateness, km, values = self.lateness[offer.events], self.km[offer.events], self.values[offer.events]
+        events = as_slice(offer.events)
+        lateness, km, values = self.lateness[events], self.km[events], self.values[events]
         same_time = offer.lateness[:, None] == lateness
         better = np.isfinite(offer.km) & ((offer.lateness[:, None] < lateness) | (same_time & (offer.km < km)))
-        self.timed[offer.events] = True
-        self.lateness[offer.events] = np.where(better, offer.lateness[:, None], lateness)
-        self.km[offer.events] = np.where(better, offer.km, km)
-        self.values[offer.events] = np.where(better, offer.values[role], values)
-        differs = np.abs(offer.values[role] - values) > SAME_VALUE * (np.abs(values) + 1)
-        return int((same_time & (offer.km == km) & differs).sum())
+        new, old = (each[same_time & (offer.km == km)] for each in (offer.values[role], values))
+        contradictions = int((np.abs(new - old) > SAME_VALUE * (np.abs(old) + 1)).sum())
+        self.timed[events] = True
+        self.lateness[events] = np.where(better, offer.lateness[:, None], lateness)
+        self.km[events] = np.where(better, offer.km, km)
+        self.values[events] = np.where(better, offer.values[role], values)
+        return contradictions
 
 
 def at_times(
@@ -96,7 +98,7 @@ def _combine(
     directed = reader.has_direction(field)
     for roles in (["value", "direction"][: 1 + directed], ["u", "v", "turn"]):
         for grid, lead in best.get(roles[0], {}).items():
-            columns = (slice(None), lead.locations)
+            columns = (slice(None), as_slice(lead.locations))
             gap = np.where(
                 lead.timed & (matches.gap[columns] != Gap.NONE),
                 Gap.INVALID,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msce_cli.base import clusters, time_spans
-from msce_cli.base.arrays import Array
+from msce_cli.base.arrays import Array, distinct
 from msce_cli.base.errors import MsceError
 from msce_cli.base.labels import Labels
 from msce_cli.config.schema import Register
@@ -144,7 +144,7 @@ def _own_times(reader: SourceReader, sites: Locations, quantity: str) -> Array:
     """Of the files that reach the locations; or, so that the distance gets the blame, of all."""
     found = list(reader.read(partial(_read_times, sites, quantity)))
     reaching = [times for times, reaches in found if reaches] or [times for times, _ in found]
-    return np.unique(np.concatenate(reaching))
+    return distinct(np.concatenate(reaching))
 
 
 def _read_times(

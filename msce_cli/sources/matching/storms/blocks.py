@@ -4,11 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from msce_cli.base.arrays import Array
+from msce_cli.base.arrays import Array, as_slice
 from msce_cli.base.labels import Labels
 from msce_cli.sources.formats.contents import Contents
 from msce_cli.sources.matching.bindings import Binding
@@ -103,7 +103,9 @@ def _read_slabs(
         near = cells.neighbours(sites, along_grid)
         if not len(near.locations):
             continue
-        steps = np.flatnonzero(np.isin(clock.nearest(cells.times), ticks))
+        own_ticks = clock.nearest(np.nan_to_num(cells.times).astype(np.int64))
+        wanted = ticks.take(np.searchsorted(ticks, own_ticks), mode="clip") == own_ticks
+        steps = np.flatnonzero(wanted & np.isfinite(cells.times))
         layers, size = binding.layers((cells.time_dim, *cells.dims)), 1 + VALUES_PER_SLAB // len(near.locations)
         for first in range(0, len(steps), size):
             own = steps[first : first + size]
@@ -151,9 +153,9 @@ def _merge(targets: tuple[Array, ...], found: tuple[Array, ...], rows: Array, lo
     turns = np.arange(len(rows)) - np.searchsorted(rows[order], rows[order])
     for turn in range(turns.max() + 1):
         own = order[turns == turn]
-        down, across = _as_slice(rows[own]), _as_slice(locations)
+        down, across = as_slice(rows[own]), as_slice(locations)
         place = (down, across) if slice in (type(down), type(across)) else np.ix_(down, across)
-        new = [each[_as_slice(own)] for each in found]
+        new = [each[as_slice(own)] for each in found]
         if touched[down].any():
             km = targets[2][place]
             better = (new[2] < km - SAME_KM) | ((new[2] <= km + SAME_KM) & (new[0] > targets[0][place]))
@@ -161,8 +163,3 @@ def _merge(targets: tuple[Array, ...], found: tuple[Array, ...], rows: Array, lo
         for target, each in zip(targets, new, strict=True):
             target[place] = each
         touched[down] = True
-
-
-def _as_slice(index: Array) -> Any:
-    """Where it is one, since a slice is far quicker to index with."""
-    return slice(index[0], index[-1] + 1) if (np.diff(index) == 1).all() else index

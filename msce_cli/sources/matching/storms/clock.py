@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msce_cli.base.arrays import Array
+from msce_cli.base.arrays import Array, distinct
 from msce_cli.base.errors import MsceError
 from msce_cli.sources.formats.contents import Contents
 from msce_cli.sources.formats.files import SourceFile
@@ -64,13 +64,13 @@ def find_clock(readers: list[SourceReader], sites: Mapping[str, Locations]) -> C
                 files[reader.name].append(FileSpan(file, int(min(ends)), int(max(ends))))
     if not records:
         return Clock(0, SHORTEST_STEP, np.empty(0, dtype=np.int64), files)
-    axes = [np.unique(np.concatenate(parts)) for parts in records.values()]
+    axes = [distinct(np.concatenate(parts)) for parts in records.values()]
     steps = [_own_step(times) for times in axes]
     # A station with a few stray rows must not slow the clock of all the others.
     longest = max(np.ptp(times) for times in axes)
     coarsest = max(range(len(axes)), key=lambda at: (len(axes[at]) > 100 or np.ptp(axes[at]) == longest, steps[at]))
     clock = Clock(int(axes[coarsest][0]), steps[coarsest], np.empty(0), files)
-    return Clock(clock.origin, clock.step, np.unique(clock.nearest(np.concatenate(axes))), files)
+    return Clock(clock.origin, clock.step, distinct(clock.nearest(np.concatenate(axes))), files)
 
 
 def _own_step(times: Array) -> int:

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from msce_cli.base import clusters, geo, jit, time_spans, workers
-from msce_cli.base.arrays import Array, float_for, generator
+from msce_cli.base.arrays import Array, distinct, generator
 from msce_cli.base.labels import Labels
 from msce_cli.sources.matching.exclusions import Exclusions
 from msce_cli.sources.matching.locations import Locations
@@ -52,7 +52,7 @@ def sample_storms(
         found = workers.map_with_progress("storms", cutter.cut, list(itertools.pairwise(edges)))
     for _, _, notes in found:
         _pass_on(notes, readers, exclusions)
-    observed = np.unique(np.concatenate([times for _, times, _ in found]))
+    observed = distinct(np.concatenate([times for _, times, _ in found]))
     parts = [part for own, _, _ in found for part in own]
     del found
     if not parts:
@@ -140,7 +140,7 @@ def _matches(
             why = np.where(findings.nearest_km <= sites[reader.name].limit_km, Gap.INVALID, Gap.TOO_FAR).astype(np.int8)
             value, direction, km = (each[at] for each in pieces[2:5])
             value[~valid] = direction[~valid] = km[~valid] = np.nan
-            direction = geo.wrap_direction(direction).astype(float_for(value.size), copy=False)
+            direction = geo.wrap_direction(direction)
             matches[name] = Matches(value, direction, km, why * ~valid)
             if sparse[at].any():
                 findings.rejected["left out as the maximum of a storm that was mostly missed"] = int(sparse[at].sum())
