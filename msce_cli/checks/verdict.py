@@ -191,7 +191,8 @@ class Verdict:
         if not self._study.clustered:
             return Finding("good", "Storms", f"{text}.")
         text += f", which makes {per_storm:.1f} exceedances per storm."
-        remedy = "Set register.sampling to storms or peaks, to keep one event per storm."
+        choices = "peaks" if self._study.record.sampling == "passes" else "storms or peaks"
+        remedy = f"Set register.sampling to {choices}, to keep one event per storm."
         if self._study.settings.method == "joint":
             text += " One storm counts more than once, so the posterior is too narrow."
             return Finding(

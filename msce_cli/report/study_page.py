@@ -70,7 +70,7 @@ def _summary(study: Study, answers: list[answer_sections.Answer]) -> Html:
     if "validate" in study.artefacts:
         grade, headline = verdict.worst(study.findings), study.artefacts["validate"].attrs["verdict"]
         if doubts := [f"“{each.topic}”" for each in study.findings if each.grade != "good"]:
-            headline += f" But read {in_words(doubts)} below."
+            headline += f" Read {in_words(doubts)} below."
     return tag("section", *parts, tag("p", headline, class_=f"headline {grade}"), id="summary")
 
 
