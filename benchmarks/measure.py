@@ -64,7 +64,7 @@ def timed(seconds: float) -> str:
 
 
 def report(label: str, text: str) -> None:
-    print(f"  {label:<44}{text}", flush=True)
+    print(f"  {label:<43} {text}", flush=True)
 
 
 def with_published(folder: Path) -> Path:

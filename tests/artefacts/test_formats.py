@@ -12,6 +12,7 @@ from msce_cli.artefacts import kinds
 from msce_cli.artefacts.provenance import content_digest
 from msce_cli.artefacts.read_write import load_group
 from msce_cli.artefacts.versions import FORMAT_VERSION
+from msce_cli.stages.plan import STAGES
 
 KEPT = ROOT / "tests/format_1"
 
@@ -97,3 +98,13 @@ def test_a_newer_format_is_refused_by_name(old, file_name, command):
             file.format_version = FORMAT_VERSION + 1
     for arguments in ([command, old / "config.yaml"], ["inspect", old / file_name]):
         assert f"{file_name} has format_version {FORMAT_VERSION + 1}, which is newer" in msce(*arguments, status=2)
+
+
+@pytest.mark.parametrize("stage", ["transform", "fit", "validate", "simulate", "risk"])
+def test_files_of_format_2_open_and_serve_each_later_stage(tmp_path, stage):
+    folder, artefact = shutil.copytree(KEPT.with_name("format_2"), tmp_path / "old"), STAGES[stage].writes
+    kept = load_group(folder / artefact.file_name, artefact.group, "")
+    assert kept.attrs["format_version"] == 2 and content_digest(kept) == kept.attrs["digest"]
+    msce(stage, folder / "config.yaml")
+    made = load_group(folder / artefact.file_name, artefact.group, "")
+    assert all(made[name].shape == kept[name].shape for name in kept.data_vars)
