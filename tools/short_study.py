@@ -20,10 +20,12 @@ short = ["transect.count=4", "marginal.bootstraps=10", "simulate.samples=500"]
 short += ["fit.nodes=2", "fit.sampler=nuts", "fit.chains=2", "fit.warmup=30", "fit.draws=30"]
 config = msce_cli.load_config(sample, out=folder, overrides=short)
 msce_cli.run(config)
-platforms = ["register.sampling=storms", "risk.samples=50", "fit.method=stagewise", "fit.resamples=5"]
-msce_cli.run(msce_cli.load_config(sample.with_name("platforms.yaml"), out=folder / "storms", overrides=platforms))
-if not (folder / "storms/risk.nc").exists():
-    sys.exit("risk gave no answer")
+if not (folder / "simulated.nc").exists():
+    sys.exit("simulate gave no answer")
+platforms = ["register.sampling=storms", "risk.samples=50", "marginal.bootstraps=10", "fit.resamples=5"]
+storms = msce_cli.load_config(sample.with_name("platforms.yaml"), out=folder / "storms", overrides=platforms)
+for stage in (msce_cli.register, msce_cli.marginal, msce_cli.transform, msce_cli.risk):
+    stage(storms)
 
 swept = ["fit.sampler=adaptive", "fit.adaptive_iterations=300", "sweep.fit.method=[joint, stagewise]"]
 msce_cli.sweep(msce_cli.load_config(sample, out=folder, overrides=short + swept))

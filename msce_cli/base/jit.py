@@ -84,9 +84,10 @@ def kernel(signature: str) -> Callable[[Callable[..., Any]], Any]:
     return decorate
 
 
-def compile_kernels() -> None:
-    """Load or compile every imported kernel now, so that forked workers inherit them."""
-    pending = [(compiled, signature) for compiled, signature in _kernels if not compiled.signatures]
+def compile_kernels(but: str | None = None) -> None:
+    """Load or compile every imported kernel now, so that forked workers inherit them; `but` those of one folder."""
+    wanted = [each for each in _kernels if but not in each[0].py_func.__module__.split(".")]
+    pending = [(compiled, signature) for compiled, signature in wanted if not compiled.signatures]
     folder = cache_folder()
     if pending and (folder is None or not any(folder.rglob("*.nbc"))):
         keeping = "later runs reuse it" if folder else "no cache folder is writable; set NUMBA_CACHE_DIR"

@@ -75,8 +75,14 @@ def parallel_map(
     pending: deque[Future[Result]] = deque()
     try:
         for place, item in enumerate(items):
-            with _main_hidden():
-                pending.append(pool.submit(_run_job, item))
+            try:
+                with _main_hidden():
+                    pending.append(pool.submit(_run_job, item))
+            except (OSError, ValueError):
+                # A worker that dies closes the pool's queues, under the next one as it starts. That is the true cause.
+                for future in wait(pending, SECONDS_TO_SAVE).done:
+                    future.result()
+                raise
             while len(pending) > (8 * count if place < len(items) - 1 else 0):
                 while not wait([pending[0]], POLL_SECONDS).done:
                     while_waiting()

@@ -31,7 +31,7 @@ def run(stage: StageRun, study: Study, chain: int | None) -> None:
     _check_size(settings, design.size, chain)
     stage.warn(*fit_messages.set_up_warnings(study, stage.settings.fit, stage.input(LAPLACE).path))
     stage.settle({"fit": settings.recorded})
-    jit.compile_kernels()
+    jit.compile_kernels(but="margins")
     mcmc = Mcmc(posterior_of(study), settings)
     identity = _identity(study, stage.input(LAPLACE).digest)
     if begun:

@@ -28,7 +28,7 @@ def run(stage: StageRun, study: Study, chain: int | None) -> None:
         )
     stage.warn(*fit_messages.set_up_warnings(study, stage.settings.fit, laplace.path))
     stage.settle({"fit": settings.recorded})
-    jit.compile_kernels()
+    jit.compile_kernels(but="margins")
     point, resamples = fit_with_resamples(study, settings.resamples)
 
     coords: dict[str, Any] = site_coords(laplace.dataset) | {"distance_km": variates.condition_km}

@@ -97,9 +97,9 @@ def test_divergence_is_scipys_on_equal_share_bins():
 def awkward(sample_run, tmp_path_factory):
     """The sample under names that are markup, formulas and paths, with every figure."""
     folder = tmp_path_factory.mktemp("awkward")
-    load(sample_run / "registered.nc").assign_coords(quantity=AWKWARD_NAMES).drop_encoding().to_netcdf(
-        folder / "registered.nc"
-    )
+    # Declared as storms, so that the margins' checks are of all the events, as the bootstrap is.
+    renamed = load(sample_run / "registered.nc").assign_coords(quantity=AWKWARD_NAMES).assign_attrs(sampling="storms")
+    renamed.drop_encoding().to_netcdf(folder / "registered.nc")
     simulate = {"samples": 500, "limits": {AWKWARD_NAMES[2]: 8}}
     config = write_config(folder, marginal={"bootstraps": 20}, fit=FIT | {"draws": 30}, simulate=simulate)
     msce("run", config)
@@ -118,8 +118,8 @@ def test_the_report_has_every_figure_and_names_stay_text(awkward):
         validation.tail_observed <= validation.tail_modelled[..., 2]
     )
     assert inside.sum() > 0.9 * validation.tail_observed.count()
-    fitted = load(awkward / "marginal.nc")["storm_shape"].mean("draw")
-    assert np.abs(validation.shape_by_threshold.sel(trial_threshold=0.8, statistic="mean") - fitted).mean() < 0.1
+    fitted = load(awkward / "marginal.nc")["shape"].mean("bootstrap")
+    assert np.abs(validation.shape_by_threshold.sel(trial_threshold=0.8, statistic="mean") - fitted).mean() < 0.04
 
 
 @pytest.mark.slow
