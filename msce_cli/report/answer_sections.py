@@ -11,7 +11,7 @@ from msce_cli.base.arrays import Array
 from msce_cli.base.text import counted, degrees, in_words, readable_units
 from msce_cli.report import risk_tables
 from msce_cli.report.page import Html, Picture, figures, folded, table, tag
-from msce_cli.report.simulation_tables import count_lines, interval_of
+from msce_cli.report.simulation_tables import count_lines, interval_of, not_counting
 from msce_cli.report.tables import evenly, figure_text, percent, with_interval
 
 # A table of more sites shows some, and folds up the whole; past the second number, a file has the whole.
@@ -81,9 +81,8 @@ def conditional(simulated: xr.Dataset, pictures: list[Picture]) -> Answer:
         if len(order):
             tables += _conditional_table(own, sites, order, name, units)
     if "limit" in simulated:
-        without = f", not counting {simulated.attrs['uncounted']}" if simulated.attrs.get("uncounted") else ""
         chance = percent(interval_of(simulated, "any_other_probability"))
-        in_short.append(f"The chance that another site exceeds a limit is {chance}{without}.")
+        in_short.append(f"The chance that another site exceeds a limit is {chance}{not_counting(simulated)}.")
         tables.append(folded("How many sites exceed a limit", tag("pre", "\n".join(count_lines(simulated)))))
     shown = [figures(pictures, section) for section in ("answer", "profiles", "storms")]
     body = [tag("p", question), *tables, *_notes(simulated), *shown]

@@ -44,7 +44,7 @@ def _modelled(simulated: xr.Dataset) -> Array:
     return np.isfinite(simulated["value_quantile"].values[..., 0])
 
 
-def _without(simulated: xr.Dataset) -> str:
+def not_counting(simulated: xr.Dataset) -> str:
     return f", not counting {simulated.attrs['uncounted']}" if simulated.attrs.get("uncounted") else ""
 
 
@@ -62,7 +62,7 @@ def _count_rows(simulated: xr.Dataset) -> list[dict[str, object]]:
     rows.append(
         ("any limit", "1 or more besides the conditioning one", interval_of(simulated, "any_other_probability"))
     )
-    without = _without(simulated)
+    without = not_counting(simulated)
     return [
         {"exceeding": name + without, "sites": sites} | dict(zip(CHANCE_COLUMNS, chance, strict=True))
         for name, sites, chance in rows
@@ -98,7 +98,7 @@ def printed(simulated: xr.Dataset) -> list[str]:
 
 
 def count_lines(simulated: xr.Dataset) -> list[str]:
-    by_count, without = interval_of(simulated, "count_probability"), _without(simulated)
+    by_count, without = interval_of(simulated, "count_probability"), not_counting(simulated)
     if simulated.sizes["location"] > MOST_SITES:
         median, high = np.searchsorted(by_count[:, 0].cumsum(), [0.5, 0.95])
         mean = by_count[:, 0] @ np.arange(len(by_count))

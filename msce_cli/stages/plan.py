@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from msce_cli.artefacts.kinds import LAPLACE, MARGINAL, POSTERIOR, REGISTERED, RISK, SIMULATED, VALIDATION, Artefact
 from msce_cli.base.errors import MsceError, suggestion
 from msce_cli.config.load import Config
-from msce_cli.config.schema import Source
+from msce_cli.config.register_schema import Source
 
 
 class Stage(NamedTuple):

@@ -12,7 +12,7 @@ from msce_cli.base.errors import listing
 from msce_cli.base.labels import Labels
 from msce_cli.base.text import counted
 from msce_cli.config.products import FORMATS
-from msce_cli.config.schema import Register
+from msce_cli.config.register_schema import Register
 from msce_cli.sources.matching.drops import Drops
 from msce_cli.sources.matching.events import Events
 from msce_cli.sources.matching.locations import Locations

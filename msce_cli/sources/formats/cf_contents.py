@@ -11,7 +11,7 @@ import numpy as np
 
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError, listing
-from msce_cli.config.schema import Source
+from msce_cli.config.register_schema import Source
 from msce_cli.sources.conventions import cf_time
 from msce_cli.sources.formats.contents import ArrayVariable, Contents, Index, UnreadableError, Variable
 

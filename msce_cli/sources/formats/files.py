@@ -17,7 +17,7 @@ from typing import IO, Any, NamedTuple
 from msce_cli.base import limits
 from msce_cli.base.errors import MsceError
 from msce_cli.config.products import FORMATS
-from msce_cli.config.schema import Source
+from msce_cli.config.register_schema import Source
 from msce_cli.sources.formats.cf_contents import CfContents
 from msce_cli.sources.formats.contents import Contents, UnreadableError
 from msce_cli.sources.formats.layouts import as_series

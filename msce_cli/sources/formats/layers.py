@@ -8,7 +8,7 @@ import numpy as np
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError, listing
 from msce_cli.config.products import FORMATS
-from msce_cli.config.schema import Source
+from msce_cli.config.register_schema import Source
 from msce_cli.sources.formats.contents import Contents, Variable
 
 MOST_VALUES_SEARCHED = 20_000_000

@@ -13,7 +13,7 @@ import xarray as xr
 
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
-from msce_cli.config.schema import Source
+from msce_cli.config.register_schema import Source
 from msce_cli.sources.conventions import packing
 from msce_cli.sources.formats.cf_contents import CfContents
 from msce_cli.sources.formats.contents import Index, Variable, import_extra

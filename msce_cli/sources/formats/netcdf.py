@@ -8,7 +8,7 @@ import netCDF4
 import numpy as np
 
 from msce_cli.base.arrays import Array
-from msce_cli.config.schema import Source
+from msce_cli.config.register_schema import Source
 from msce_cli.sources.conventions import packing
 from msce_cli.sources.formats import netcdf3_length
 from msce_cli.sources.formats.cf_contents import CfContents

@@ -13,7 +13,7 @@ from msce_cli.base import limits, text
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError, listing
 from msce_cli.config.products import FORMATS
-from msce_cli.config.schema import Source
+from msce_cli.config.register_schema import Source
 from msce_cli.sources.conventions.moorings import mooring
 from msce_cli.sources.conventions.zones import Zone
 from msce_cli.sources.formats import preamble

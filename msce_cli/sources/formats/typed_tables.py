@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from msce_cli.base.arrays import Array
-from msce_cli.config.schema import Source
+from msce_cli.config.register_schema import Source
 from msce_cli.sources.formats.columns import Columns, Header
 from msce_cli.sources.formats.contents import UnreadableError, import_extra
 from msce_cli.sources.formats.delimited import NoTableError

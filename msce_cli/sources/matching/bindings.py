@@ -11,7 +11,7 @@ from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError, suggestion
 from msce_cli.base.geo import wrap_direction
 from msce_cli.config.products import FORMATS, Reading, look_up
-from msce_cli.config.schema import Quantity, Source
+from msce_cli.config.register_schema import Quantity, Source
 from msce_cli.sources.conventions import missing_codes, units
 from msce_cli.sources.formats.contents import Contents, Variable
 from msce_cli.sources.formats.layers import Layered

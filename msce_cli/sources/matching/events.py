@@ -8,7 +8,7 @@ from msce_cli.base import clusters
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
 from msce_cli.base.labels import Labels
-from msce_cli.config.schema import Register
+from msce_cli.config.register_schema import Register
 from msce_cli.sources.matching import sampling
 from msce_cli.sources.matching.drops import Drops
 

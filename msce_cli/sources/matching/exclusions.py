@@ -6,7 +6,7 @@ import numpy as np
 
 from msce_cli.base.arrays import Array
 from msce_cli.base.labels import Labels
-from msce_cli.config.schema import Exclusion
+from msce_cli.config.register_schema import Exclusion
 from msce_cli.sources.matching.matches import Gap, Matches
 
 # A value as a message prints it, to six digits, names the value itself.

@@ -8,7 +8,7 @@ import numpy as np
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
 from msce_cli.config.products import FORMATS, Flag, look_up
-from msce_cli.config.schema import Flags, Source
+from msce_cli.config.register_schema import Flags, Source
 from msce_cli.sources.conventions import flags
 from msce_cli.sources.formats.contents import Contents, Variable
 

@@ -10,7 +10,7 @@ from msce_cli.base import geo, limits
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
 from msce_cli.config.products import FORMATS
-from msce_cli.config.schema import Region
+from msce_cli.config.register_schema import Region
 from msce_cli.sources.formats.contents import Contents
 from msce_cli.sources.matching.bindings import Binding
 from msce_cli.sources.matching.cells import Cells

@@ -10,7 +10,7 @@ from msce_cli.base import clusters, time_spans
 from msce_cli.base.arrays import Array, distinct
 from msce_cli.base.errors import MsceError
 from msce_cli.base.labels import Labels
-from msce_cli.config.schema import Register
+from msce_cli.config.register_schema import Register
 from msce_cli.sources.formats.contents import Contents
 from msce_cli.sources.matching import grids, swaths
 from msce_cli.sources.matching.bindings import Binding

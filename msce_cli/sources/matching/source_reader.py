@@ -14,7 +14,7 @@ from msce_cli.base import console, time_spans, workers
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError, listing
 from msce_cli.config.products import FORMATS
-from msce_cli.config.schema import Source
+from msce_cli.config.register_schema import Source
 from msce_cli.sources.conventions import units
 from msce_cli.sources.formats.contents import Contents, UnreadableError
 from msce_cli.sources.formats.files import DAMAGE, SourceFile, damaged, list_files, open_contents

@@ -13,7 +13,7 @@ import numpy as np
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
 from msce_cli.config.products import FORMATS, look_up
-from msce_cli.config.schema import Quantity, Source
+from msce_cli.config.register_schema import Quantity, Source
 from msce_cli.sources.conventions.flags import is_flag
 from msce_cli.sources.conventions.missing_codes import USUAL_KINDS
 from msce_cli.sources.conventions.moorings import mooring

@@ -4,7 +4,7 @@ import numpy as np
 
 from msce_cli.base import geo
 from msce_cli.base.errors import MsceError
-from msce_cli.config.schema import Transect
+from msce_cli.config.register_schema import Transect
 from msce_cli.sources.matching.locations import Locations
 from msce_cli.sources.matching.region import region_cells
 from msce_cli.sources.matching.source_reader import SourceReader

@@ -2,8 +2,8 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from functools import partial, reduce
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +78,7 @@ class BlockReader:
         return block
 
     def _slabs(self, reader: SourceReader, ticks: Array, notes: Notes) -> Iterator[Slab]:
-        read = partial(_read_slabs, self.sites[reader.name], self.clock.origin, self.clock.step, ticks)
+        read = partial(_read_slabs, self.sites[reader.name], replace(self.clock, ticks=ticks, files={}))
         for _, result in reader.results(self.clock.files_at(reader.name, ticks), read):
             for name, findings in result.findings.items():
                 notes.rejected[name] += findings.rejected
@@ -89,14 +89,12 @@ class BlockReader:
 
 def _read_slabs(
     sites: Locations,
-    origin: int,
-    step: int,
-    ticks: Array,
+    clock: Clock,
     contents: Contents,
     bindings: list[Binding],
     findings: dict[str, Findings],
 ) -> list[Slab]:
-    slabs, clock = [], Clock(origin, step, ticks, {})
+    slabs, ticks = [], clock.ticks
     for binding in bindings:
         cells, name = Cells(contents, binding), binding.field.name
         along_grid = binding.along_grid(cells.skewed)
@@ -130,8 +128,8 @@ def _joined(slabs: Iterator[Slab], directed: set[str]) -> Iterator[Slab]:
             times, ours, theirs = np.intersect1d(lead.times, partner.times, return_indices=True)
             if len(times):
                 km = np.where(lead.km[ours] == partner.km[theirs], lead.km[ours], np.inf)
-                parts = [_at(each, rows, np.isfinite(km)) for each, rows in ((partner, theirs), (lead, ours))]
-                yield lead._replace(times=times, km=km, values=reduce(dict.__or__, parts))
+                values = _at(partner, theirs, np.isfinite(km)) | _at(lead, ours, np.isfinite(km))
+                yield lead._replace(times=times, km=km, values=values)
 
 
 def _at(slab: Slab, rows: Array, valid: Array) -> dict[str, Array]:

@@ -1,7 +1,7 @@
 """One regular time axis for all of a study's series, and which files hold which part of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -70,7 +70,7 @@ def find_clock(readers: list[SourceReader], sites: Mapping[str, Locations]) -> C
     longest = max(np.ptp(times) for times in axes)
     coarsest = max(range(len(axes)), key=lambda at: (len(axes[at]) > 100 or np.ptp(axes[at]) == longest, steps[at]))
     clock = Clock(int(axes[coarsest][0]), steps[coarsest], np.empty(0), files)
-    return Clock(clock.origin, clock.step, distinct(clock.nearest(np.concatenate(axes))), files)
+    return replace(clock, ticks=distinct(clock.nearest(np.concatenate(axes))))
 
 
 def _own_step(times: Array) -> int:

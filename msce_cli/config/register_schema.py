@@ -1,0 +1,174 @@
+"""The keys that `register` reads: the locations, the sources and their quantities, and the sampling."""
+
+from collections import Counter
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+
+from msce_cli.base import limits
+from msce_cli.base.errors import suggestion
+from msce_cli.config.products import FORMATS
+from msce_cli.config.types import (
+    Latitude,
+    Location,
+    Longitude,
+    Moment,
+    Name,
+    Names,
+    Positive,
+    Section,
+    Whole,
+    as_list,
+    ordered,
+    two,
+)
+
+
+class Point(Section):
+    name: Name | None = None
+    lon: Longitude
+    lat: Latitude
+
+
+class Region(Section):
+    lon: Annotated[tuple[Longitude, Longitude], BeforeValidator(two)]  # going east
+    lat: Annotated[tuple[Latitude, Latitude], BeforeValidator(two), AfterValidator(ordered)]
+    every: Annotated[Whole, Field(ge=1)] = 1
+
+
+class Transect(Section):
+    region: Region | None = None
+    start: Point | None = None
+    end: Point | None = None
+    count: Annotated[Whole, Field(ge=1, le=limits.LOCATIONS)] | None = None
+    points: Annotated[list[Point], Field(min_length=1, max_length=limits.LOCATIONS)] | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        line = [value is not None for value in (self.start, self.end, self.count)]
+        if any(line) != all(line) or all(line) + bool(self.points) + bool(self.region) != 1:
+            raise ValueError("give either start, end and count, or points, or a region")
+        names = Counter(point.name for point in self.points or () if point.name)
+        if twice := [name for name, count in names.items() if count > 1]:
+            raise ValueError(f"two points are named '{min(twice)}'. Give each a name of its own")
+        return self
+
+
+class FileEntry(Section):
+    path: Name
+    name: Name | None = None
+    lon: Longitude | None = None
+    lat: Latitude | None = None
+
+    @model_validator(mode="after")
+    def _whole_position(self) -> Self:
+        if (self.lon is None) != (self.lat is None):
+            raise ValueError("give both lon and lat, or neither")
+        return self
+
+
+def _file_entries(given: Any) -> Any:
+    return [{"path": entry} if isinstance(entry, str) else entry for entry in as_list(given)]
+
+
+class Flags(Section):
+    use: bool = True
+    variable: Name | None = None
+    accept: Annotated[list[Whole], BeforeValidator(as_list)] | None = None
+    reject: Annotated[list[Annotated[Whole, Field(ge=1, lt=2**62)]], BeforeValidator(as_list)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _switched(cls, given: Any) -> Any:
+        """`flags: false` is short for `flags: {use: false}`."""
+        return given if isinstance(given, dict) else {"use": "false" if str(given).lower() == "none" else given}
+
+
+class Source(Section):
+    format: str
+    files: Annotated[list[FileEntry], BeforeValidator(_file_entries), Field(min_length=1)]
+    skip_unreadable: bool = False
+    flags: Flags | None = None
+    missing: Annotated[list[float], BeforeValidator(as_list)] = Field(default_factory=list)
+    time: Name | None = None
+    lon: Name | None = None
+    lat: Name | None = None
+    select: dict[str, float] = Field(default_factory=dict)
+    day_first: bool | None = None
+    decimal: Literal["point", "comma"] | None = None
+    utc_offset_hours: Annotated[float, Field(ge=-14, le=14)] | None = None
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, name: str) -> str:
+        if name not in FORMATS:
+            raise ValueError(f"there is no format '{name}'. {suggestion(name, FORMATS)}")
+        return name
+
+
+class Quantity(Section):
+    source: Name
+    field: Name | None = None
+    value: Names | None = None
+    direction: Names | None = None
+    convention: Literal["from", "to"] | None = None
+    u: Names | None = None
+    v: Names | None = None
+    components: Literal["earth", "grid"] | None = None
+    units: Name | None = None
+    missing: Annotated[list[float], BeforeValidator(as_list)] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.u is None) != (self.v is None):
+            raise ValueError("give both u and v")
+        if self.u and (self.value or self.direction):
+            raise ValueError("give either u and v, or value and direction")
+        if not (self.field or self.value or self.u):
+            raise ValueError("say what to read: a field, a value, or u and v")
+        return self
+
+
+class Peaks(Section):
+    quantity: Name | None = None
+    location: Location = 0
+    separation_hours: Annotated[float, Field(gt=0, le=1e6)] = 48
+
+
+class Exclusion(Section):
+    """Values to leave out: those that fit all of the keys that are given."""
+
+    quantity: Name | None = None
+    location: Location | None = None
+    value: float | None = None
+    time: Moment | None = None
+    from_: Moment | None = Field(default=None, alias="from")
+    to: Moment | None = None
+
+    @model_validator(mode="after")
+    def _some_values(self) -> Self:
+        if self.time and (self.from_ or self.to):
+            raise ValueError("give either time, or from and to")
+        if self.value is None and not (self.time or self.from_ or self.to):
+            raise ValueError("say what to leave out: a value, a time, or from and to")
+        return self
+
+
+class Storms(Section):
+    separation_hours: Annotated[float, Field(gt=0, le=1e6)] = 48
+
+
+class Register(Section):
+    sampling: Literal["passes", "regular", "peaks", "storms"] = "passes"
+    incomplete: Literal["drop", "keep"] | None = None
+    max_distance_km: Positive = 50
+    max_offset_minutes: Annotated[float, Field(ge=0, le=1e7)] = 90
+    pass_gap_minutes: Annotated[float, Field(gt=0, le=1e7)] = 20
+    step_hours: Annotated[float, Field(ge=1 / 3600, le=1e6)] = 24
+    peaks: Peaks = Peaks()
+    storms: Storms = Storms()
+    exclude: Annotated[list[Exclusion], BeforeValidator(as_list)] = Field(default_factory=list)
+
+    @property
+    def keeps_incomplete(self) -> bool:
+        return self.incomplete == "keep" if self.incomplete else self.sampling == "storms"
