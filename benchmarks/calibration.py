@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import long_records
 import numpy as np
 import real_records
 import regions
@@ -11,7 +12,7 @@ import storm_risk
 import truths
 import xarray as xr
 import yaml
-from measure import PAPER, reference, report
+from measure import PAPER, records, reference, report
 
 METHODS = {"stagewise": {"method": "stagewise"}, "joint": truths.BRIEF_CHAINS}
 TO_LAPLACE = ("register", "marginal", "transform")
@@ -77,6 +78,12 @@ def levels(scratch: Path) -> None:
     for name, truth in return_levels.TRUTHS.items():
         scores = "{:.1%} hold the truth; median bias {:+.1%}, width {:.0%}".format(*truth.scores(scratch, 200))
         report(name, f"{scores}; rounded to 0.5: {return_levels.shift_by_rounding(scratch, truth, 60, 0.5):+.1%}")
+
+
+def design_levels(scratch: Path) -> None:
+    for name in long_records.RECORDS:
+        for kind, (decade, century) in long_records.held_out_levels(scratch / name, records(), name).items():
+            report(f"{name}, {kind}", f"{decade:.2f} a decade over the 10-year, {century:.2f} a century over the 100")
 
 
 def risk(scratch: Path) -> None:

@@ -40,6 +40,13 @@ def reference() -> Path:
     return folder
 
 
+def records() -> Path:
+    folder = reference().parent / "records"
+    if not (folder / "long").exists():
+        sys.exit(f"The long records are missing from {folder}; docs/development.md lists them.")
+    return folder
+
+
 @cache
 def paper_case() -> tuple[Design, Exceedances, Array]:
     """With the reference posterior's means as parameters."""

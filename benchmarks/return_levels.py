@@ -46,7 +46,7 @@ class Truth(NamedTuple):
         return optimize.brentq(lambda level: 100 * STORMS_A_YEAR * self.law.sf(level / factor).mean() - 1, 1, 100)
 
     def estimates(self, folder: Path, replicates: int, seed: int = 0, rounding: float = 0) -> Array:
-        """(replicate, 3): the 100-year level and its interval. Each replicate is a site of one study."""
+        """(replicate, 3): the 100-year design level between its interval's ends. Each replicate is a site of one study."""
         rng, count = np.random.default_rng(seed), STORMS_A_YEAR * self.years
         days = (np.arange(count) + 0.5) * 365.25 / STORMS_A_YEAR
         season = np.broadcast_to(2 * np.pi * days[:, None, None] / 365.25, (count, 1, replicates))
@@ -57,7 +57,9 @@ class Truth(NamedTuple):
         write_registered(folder, np.arange(replicates), days, value=value, direction=direction)
         bins = ONE_BIN if self.covariates is _alike else {}
         run_stages(folder, ["marginal"], marginal=bins | {"years": self.years, "bootstraps": 10})
-        return xr.load_dataset(folder / "marginal.nc")["return_level"].sel(period=100).values[0]
+        fitted = xr.load_dataset(folder / "marginal.nc").sel(period=100).isel(quantity=0)
+        lower, _, upper = fitted["return_level"].values.T
+        return np.column_stack([lower, fitted["design_level"].values, upper])
 
     def scores(self, folder: Path, replicates: int) -> tuple[float, float, float]:
         """Coverage, median bias and median width, the last two as shares of the level."""

@@ -32,6 +32,7 @@ USUAL = {
     "quantiles": calibration.quantiles,
     "independent-sites": calibration.independent_sites,
     "return-levels": calibration.levels,
+    "design-levels": calibration.design_levels,
     "gaps": calibration.gaps,
     "risk": calibration.risk,
     "pacific": commands.pacific,

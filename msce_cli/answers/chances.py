@@ -5,20 +5,18 @@ from functools import partial
 import numpy as np
 
 from msce_cli.answers.fields import Fields
-from msce_cli.answers.levels import Resolved
-from msce_cli.answers.site_limits import LimitDraws
+from msce_cli.answers.levels import Resolved, around
+from msce_cli.answers.site_limits import LimitDraws, Limits
 from msce_cli.base import workers
 from msce_cli.base.arrays import Array, generator, interval
 from msce_cli.dependence.fitted import Fitted
-from msce_cli.margins.distribution import laplace_log_survival
+from msce_cli.margins.laplace import laplace_survival
 from msce_cli.margins.marginal_model import MarginalModel
 
 INTERVAL_DRAWS, INTERVAL_SAMPLES = 200, 5000
 # A large study has fewer of both, which widens its intervals a little.
 FEWEST_DRAWS, FEWEST_SAMPLES = 50, 1000
 RESAMPLED_VALUES, VALUES_PER_DRAW = 2_000_000, 300_000
-# Of the condition's Pareto scale: the step over which a draw's density is taken.
-DENSITY_STEP = 0.05
 
 
 def chances(exceeds: Array, known: Array, condition_location: int) -> dict[str, Array]:
@@ -49,24 +47,24 @@ class Replay:
         """The `fits` take turns. `limits` (quantity, location) are NaN where there is nothing to count."""
         fit = fits[0]
         self._fits, self._model, self._level, self._seed = fits, model, level, seed
-        self._known, condition = np.isfinite(limits), fit.variates.condition
+        self._known = np.isfinite(limits)
         self.turns = range(min(_draw_count(fit), max(fit.draw_count, model.event_draws.shape.shape[-1])))
         self._samples = int(np.clip(VALUES_PER_DRAW // limits.size, FEWEST_SAMPLES, INTERVAL_SAMPLES))
         self._limits = LimitDraws(model, limits, len(self.turns))
-        if level.value is not None:
-            own = model.draws(condition).first(len(self.turns))
-            self._levels = own.laplace_of(level.value)
-            beyond = own.laplace_of(level.value + DENSITY_STEP * np.median(model.bootstrap.scale[condition]))
-            self._densities = (np.exp(laplace_log_survival(self._levels)) - np.exp(laplace_log_survival(beyond))).clip(
-                0
+        if level.effective is not None:
+            margin, count = level.lenders.margin, len(self.turns)
+            self._levels, below, beyond = (
+                margin.draws_to_laplace(np.array([each]), count)[0]
+                for each in (level.effective, *around(margin, level.effective))
             )
+            self._densities = margin.bin_totals * (laplace_survival(below) - laplace_survival(beyond))
 
     def __call__(self, turn: int) -> dict[str, Array] | None:
         """None where the draw's margins cannot reach the level."""
-        (lenders, choice, value), rng = self._level, generator(self._seed, "replay", turn)
+        (lenders, choice, value, _), rng = self._level, generator(self._seed, "replay", turn)
         if value is not None:
             levels, densities = (each[turn % len(each)] for each in (self._levels, self._densities))
-            choice = lenders.above(levels) if choice.above else lenders.at(levels, densities)
+            choice = lenders.above(levels, value) if choice.above else lenders.at(levels, densities)
         if not choice.weights.any():
             return None
         own_turn, which_fit = divmod(turn, len(self._fits))
@@ -75,7 +73,7 @@ class Replay:
         modelled = partial(fit.fields_of_draw, draws[own_turn % len(draws)])
         drawn = lenders.draw(choice, modelled, self._samples, rng, turn)
         sources, which = np.unique(drawn.source_event, return_inverse=True)
-        exceeds = drawn.laplace > self._limits.in_bins(turn, self._model.lent_bins(sources, rng))[which]
+        exceeds = drawn.laplace > self._limits.in_bins(turn, self._model.bins_of(sources, rng))[which]
         return chances(exceeds, self._known, fit.variates.condition[1])
 
 
@@ -84,11 +82,12 @@ def _draw_count(fit: Fitted) -> int:
 
 
 def exceedance_chances(
-    fits: list[Fitted], model: MarginalModel, level: Resolved, fields: Fields, limits: Array, seed: int
+    fits: list[Fitted], model: MarginalModel, level: Resolved, fields: Fields, limits: Limits, seed: int
 ) -> dict[str, Array]:
-    """With intervals, for `limits` (quantity, location) in physical units. `fields` are the first fit's."""
-    counted = np.where(np.isfinite(fields.value[0]), limits, np.nan)
-    replay = Replay(fits, model, level, counted, seed)
+    """With intervals. `fields` are the first fit's, rounded as the limits need."""
+    limits = limits.only(np.isfinite(fields.value[0]))
+    counted = limits.stated
+    replay = Replay(fits, model, level, limits.effective, seed)
     by_draw = [each for each in workers.map_with_progress("simulate", replay, replay.turns) if each]
     estimates = chances(
         fields.value > counted.astype(fields.value.dtype), np.isfinite(counted), fits[0].variates.condition[1]

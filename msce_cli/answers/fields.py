@@ -1,15 +1,14 @@
 """Fields in physical units, given the condition's level."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from msce_cli.answers.lenders import Drawn
 from msce_cli.answers.levels import Resolved
-from msce_cli.base.arrays import Array, float_for, marked
+from msce_cli.base.arrays import Array, float_for
 from msce_cli.dependence.fitted import Fitted
-from msce_cli.margins.marginal_model import At, MarginalModel
+from msce_cli.margins.marginal_model import MarginalModel
 
 VALUES_AT_ONCE = 8_000_000
 
@@ -35,9 +34,10 @@ def conditional_fields(
     )
     drawn = joined([part._replace(laplace=part.laplace.astype(kind, copy=False)) for part in parts])
     value = in_physical_units(drawn, model, rng)
-    if level.value is not None and not level.choice.above:
-        # Exactly, so that rounding cannot carry it over a limit of the same value.
-        value[:, *fit.variates.condition] = level.value
+    if level.value is not None:
+        # Exactly, so that rounding cannot carry it across a limit of the same value.
+        condition, stated = value[:, *fit.variates.condition], value.dtype.type(level.value)
+        condition[:] = np.maximum(condition, np.nextafter(stated, np.inf)) if level.choice.above else stated
     return Fields(drawn.laplace, value, drawn.source_event)
 
 
@@ -46,16 +46,8 @@ def joined(parts: list[Drawn]) -> Drawn:
 
 
 def in_physical_units(drawn: Drawn, model: MarginalModel, rng: np.random.Generator) -> Array:
-    value, series = np.full_like(drawn.laplace, np.nan), marked(np.isfinite(drawn.laplace[:1]).any(axis=0))
-    convert = partial(_converted, drawn, model, model.lent_bins(drawn.source_event, rng))
-    for at, values in zip(series, model.for_each(convert, series), strict=True):
-        value[:, *at] = values
-    return value
-
-
-def _converted(drawn: Drawn, model: MarginalModel, bins: Array, at: At) -> Array:
     """Observed values stay exactly as they were, since they can equal a limit."""
-    values = model.margins[at].from_laplace(drawn.laplace[:, *at].astype(float), bins[:, *at])
-    observed = model.values[drawn.source_event[drawn.whole], *at]
-    values[drawn.whole] = np.where(np.isnan(observed), values[drawn.whole], observed)
+    values = model.from_laplace(drawn.laplace, model.bins_of(drawn.source_event, rng))
+    observed = model.events.values[drawn.source_event[drawn.whole]]
+    values[drawn.whole] = np.where(np.isnan(observed + values[drawn.whole]), values[drawn.whole], observed)
     return values

@@ -6,6 +6,7 @@ model gives its values. Below, the model does not hold, and observed events give
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,11 @@ import numpy as np
 from msce_cli.base.arrays import Array
 from msce_cli.dependence.gaps import CompletedEvents
 from msce_cli.dependence.study import Study
-from msce_cli.margins.distribution import laplace_log_survival, laplace_quantile
+from msce_cli.margins.laplace import laplace_quantile, laplace_survival
+from msce_cli.margins.margin import HIGHEST_LEVEL, Margins
 from msce_cli.margins.marginal_model import MarginalModel
+from msce_cli.margins.sample import Sample
 
-# Past this Laplace level, a chance of 1e-13 per event, a tail counts as ended.
-HIGHEST_LEVEL = 29.0
 # A field *at* a level below the threshold is one of this many events that are nearest to it.
 NEAREST_EVENTS = 40
 
@@ -48,30 +49,60 @@ class Lenders:
     study: Study
     completed: CompletedEvents
     events: Array
-    bins: Array  # the condition's, in those events
-    exposure: Array  # how many of the record's events each stands for
+    margin: Margins  # the condition's
+    recorded: Sample  # its values as the record has them
 
     @classmethod
     def of(cls, study: Study, model: MarginalModel, completed: CompletedEvents, events: Array) -> "Lenders":
-        bins = model.event_bin[events, *study.variates.condition]
-        return cls(study, completed, events, bins, model.series(study.variates.condition).exposure[bins])
+        series = model.alone(study.variates.condition)
+        return cls(study, completed, events, model.event_margins(series), model.sample(series))
+
+    @property
+    def bins(self) -> Array:
+        """The condition's, in those events."""
+        return self.recorded.bins[0, self.events]
 
     @property
     def _x(self) -> Array:
         return self.study.record.values[self.events, *self.study.variates.condition]
 
-    def above(self, by_bin: Array) -> Choice:
-        """An exceedance's weight is the chance that one in its bin passes the level."""
-        floor, x, levels = laplace_quantile(self.study.settings.threshold), self._x, by_bin[self.bins]
-        starts = np.maximum(levels, floor)
-        weights = np.where(x > floor, np.exp(floor - starts) * (levels <= HIGHEST_LEVEL), x > levels)
-        return Choice(True, starts, weights * self.exposure, x <= floor)
+    @property
+    def _floor(self) -> float:
+        return laplace_quantile(self.study.settings.threshold)
+
+    @cached_property
+    def _exceedance_shares(self) -> Array:
+        """Each lender's share among its bin's exceedances. In a bin that has none, the largest event stands in."""
+        x = np.nan_to_num(self.study.record.values[:, *self.study.variates.condition], nan=-np.inf)
+        bins, largest = self.recorded.bins[0], np.full(self.recorded.bin_count, -np.inf)
+        np.maximum.at(largest, bins, x)
+        return self._shares((x > self._floor) | (x == largest[bins]))
+
+    def _shares(self, members: Array) -> Array:
+        bins, weights = self.recorded.bins[0], self.recorded.weights[0] * members
+        return (weights / np.maximum(np.bincount(bins, weights)[bins], 1e-300))[self.events]
+
+    def above(self, by_bin: Array, value: float | None = None) -> Choice:
+        """The weights are yearly rates: each bin's rate above its Laplace level, shared among its exceedances.
+
+        Where a level is below the fitting threshold, the events between them serve as they are. A `value` in physical
+        units, if there is one, says exactly which those are.
+        """
+        x, levels = self._x, by_bin[self.bins]
+        starts = np.maximum(levels, self._floor)
+        rates = self.margin.bin_totals[0, self.bins] * laplace_survival(starts) * (levels <= HIGHEST_LEVEL)
+        passes = x > levels if value is None else self.recorded.values[0, self.events] > value
+        observed = (levels < self._floor) & (x <= self._floor)
+        own_rates = self.recorded.weights[0, self.events] * passes
+        return Choice(True, starts, np.where(observed, own_rates, rates * self._exceedance_shares), observed)
 
     def at(self, by_bin: Array, densities: Array) -> Choice:
-        floor, levels = laplace_quantile(self.study.settings.threshold), by_bin[self.bins]
-        shares = np.where(levels < floor, 1, (self._x > floor) / np.exp(laplace_log_survival(floor)))
-        weights = np.where((levels <= HIGHEST_LEVEL) & np.isfinite(levels), densities[self.bins] * shares, 0)
-        return Choice(False, levels, weights * self.exposure, levels < floor)
+        """`densities` (bin,) are in proportion to the yearly rates at about the level."""
+        levels = by_bin[self.bins]
+        observed = levels < self._floor
+        shares = np.where(observed, self._shares(np.array(True)), self._exceedance_shares)
+        reachable = (levels <= HIGHEST_LEVEL) & np.isfinite(levels)
+        return Choice(False, levels, np.where(reachable, densities[self.bins] * shares, 0), observed)
 
     def resampled(self, choice: Choice, draw: int) -> Choice:
         """With the sampling error of the observed events that serve."""

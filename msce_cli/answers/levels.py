@@ -6,73 +6,92 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msce_cli.answers.lenders import HIGHEST_LEVEL, Choice, Lenders
+from msce_cli.answers.lenders import Choice, Lenders
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
 from msce_cli.config.schema import Level, Simulate
 from msce_cli.dependence.study import Study
 from msce_cli.margins.bins import sector_of
-from msce_cli.margins.distribution import Margin, laplace_quantile
+from msce_cli.margins.laplace import laplace_quantile
+from msce_cli.margins.margin import HIGHEST_LEVEL, Margins
+from msce_cli.margins.marginal_model import MarginalModel
 from msce_cli.margins.record import Record
-from msce_cli.margins.returns import MarginDraws
+
+# In Pareto scales, to each side. The slope of an empirical distribution means something only over a stretch of it.
+DENSITY_REACH = 0.25
 
 
 class Resolved(NamedTuple):
     lenders: Lenders
     choice: Choice
     value: float | None  # in physical units, where it is the same in every bin
+    effective: float | None  # the same; above a rounded value, the top of its step
+
+
+def around(margin: Margins, value: float) -> Array:
+    """The two levels between which a density at `value` is taken."""
+    return value + DENSITY_REACH * np.median(margin.tails.scale) * np.array([-1, 1])
 
 
 @dataclass(frozen=True)
-class Condition:
-    margin: Margin
-    storms: MarginDraws | None
+class ConditionLevels:
+    model: MarginalModel
     lenders: Lenders
     above: bool
     units: str
 
     def resolve(self, level: Level) -> Resolved:
-        key, bins = f"simulate.{'above' if self.above else 'at'}", np.arange(len(self.margin.parts))
-        value, densities = level.value, np.ones(len(bins))
+        key, margin = f"simulate.{'above' if self.above else 'at'}", self.lenders.margin
+        value = effective = level.value
         if level.probability is not None:
-            named, laplace = f"{key}.probability {level.probability}", laplace_quantile(level.probability) * densities
+            named = f"{key}.probability {level.probability}"
+            laplace, densities = (
+                np.full(self.model.bin_count, laplace_quantile(level.probability)),
+                margin.bin_totals[0],
+            )
         else:
-            named = f"{key}.value {value:g}" if value is not None else f"{key}.return_period_years"
             if value is None:
-                value = self._return_level(named, level.return_period_years or np.nan)
+                named = f"{key}.return_period_years"
+                value = effective = self._design_level(named, level.return_period_years or np.nan)
                 named += f" {level.return_period_years:g} ({value:.4g}{self.units})"
-            laplace = self.margin.to_laplace(np.full(len(bins), value), bins)
-            densities = np.array([part.density(value) if value >= part.smallest else 0 for part in self.margin.parts])
-        choice = self.lenders.above(laplace) if self.above else self.lenders.at(laplace, densities)
+            else:
+                named = f"{key}.value {value:g}"
+                effective = self.lenders.recorded.step_at(np.array([value]))[1, 0] if self.above else value
+            laplace = margin.to_laplace(np.array([effective]))[0]
+            densities = -np.diff(margin.bin_rates(around(margin, value)[None])[0], axis=0)[0]
+        choice = self.lenders.above(laplace, value) if self.above else self.lenders.at(laplace, densities)
         if choice.weights.any():
-            return Resolved(self.lenders, choice, value)
+            return Resolved(self.lenders, choice, value, effective)
         if value is None:
             raise MsceError(f"{named} is outside what the model and the record can serve. Lower it.")
         cause = "is below every observed value"
-        if value > self.margin.values.min():
+        if value > margin.sample.pooled.values[0, 0]:
             cause = "is beyond the end of the fitted tail in every bin"
         raise MsceError(f"{named} {cause}. {self._valid_range()}")
 
-    def _return_level(self, key: str, years: float) -> float:
-        if self.storms is None:
+    @property
+    def _series(self) -> Array:
+        return self.model.alone(self.lenders.study.variates.condition)
+
+    def _design_level(self, key: str, years: float) -> float:
+        if not self.model.has_levels.ravel()[self._series].all():
             raise MsceError(f"{key}: the record has too few storms for return levels. Give a value.")
-        if math.isnan(level := float(np.median(self.storms.levels(np.array([years]))))):
+        if math.isnan(level := float(self.model.design_levels(self._series, np.array([years]))[0])):
             raise MsceError(f"{key} {years:g} is shorter than the time between storms. {self._valid_range()}")
         return level
 
     def _valid_range(self) -> str:
         """Rounded inwards, so that both ends can be used as they are printed."""
-        extreme = np.isin(self.lenders.events, self.lenders.study.data.events)
-        used = np.unique(self.lenders.bins[extreme] if extreme.any() else self.lenders.bins)
-        step = 10.0 ** (math.floor(math.log10(max(np.ptp(self.margin.values), 1e-9))) - 2)
-        lowest = min(self.margin.parts[index].smallest for index in used)
-        highest = self.margin.from_laplace(np.full(len(used), HIGHEST_LEVEL), used).max()
-        ends = np.array([math.ceil(lowest / step + 1e-6), math.floor(highest / step)]) * step
+        margin, values = self.lenders.margin, self.lenders.recorded.values[0, self.lenders.events]
+        step = 10.0 ** (math.floor(math.log10(max(np.ptp(values), 1e-9))) - 2)
+        used = np.unique(self.lenders.bins)[None]
+        # Halfway, since the table that leads back is coarse so far out.
+        highest = margin.from_laplace(np.full(used.shape, HIGHEST_LEVEL / 2), used).max()
+        ends = np.array([math.ceil(values.min() / step + 1e-6), math.floor(highest / step)]) * step
         valid = f"The valid range is {ends[0]:.6g} to {ends[1]:.6g}{self.units}"
-        if self.storms is None:
+        if not self.model.has_levels.ravel()[self._series].all():
             return f"{valid}."
-        # A little above the level, since the median of rates is not quite the rate of the median level.
-        period = 1.02 / np.median(self.storms.rate_above(np.array([[ends[0] + step]])))
+        period = 1 / self.model.margins(self._series).rate(np.array([[ends[0] + step]])).item()
         digits = 10.0 ** (math.floor(math.log10(period)) - 1)
         return f"{valid}, which is a return period of {math.ceil(period / digits) * digits:.3g} years or more."
 

@@ -18,7 +18,7 @@ from msce_cli.base.arrays import Array, generator, interval, marked
 from msce_cli.config.schema import Fit
 from msce_cli.dependence.gaps import CompletedEvents
 from msce_cli.dependence.study import LaplaceRecord
-from msce_cli.margins.distribution import laplace_from_log_survival, laplace_log_survival
+from msce_cli.margins.laplace import laplace_from_log_survival, laplace_log_survival
 from msce_cli.margins.marginal_model import At, MarginalModel
 
 # The work of all fits together, in values of their exceedances. A large study is held to it with fewer fits.
@@ -108,7 +108,7 @@ def _catalogue(
     if not any(part.drawn for part in parts):
         return np.empty((0, *rates.limit.shape)), np.empty(0), central
     drawn = joined([part.drawn for part in parts if part.drawn])
-    value = rates.stretched(in_physical_units(drawn, model, rng))
+    value = in_physical_units(drawn, model, rng)
     weight, first = np.empty(len(value)), 0
     for place, (at, samples, _) in enumerate(tasks):
         if samples:
@@ -127,7 +127,7 @@ def _alone(record: LaplaceRecord, model: MarginalModel, rates: SiteRates, task: 
     if not task.samples:
         return Part(None, np.zeros(1), np.ones((len(task.draws), 1)))
     events = np.flatnonzero(np.isfinite(record.values[:, *task.at]))
-    log_chances = laplace_log_survival(rates.laplace[task.at][model.event_bin[events, *task.at]])
+    log_chances = laplace_log_survival(rates.laplace[task.at][model.events.bins[events, *task.at]])
     chosen = rng.choice(len(events), task.samples, p=np.exp(log_chances) / np.exp(log_chances).sum())
     laplace = np.full((task.samples, *rates.limit.shape), np.nan)
     laplace[:, *task.at] = laplace_from_log_survival(log_chances[chosen] - rng.exponential(size=task.samples))

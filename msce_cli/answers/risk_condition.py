@@ -17,7 +17,7 @@ from msce_cli.dependence.set_up import set_up
 from msce_cli.dependence.stagewise.estimator import Estimator
 from msce_cli.dependence.stagewise.stagewise_fit import StagewiseFit
 from msce_cli.dependence.study import FEWEST_EXCEEDANCES, FEWEST_SEEN, LaplaceRecord, Study
-from msce_cli.margins.distribution import laplace_log_survival, laplace_quantile
+from msce_cli.margins.laplace import laplace_log_survival, laplace_quantile
 from msce_cli.margins.marginal_model import At, MarginalModel
 
 DRAW_SAMPLES = 500
@@ -65,7 +65,7 @@ class Conditioner:
         at, rng = task.at, generator(self.seed, "risk", *task.at)
         study, events = self._study(at), np.flatnonzero(np.isfinite(self.record.values[:, *at]))
         lenders, estimator = Lenders.of(study, self.model, self.completed, events), Estimator(study)
-        point, bins = estimator.point_estimate(), self.model.lent_bins(np.arange(len(self.record.values)), rng)
+        point, bins = estimator.point_estimate(), self.model.bins_of(np.arange(len(self.record.values)), rng)
         locations = int(np.isfinite(self.rates.limit).any(axis=0).sum())
 
         def hits(drawn: Drawn, levels: Array) -> Array:
@@ -75,11 +75,11 @@ class Conditioner:
 
         by_draw = np.zeros((len(task.draws), locations))
         for row, draw in zip(by_draw, task.draws, strict=True):
-            if (choice := lenders.above(self.limit_draws.of(draw, at))).weights.any():
+            if (choice := lenders.above(self.limit_draws.of(draw, at), self.rates.limit[at])).weights.any():
                 fit = StagewiseFit(study, estimator.resampled(point, draw).sites[None], first_draw=draw)
                 drawn = lenders.draw(choice, partial(fit.fields_of_draw, 0), DRAW_SAMPLES, rng, draw)
                 row[:] = hits(drawn, self.limit_draws.in_bins(draw, bins[drawn.source_event]))
-        choice = lenders.above(self.rates.laplace[at])
+        choice = lenders.above(self.rates.laplace[at], self.rates.limit[at])
         if not task.samples:
             return Part(None, np.zeros(locations), by_draw)
         if not choice.weights.any():

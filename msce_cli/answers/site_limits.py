@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,20 +13,47 @@ from msce_cli.config.schema import Level, Limit
 from msce_cli.margins.marginal_model import At, MarginalModel
 
 
-def site_limits(key: str, given: Mapping[str, Limit], labels: Labels, model: MarginalModel) -> Array:
-    """(quantity, location). NaN where none is set, and where a series has no margin to give it."""
-    limits = np.full((len(labels.quantities), len(labels.sites)), np.nan)
-    levels = _levels(key, given, labels)
-    derived = [at for at, level in levels.items() if level.value is None and at in model.margins]
-    values = dict(zip(derived, model.for_each(partial(_derived, levels, model), derived), strict=True))
-    for at, level in levels.items():
-        limits[at] = values.get(at, np.nan) if level.value is None else level.value
-        if np.isnan(limits[at]) and at in model.margins:
-            raise MsceError(
-                f"{key}.{labels.quantities[at[0]]}: a return period of {level.return_period_years:g} years has no "
-                f"level for {labels.series(*at)}, whose storms are too few. Raise it, or give a value."
-            )
-    return limits
+class Limits(NamedTuple):
+    """Each is (quantity, location), and NaN where there is no limit.
+
+    A record of whole metres counts as above 6 what was truly above 6.5. So for a value among rounded ones, `effective`
+    is the boundary between the record's steps `step_below` and `step_above`. Otherwise all four are the same.
+    """
+
+    stated: Array
+    step_below: Array
+    effective: Array
+    step_above: Array
+
+    def only(self, kept: Array) -> "Limits":
+        return Limits(*(np.where(kept, each, np.nan) for each in self))
+
+    def round_as_recorded(self, values: Array) -> None:
+        """Rounds the `values` (sample, quantity, location) between those steps, so that `> stated` counts rightly."""
+        if (self.step_below < self.step_above).any():
+            between = (values > self.step_below) & (values < self.step_above)
+            above = values > self.effective
+            np.copyto(values, self.step_above, where=between & above, casting="same_kind")
+            np.copyto(values, self.step_below, where=between & ~above, casting="same_kind")
+
+
+def site_limits(key: str, given: Mapping[str, Limit], labels: Labels, model: MarginalModel) -> Limits:
+    """A series without a margin has a limit only if that is a value."""
+    asked = {kind: np.full(model.grid, np.nan) for kind in Level.model_fields}
+    for at, level in _levels(key, given, labels).items():
+        (kind,) = level.model_fields_set
+        asked[kind][at] = getattr(level, kind)
+    limits = np.repeat(asked["value"][None], len(Limits._fields), axis=0)
+    limited = model.fitted & np.isfinite(list(asked.values())).any(axis=0)
+    for series, own in model.in_batches(partial(_resolved, model, asked), limited):
+        limits.reshape(len(limits), -1)[:, series] = own
+    if lacking := marked(limited & np.isnan(limits[0])):
+        at = lacking[0]
+        raise MsceError(
+            f"{key}.{labels.quantities[at[0]]}: a return period of {asked['return_period_years'][at]:g} years has no "
+            f"level for {labels.series(*at)}, whose storms are too few. Raise it, or give a value."
+        )
+    return Limits(*limits)
 
 
 def given_as(kind: str | None, key: str, given: Mapping[str, Limit], labels: Labels) -> Array:
@@ -40,9 +68,9 @@ class LimitDraws:
     """Limits in physical units, on the Laplace scale of each of the margins' first `count` draws."""
 
     def __init__(self, model: MarginalModel, limits: Array, count: int) -> None:
-        self._known, series = np.isfinite(limits), marked(np.isfinite(limits))
-        found = model.for_each(partial(_levels_by_draw, model, limits, count), series)
-        self._levels = np.stack(list(found), axis=1)  # (draw, series, bin)
+        self._known = np.isfinite(limits)
+        found = model.in_batches(partial(_levels_by_draw, model, limits, count), self._known)
+        self._levels = np.concatenate([own.swapaxes(0, 1) for _, own in found], axis=1)  # (draw, series, bin)
 
     def of(self, draw: int, at: At) -> Array:
         """(bin,)."""
@@ -56,8 +84,8 @@ class LimitDraws:
         return levels
 
 
-def _levels_by_draw(model: MarginalModel, limits: Array, count: int, at: At) -> Array:
-    return model.draws(at).first(count).laplace_of(limits[at]).astype(np.float32)
+def _levels_by_draw(model: MarginalModel, limits: Array, count: int, series: Array) -> Array:
+    return model.event_margins(series).draws_to_laplace(limits.ravel()[series], count).astype(np.float32)
 
 
 def common_limits(limits: Array) -> Array:
@@ -78,8 +106,17 @@ def _levels(key: str, given: Mapping[str, Limit], labels: Labels) -> dict[At, Le
     return levels
 
 
-def _derived(levels: dict[At, Level], model: MarginalModel, at: At) -> float:
-    level = levels[at]
-    if level.probability is not None:
-        return model.margins[at].quantile(level.probability)
-    return model.return_level(at, level.return_period_years or np.nan)
+def _resolved(model: MarginalModel, asked: dict[str, Array], series: Array) -> Array:
+    """(field of Limits, series)."""
+    value, probability, years = (
+        asked[kind].ravel()[series] for kind in ("value", "probability", "return_period_years")
+    )
+    limits = np.full((len(Limits._fields), len(series)), np.nan)
+    if (own := np.isfinite(value)).any():
+        limits[:, own] = [value[own], *model.sample(series[own]).step_at(value[own])]
+    if (own := np.isfinite(probability)).any():
+        margins = model.event_margins(series[own])
+        limits[:, own] = margins.level(((1 - probability[own]) * margins.total)[:, None])[:, 0]
+    if (own := np.isfinite(years) & model.has_levels.ravel()[series]).any():
+        limits[:, own] = model.design_levels(series[own], years[own])
+    return limits

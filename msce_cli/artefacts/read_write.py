@@ -22,6 +22,8 @@ from msce_cli.base.errors import MsceError, TooLargeError, listing
 TIME_ENCODING = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian", "dtype": "int64"}
 # A variable of more values than this is compressed, in chunks of at most as many.
 CHUNK_VALUES = 500_000
+# Along these dimensions the digits are random, and compression takes long to save little.
+RANDOM = {"bootstrap", "draw"}
 WORKING_COPIES = 3
 
 
@@ -44,7 +46,7 @@ def _encoded(dataset: xr.Dataset) -> xr.Dataset:
     for name in dataset.coords:
         dataset.variables[name].encoding = {"_FillValue": None} | (TIME_ENCODING if name == "time" else {})
     for name, variable in dataset.data_vars.items():
-        if variable.size > CHUNK_VALUES and variable.dtype.kind in "biuf":
+        if variable.size > CHUNK_VALUES and variable.dtype.kind in "biuf" and not RANDOM & set(variable.dims):
             compressed = {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": _chunks(variable.shape)}
             dataset.variables[name].encoding = compressed
     return dataset

@@ -42,6 +42,7 @@ AXES = {
         ("cross_pair", "pair of different quantities", None),
         ("draw", "number of the draw", None),
         ("level", "level, as a probability", "1"),
+        ("month", "calendar month, from 1 for January", None),
         ("node", "number of the node", None),
         ("pair", "pair of quantities", None),
         ("parameter", "name of the parameter", None),
@@ -61,6 +62,8 @@ REGISTERED = UNITS | {
     "direction": _extra("event quantity location", "direction that the flow comes from", "degree"),
     "match_distance_km": _extra("event quantity location", "distance to the matched observation", "km"),
     "season": _extra("event", "360 × day of year / days in that year", "degree"),
+    "network_years": _extra("month", "time in which any series was observed", "year"),
+    "observed_years": _extra("quantity location month", "time in which the series was observed", "year"),
 }
 
 MARGINAL = UNITS | {
@@ -70,7 +73,16 @@ MARGINAL = UNITS | {
     "rate": _needed("quantity location bootstrap bin", "exceedances of the threshold per year", "year-1"),
     "threshold_probability": _needed("bootstrap", "probability at which the threshold is set"),
     "return_value": _needed("quantity location period probability", "quantile of the period's maximum", OWN),
-    "return_level": _needed("quantity location period probability", "level exceeded once per period", OWN),
+    "return_level": _needed("quantity location period probability", "quantile of the draws' return levels", OWN),
+    "design_level": _extra("quantity location period", "level whose mean rate is once per period", OWN),
+    "record_years": _extra("quantity location", "time in which the series was observed", "year"),
+    "record_largest": _extra("quantity location", "largest value seen", OWN),
+    "observed_years": REGISTERED["observed_years"],
+    "threshold_halvings": _extra("quantity location", "how often the share above the draws' thresholds was halved"),
+    "largest_storms_chance": _extra("quantity location", "Poisson chance of the largest storms, under the margin"),
+    "bin_events": _extra("quantity location bin", "values in the bin"),
+    "event_month": _extra("event", "calendar month, from 1 for January", None),
+    "event_weight": _extra("event", "events a year that this one stands for, in a series without gaps", "year-1"),
     "penalty": _needed("quantity location", "chosen penalty on the variance of the scales", None),
     "cv_loss": _needed("quantity location relative_penalty", "cross-validated loss per exceedance"),
     "widened_bins": _extra("quantity location", "bins whose tail is widened to hold their largest value"),
@@ -82,7 +94,7 @@ MARGINAL = UNITS | {
 }
 MARGINAL |= {
     prefix + name: _extra(" ".join(each.dims).replace("bootstrap", "draw"), f"{each.long_name}, {words}", each.units)
-    for prefix, words in (("draw_", "from the likelihood of all events"), ("storm_", "from that of the storm peaks"))
+    for prefix, words in (("draw_", "from the posterior of all events"), ("storm_", "from that of the storm peaks"))
     for name, each in MARGINAL.items()
     if name in ("shape", "scale", "threshold", "rate")
 }

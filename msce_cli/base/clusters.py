@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from msce_cli.base import time_spans
 from msce_cli.base.arrays import Array
 
 STORM_GAP = 48 * 3600
 STRETCH = 14 * 86400
-CLUSTERED_SHARE = 0.2
+# Events cluster where, among this top share of a series, more follow each other than chance explains: by so many
+# standard errors that no series of a sea has them by chance, and by this share of them.
+TOP_SHARE, STANDARD_ERRORS, SURPLUS_SHARE = 0.1, 5, 0.2
 # These give one event per storm, however close together the storms are.
 ONE_PER_STORM = ("peaks", "storms")
 # A bootstrap needs at least so many blocks, so longer runs are cut.
@@ -20,8 +23,28 @@ def following_share(seconds: Array) -> float:
     return float((np.diff(np.sort(seconds)) <= STORM_GAP).sum() / max(len(seconds), 1))
 
 
-def are_clustered(seconds: Array, sampling: str) -> bool:
-    return sampling not in ONE_PER_STORM and following_share(seconds) > CLUSTERED_SHARE
+def are_clustered(values: Array, seconds: Array | None, sampling: str) -> bool:
+    """Whether one storm gives several of the largest `values` (event, ...) of any series.
+
+    Two successive events within STORM_GAP are both among the largest with the chance p·p′, where p is the share of
+    such values in the event's calendar month. The count of such pairs is about Poisson.
+    """
+    if seconds is None or sampling in ONE_PER_STORM:
+        return False
+    order = np.argsort(seconds, kind="stable")
+    for own in values.reshape(len(values), -1).T:
+        seen = order[np.isfinite(own[order])]
+        close = np.diff(seconds[seen]) <= STORM_GAP
+        if not close.any():
+            continue
+        large = own[seen] > np.quantile(own[seen], 1 - TOP_SHARE)
+        month = time_spans.calendar_month(seconds[seen])
+        chance = np.bincount(month, large)[month] / np.bincount(month)[month]
+        expected = (chance[:-1] * chance[1:]) @ close
+        surplus = (large[:-1] & large[1:] & close).sum() - expected
+        if surplus > max(STANDARD_ERRORS * np.sqrt(expected + 1), SURPLUS_SHARE * large.sum()):
+            return True
+    return False
 
 
 def peaks(times: Array, values: Array, separation: float) -> Array:

@@ -6,6 +6,7 @@ from msce_cli.base.arrays import Array, distinct
 
 LONGEST_GAP = 60 * 86400
 YEAR = 365.25 * 86400
+MONTH_SHARES = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]) / 365.25
 
 
 def merged(spans: Array, gap: float = LONGEST_GAP) -> Array:
@@ -37,6 +38,25 @@ def common(first: Array, second: Array) -> Array:
 
 def years(spans: Array) -> float:
     return float((spans[:, 1] - spans[:, 0]).sum() / YEAR)
+
+
+def calendar_month(times: Array) -> Array:
+    """From 0 for January."""
+    return times.astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12
+
+
+def years_by_month(spans: Array) -> Array:
+    """(month,): the years that `spans`, which must not overlap, spend in each calendar month."""
+    if not len(spans):
+        return np.zeros(12)
+    spans = spans[np.argsort(spans[:, 0], kind="stable")].astype(np.int64)
+    first, last = np.array([spans.min(), spans.max()]).astype("datetime64[s]").astype("datetime64[M]").astype(int)
+    months = np.arange(first, last + 2)
+    edges = months.astype("datetime64[M]").astype("datetime64[s]").astype(np.int64)
+    lengths = spans[:, 1] - spans[:, 0]
+    covered = np.column_stack([lengths.cumsum() - lengths, lengths.cumsum()])
+    covered_by_edge = np.interp(edges, spans.ravel(), covered.ravel())
+    return np.bincount(months[:-1] % 12, np.diff(covered_by_edge), 12) / YEAR
 
 
 def regular_step(times: Array) -> int | None:

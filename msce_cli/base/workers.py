@@ -13,7 +13,6 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from functools import partial
 from multiprocessing import connection
 from multiprocessing.reduction import ForkingPickler
 from pathlib import Path
@@ -31,7 +30,6 @@ CONTEXT: Any = multiprocessing.get_context("fork" if sys.platform == "linux" els
 POLL_SECONDS = 0.2
 SECONDS_TO_SAVE = 5
 MOST_ON_WINDOWS = 61
-MOST_IN_A_BATCH = 50
 
 _job: Any = None
 
@@ -99,27 +97,16 @@ def parallel_map(
         pool.shutdown(cancel_futures=True)
 
 
-def map_with_progress(label: str, job: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    results = []
+def map_lazily(label: str, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """`parallel_map`, showing its progress."""
     with console.progress(label, len(items)) as advance:
         for result in parallel_map(job, items):
-            results.append(result)
+            yield result
             advance(1)
-    return results
 
 
-def map_in_batches(label: str, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-    """For jobs so quick that handing each to a worker would take longer than doing it."""
-    size = min(MOST_IN_A_BATCH, 1 + len(items) // (4 * available()))
-    batches = [items[first : first + size] for first in range(0, len(items), size)]
-    with console.progress(label, len(items)) as advance:
-        for results in parallel_map(partial(_run_batch, job), batches):
-            yield from results
-            advance(len(results))
-
-
-def _run_batch(job: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    return list(map(job, items))
+def map_with_progress(label: str, job: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    return list(map_lazily(label, job, items))
 
 
 @contextlib.contextmanager

@@ -6,7 +6,7 @@ import numpy as np
 
 from msce_cli.base.arrays import INTERVAL, Array, mean_and_interval, samples_within
 from msce_cli.dependence.fitted import Fitted
-from msce_cli.margins.distribution import laplace_quantile
+from msce_cli.margins.laplace import laplace_quantile
 
 QUANTILES = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
 SIMULATED_EVENTS = 8000

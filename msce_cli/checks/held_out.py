@@ -10,7 +10,7 @@ from msce_cli.base.arrays import INTERVAL, Array, generator, samples_within
 from msce_cli.dependence.fitted import Fitted
 from msce_cli.dependence.study import FEWEST_EXCEEDANCES
 from msce_cli.dependence.variates import Exceedances
-from msce_cli.margins.distribution import laplace_log_survival
+from msce_cli.margins.laplace import laplace_log_survival
 
 FOLDS = 5
 # The judged level leaves this share of the exceedances above it; in a short record more, up to half.

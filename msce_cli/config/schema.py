@@ -26,6 +26,26 @@ from msce_cli.config.types import (
 )
 
 
+class ShapePrior(Section):
+    """Normal, within the shape's limits. `flat` is short for an infinite sd."""
+
+    mean: Annotated[float, Field(gt=-0.5, lt=0.5)] = 0
+    sd: Annotated[float, Field(ge=1e-4, allow_inf_nan=True)] = 0.15
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_word(cls, given: Any) -> Any:
+        if isinstance(given, dict | cls):
+            return given
+        if given != "flat":
+            raise ValueError("give flat, or a normal prior such as {mean: 0, sd: 0.15}")
+        return {"sd": math.inf}
+
+    @model_serializer
+    def _as_typed(self) -> Any:
+        return "flat" if math.isinf(self.sd) else {"mean": self.mean, "sd": self.sd}
+
+
 class Marginal(Section):
     direction_bins: Sectors = 8
     season_bins: Sectors = 2
@@ -33,6 +53,7 @@ class Marginal(Section):
     bootstraps: Annotated[Whole, Field(ge=1, le=limits.BOOTSTRAPS)] = 100
     return_periods: Annotated[tuple[Positive, ...], BeforeValidator(as_list), Field(max_length=100)] = (10, 100)
     years: Positive | None = None
+    shape_prior: ShapePrior = ShapePrior()
 
 
 class Condition(Section):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from msce_cli.base.arrays import Array, generator
-from msce_cli.margins.distribution import laplace_log_survival
+from msce_cli.margins.laplace import laplace_log_survival
 
 EM_STEPS = 15
 # The covariance is shrunk toward the identity with the weight of this many events.

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from msce_cli.base import clusters, geo
+from msce_cli.base import geo
 from msce_cli.base.arrays import Array, generator
 from msce_cli.base.clusters import Blocks
 from msce_cli.base.labels import Labels
 from msce_cli.config.schema import Fit
 from msce_cli.dependence.variates import Exceedances, Variates
-from msce_cli.margins.distribution import laplace_quantile
+from msce_cli.margins.laplace import laplace_quantile
 
 FEWEST_EXCEEDANCES = 20
 # A variate that is seen in fewer exceedances has no residuals of its own.
@@ -27,6 +27,7 @@ class LaplaceRecord:
     seconds: Array | None  # of each event, since 1970; None for a file written by hand without dates
     sampling: str
     peak_series: tuple[int, int] | None = None  # whose peaks the events are
+    clustered: bool = False  # whether one storm gives several exceedances
 
     @cached_property
     def absent(self) -> Array:
@@ -84,9 +85,9 @@ class Study:
         """Of the exceedances."""
         return None if self.record.seconds is None else self.record.seconds[self.data.events]
 
-    @cached_property
+    @property
     def clustered(self) -> bool:
-        return self.seconds is not None and clusters.are_clustered(self.seconds, self.record.sampling)
+        return self.record.clustered
 
     @cached_property
     def blocks(self) -> Blocks:

@@ -60,16 +60,6 @@ class Bins:
         return " in ".join(parts) or "all events"
 
 
-def exposure(seen: Array, event_bin: Array, season_count: int, bin_count: int) -> Array:
-    """(bin,): how many of the record's events each event that a series has `seen` stands for.
-
-    It stands for the others of its season. A season that was never seen is shared among the rest.
-    """
-    seasons = event_bin % season_count
-    everything, own = (np.bincount(each, minlength=season_count) for each in (seasons, seasons[seen]))
-    return np.resize(everything / np.maximum(own, 1) * len(seasons) / everything[own > 0].sum(), bin_count)
-
-
 def with_borrowed_directions(directions: Array, values: Array, seasons: Array) -> Array:
     """One series' directions. A value that lacks one takes that of the nearest value in its season sector."""
     known, result = np.isfinite(directions + values), directions.copy()

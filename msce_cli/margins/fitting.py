@@ -1,170 +1,214 @@
-"""Fitting the margins of a whole record."""
-
-from typing import Any
+"""Fitting the margins of a whole record, in batches of series."""
 
 import numpy as np
 
 from msce_cli.base import clusters, jit, workers
-from msce_cli.base.arrays import Array, generator, interval, marked
+from msce_cli.base.arrays import INTERVAL, Array, float_for, generator, marked
 from msce_cli.base.clusters import Blocks
 from msce_cli.base.errors import MsceError
 from msce_cli.base.text import counted
 from msce_cli.config.schema import Marginal
-from msce_cli.margins import returns
+from msce_cli.margins import bootstrap, exposure, posterior
 from msce_cli.margins.bins import FEWEST_BIN_EVENTS, Bins, sector_of, sector_starts, with_borrowed_directions
-from msce_cli.margins.distribution import Margin
-from msce_cli.margins.likelihood_draws import draw_tails, in_step_with
-from msce_cli.margins.marginal_model import MANY_SERIES, At, TailArrays, by_series
+from msce_cli.margins.kernels.peaks import are_peaks
+from msce_cli.margins.margin import Margins
+from msce_cli.margins.marginal_model import WeightedEvents, batches, gathered, rows_of
+from msce_cli.margins.pareto import FEWEST_EXCEEDANCES, Tails
 from msce_cli.margins.record import Record
-from msce_cli.margins.series import FEWEST_EXCEEDANCES, Resamples, Series, Tails
+from msce_cli.margins.sample import Sample
+from msce_cli.margins.transform import Transform
 
+PROBABILITIES = np.array([INTERVAL[0], 0.5, INTERVAL[1]])
 # Draws are ranked by how often they exceed the value that has this rank from the top.
-SEVERE_RANK = 10
-# A large study keeps fewer draws, and its bootstrap in single precision, or they would outweigh its data.
-DRAWS, LARGE_STUDY_DRAWS = 400, 128
+SEVERE_RANK = np.array([10])
+# All series together have about this many draws, or those of a sea would outweigh its data.
+DRAWS_IN_ALL, FEWEST_DRAWS, MOST_DRAWS = 20_000, 128, 1600
+# Of more series than this, some are under ice or on a mudflat, and nobody can list those by hand.
+MOST_SERIES_TO_LIST = 200
 
 
 def fewest_events(settings: Marginal) -> int:
     return max(FEWEST_BIN_EVENTS, int(np.ceil(FEWEST_EXCEEDANCES / (1 - settings.threshold[1]) - 1e-6)))
 
 
+def draw_count(series: int) -> int:
+    return int(np.clip(DRAWS_IN_ALL // series, FEWEST_DRAWS, MOST_DRAWS)) // posterior.THRESHOLDS * posterior.THRESHOLDS
+
+
 class MarginFitter:
-    def __init__(self, record: Record, settings: Marginal, years: float, seed: int) -> None:
-        self.record, self.years, self.seed = record, years, seed
-        self._seen = np.isfinite(record.values).sum(axis=0)
-        self.too_short = self._seen < fewest_events(settings)
-        self.without_tail = np.zeros(self.too_short.shape, dtype=bool)
-        self.without_direction = self._seen - np.isfinite(record.directions + record.values).sum(axis=0)
-        self.directed = self.without_direction < self._seen / 2
+    def __init__(self, record: Record, settings: Marginal, network_years: Array, seed: int) -> None:
+        """`network_years` (month,) is the time in which any series was observed."""
+        self.record, self.seed = record, seed
+        seen = np.isfinite(record.values)
+        count = seen.sum(axis=0)
+        self.too_short = count < fewest_events(settings)
+        self.without_direction = count - (seen & np.isfinite(record.directions)).sum(axis=0)
+        self.directed = self.without_direction < count / 2
         sectors = settings.direction_bins if self.directed.any() else 1
         self.bins = Bins(sector_starts(sectors), sector_starts(settings.season_bins))
-        self.event_bin = self.bins.of(self._directions(), record.seasons[:, None, None]).astype(np.int16)
-        self._large = self._seen.size > MANY_SERIES
-        self._draw_count = LARGE_STUDY_DRAWS if self._large else DRAWS
-        self.middle = sum(settings.threshold) / 2
-        rng = generator(seed, "bootstrap")
-        self._threshold = settings.threshold
-        self.clustered = np.zeros(self.too_short.shape, dtype=bool)
-        self.storm_peak = np.isfinite(record.values)
-        blocks = Blocks.singly(len(record.values))
-        if record.seconds is not None:
-            self._find_storms(record.seconds)
-            blocks = Blocks.of_stretches(record.seconds) if self.clustered.any() else blocks
-        own_seed, probabilities = int(rng.integers(2**63)), rng.uniform(*settings.threshold, settings.bootstraps)
-        self.resamples = Resamples(own_seed, probabilities, blocks)
         self.periods = np.array(settings.return_periods, dtype=float)
+        self.clustered = clusters.are_clustered(record.values, record.seconds, record.sampling)
+
+        self.events = WeightedEvents(
+            record.values,
+            self._event_bins(),
+            record.month,
+            exposure.event_weights(network_years, record.month),
+            exposure.series_years(network_years, record.month, seen),
+            self._storm_peaks() if self.clustered else None,
+        )
+        blocks = Blocks.singly(len(seen))
+        if self.clustered and record.seconds is not None:
+            blocks = Blocks.of_stretches(record.seconds)
+        rng = generator(seed, "bootstrap")
+        own_seed = int(rng.integers(2**63))
+        self._resamples = bootstrap.Resamples(own_seed, rng.uniform(*settings.threshold, settings.bootstraps), blocks)
+        self._middle = sum(settings.threshold) / 2
+        prior = settings.shape_prior
+        self._sampler = posterior.TailSampler(settings.threshold, prior.mean, prior.sd, draw_count(count.size))
+        self._bootstrap_type = float_for(3 * count.size * settings.bootstraps * len(self.bins))
 
     @property
     def bytes_needed(self) -> int:
-        fits = len(self.resamples.probabilities) + self._draw_count * (1 + bool(self.clustered.any()))
-        return 5 * self.record.values.nbytes + self._seen.size * fits * 3 * len(self.bins) * (4 if self._large else 8)
+        bootstraps = len(self._resamples.probabilities) * np.dtype(self._bootstrap_type).itemsize
+        draws = self._sampler.draws * (1 + self.clustered) * np.dtype(np.float32).itemsize
+        return 5 * self.record.values.nbytes + 3 * self.too_short.size * len(self.bins) * (bootstraps + draws)
 
     def fit_all(self) -> dict[str, Array]:
-        """The variables of marginal.nc."""
-        every = marked(~self.too_short)
+        """The variables of marginal.nc. They are NaN for a series that is too short, or has no tail."""
+        events = self.events
+        parts = [
+            batch
+            for kind in (self.directed, ~self.directed)
+            for batch in batches(np.flatnonzero(kind & ~self.too_short), len(events.values))
+        ]
         jit.compile_kernels()
-        done = workers.map_in_batches("marginal", self._fit, every)
-        fits = by_series(zip(every, done, strict=True), self.too_short.shape)
+        fits = gathered(workers.map_lazily("marginal", self._fit, parts), self.too_short.shape)
         if not fits:
-            self._check_tail(every[0], self.series(every[0]))
-        self.without_tail = np.isnan(fits["penalty"]) & ~self.too_short
-        if self.clustered.any():
-            fits["storm_peak"] = self.storm_peak
+            raise self._no_tail(parts[0][0])
+        if events.storm_peak is not None:
+            fits["storm_peak"] = events.storm_peak
         return fits | {
-            "threshold_probability": self.resamples.probabilities,
-            "value": self.record.values,
-            "event_bin": self.event_bin,
+            "threshold_probability": self._resamples.probabilities,
+            "value": events.values,
+            "event_bin": events.bins,
+            "event_month": events.month + 1,
+            "event_weight": events.weight,
+            "observed_years": events.observed_years,
+            "record_years": events.observed_years.sum(axis=-1),
+            "record_largest": np.fmax.reduce(events.values, axis=0),
             "direction_start": self.bins.direction_starts,
             "season_start": self.bins.season_starts,
         }
 
-    def bins_of(self, at: At) -> Bins:
-        return self.bins if self.directed[at] else self.bins.without_direction()
+    def _fit(self, series: Array) -> tuple[Array, dict[str, Array]]:
+        """Those of the batch that have a tail, and their results."""
+        sample = self._sample(series)
+        has_tail = self._exceedances(sample) >= FEWEST_EXCEEDANCES
+        if not has_tail.all():
+            if self.too_short.size <= MOST_SERIES_TO_LIST:
+                raise self._no_tail(series[~has_tail][0])
+            series, sample = series[has_tail], sample.of_series(has_tail)
+        if not len(series):
+            return series, {}
 
-    def series(self, at: At, storms: bool = False) -> Series:
-        counts, only = (
-            (len(self.bins_of(at)), len(self.bins.season_starts)),
-            self.storm_peak[:, *at] if storms else True,
+        choice = bootstrap.choose_penalty(sample, self._middle, self._resamples.blocks, self.seed)
+        fits = bootstrap.bootstrap(sample, choice.penalty, self._resamples, choice.estimates)
+        papers = Margins(sample, fits)
+        results = self._stored("", fits, self._bootstrap_type) | {
+            "penalty": choice.penalty,
+            "cv_loss": choice.loss,
+            "return_value": papers.maximum_quantiles(self.periods, PROBABILITIES),
+            "widened_bins": Transform(sample, fits).widened.sum(axis=1),
+            "bin_events": self._in_all_bins(sample.bin_counts),
+        }
+        rng = generator(self.seed, "tails", int(series[0]))
+        severity = papers.draw_rates(sample.largest(SEVERE_RANK))[:, 0]
+        if self.clustered:
+            results |= self._stored("draw_", self._draw(sample.unrounded(), severity, rng).tails, np.float32)
+        return series, results | self._levels(self.events.storms(series, sample).unrounded(), severity, rng)
+
+    def _levels(self, storms: Sample, severity: Array, rng: np.random.Generator) -> dict[str, Array]:
+        """NaN for a series whose storms are too few."""
+        enough = posterior.can_be_drawn(storms)
+        count = len(enough)
+        by_bin = (count, self._sampler.draws, storms.bin_count)
+        tails = Tails(np.full(by_bin[:2], np.nan), *np.full((3, *by_bin), np.nan))
+        results = {
+            "design_level": np.full((count, len(self.periods)), np.nan),
+            "return_level": np.full((count, len(self.periods), len(PROBABILITIES)), np.nan),
+            "threshold_halvings": np.full(count, np.nan),
+            "largest_storms_chance": np.full(count, np.nan),
+        }
+        if enough.any():
+            storms = storms if enough.all() else storms.of_series(enough)
+            drawn = self._draw(storms, severity[enough], rng)
+            margins = Margins(storms, drawn.tails)
+            results["design_level"][enough] = margins.level(1 / self.periods)
+            results["return_level"][enough] = margins.level_quantiles(self.periods, PROBABILITIES)
+            results["threshold_halvings"][enough] = drawn.halvings
+            results["largest_storms_chance"][enough] = drawn.chance
+            for whole, part in zip(tails, drawn.tails, strict=True):
+                whole[enough] = part
+        return results | self._stored("storm_" if self.clustered else "draw_", tails, np.float32)
+
+    def _draw(self, sample: Sample, severity: Array, rng: np.random.Generator) -> posterior.TailDraws:
+        """In the order of the bootstrap's `severity`, and rounded as stored, so that later stages find the same."""
+        drawn = self._sampler.draw(sample, rng)
+        own = Margins(sample, drawn.tails).draw_rates(sample.largest(SEVERE_RANK))[:, 0]
+        ordered = drawn.tails.in_order(posterior.match_ranks(own, severity))
+        return drawn._replace(tails=Tails(*(each.astype(np.float32).astype(float) for each in ordered)))
+
+    def _sample(self, series: Array) -> Sample:
+        bins = self.bins if self.directed.ravel()[series[0]] else self.bins.without_direction()
+        return self.events.sample(series, len(bins))
+
+    def _exceedances(self, sample: Sample) -> Array:
+        return np.diff(bootstrap.excesses_at(sample, self._middle).starts[:: sample.bin_count])
+
+    def _no_tail(self, series: int) -> MsceError:
+        sample = self._sample(np.array([series]))
+        label = self.record.labels.series(*divmod(int(series), self.too_short.shape[1]))
+        if (smallest := np.nanmin(sample.values)) == np.nanmax(sample.values):
+            return MsceError(
+                f"{label} is constant at {smallest:g}, so it has no tail. Check its source, or leave it out."
+            )
+        return MsceError(
+            f"{label} has {counted(self._exceedances(sample)[0], 'exceedance')} at the probability {self._middle:g}, "
+            f"and a fit needs at least {FEWEST_EXCEEDANCES}. Its values may be capped or coarsely rounded. "
+            "Lower marginal.threshold."
         )
-        return Series(self.record.values[:, *at], self.event_bin[:, *at], *counts, only)
 
-    def _find_storms(self, seconds: Array) -> None:
-        """Where a series' exceedances cluster, only its peaks count as storms."""
-        by_time = np.argsort(seconds, kind="stable")
-        for at in marked(~self.too_short):
-            events = by_time[self.storm_peak[by_time, *at]]
-            values, times = self.record.values[events, *at], seconds[events]
-            if clusters.are_clustered(times[values > np.quantile(values, self.middle)], self.record.sampling):
-                self.clustered[at], self.storm_peak[:, *at] = True, False
-                self.storm_peak[events[clusters.peaks(times, values, clusters.STORM_GAP)], *at] = True
+    def _stored(self, prefix: str, tails: Tails, kind: type) -> dict[str, Array]:
+        """Without a direction, every direction sector repeats the first, which holds all the events."""
+        sectors = len(self.bins) // tails.scale.shape[-1]
+        whole = tails._replace(
+            scale=np.tile(tails.scale, sectors),
+            threshold=np.tile(tails.threshold, sectors),
+            rate=self._in_all_bins(tails.rate),
+        )
+        return {prefix + name: values.astype(kind) for name, values in whole._asdict().items()}
 
-    def _directions(self) -> Array:
+    def _in_all_bins(self, by_bin: Array) -> Array:
+        return np.pad(by_bin, [(0, 0)] * (by_bin.ndim - 1) + [(0, len(self.bins) - by_bin.shape[-1])])
+
+    def _event_bins(self) -> Array:
         record = self.record
-        directions, seasons = (
-            np.where(self.directed, record.directions, np.nan),
-            sector_of(record.seasons, self.bins.season_starts),
-        )
+        directions = np.where(self.directed, record.directions, np.nan)
+        seasons = sector_of(record.seasons, self.bins.season_starts)
         for at in marked(self.directed & (self.without_direction > 0)):
             directions[:, *at] = with_borrowed_directions(directions[:, *at], record.values[:, *at], seasons)
-        return directions
+        bins = np.empty(directions.shape, dtype=np.int16)
+        for events in batches(np.arange(len(bins)), bins[0].size // 16):
+            bins[events] = self.bins.of(directions[events], record.seasons[events, None, None])
+        return bins
 
-    def _check_tail(self, at: At, series: Series) -> None:
-        label = self.record.labels.series(*at)
-        if np.ptp(series.values) == 0:
-            raise MsceError(
-                f"{label} is constant at {series.values[0]:g}, so it has no tail. Check its source, or leave it out."
-            )
-        count = len(series.excesses_at(np.array([self.middle]))[0].excess)
-        if count < FEWEST_EXCEEDANCES:
-            raise MsceError(
-                f"{label} has {counted(count, 'exceedance')} at the probability {self.middle:g}, and a fit needs at "
-                f"least {FEWEST_EXCEEDANCES}. Its values may be capped or coarsely rounded. Lower marginal.threshold."
-            )
-
-    def _fit(self, at: At) -> dict[str, Any]:
-        series = self.series(at)
-        try:
-            self._check_tail(at, series)
-        except MsceError:
-            # A whole sea has cells under ice or on a mudflat, which nobody can list by hand.
-            if self._large:
-                return {}
-            raise
-        fit = series.fit(self.middle, self.resamples, generator(self.seed, "folds"))
-        margin, rng = Margin(series, fit.tails), generator(self.seed, "tails", *at)
-        bootstrap = returns.MarginDraws(margin, fit.tails, self.years)
-        draws = storms = self._draws(series, margin, rng)
-        severe = np.sort(series.values)[-SEVERE_RANK:][:1]
-        rates = (each.rate_above(severe) for each in (returns.MarginDraws(margin, draws, self.years), bootstrap))
-        order = in_step_with(next(rates), next(rates), rng)
-        results = self._stored("", fit.tails, np.float32 if self._large else float) | self._stored(
-            "draw_", Tails(*(each[order] for each in draws))
-        )
-        if self.clustered[at]:
-            series = self.series(at, storms=True)
-            storms = self._draws(series, margin, rng)
-        if self.clustered.any():
-            results |= self._stored("storm_", storms)
-        levels = np.full((len(self.periods), 1), np.nan)
-        if np.isfinite(storms.shape).all():
-            levels = returns.MarginDraws(Margin(series, storms), storms, self.years).levels(self.periods)
-        return results | {
-            "return_value": bootstrap.maxima(self.periods),
-            "return_level": np.column_stack([interval(levels.T)[0], np.median(levels, axis=1), interval(levels.T)[1]]),
-            "penalty": fit.penalty,
-            "cv_loss": fit.cv_loss,
-            "widened_bins": sum(part.widened for part in margin.parts),
-        }
-
-    def _draws(self, series: Series, margin: Margin, rng: np.random.Generator) -> Tails:
-        """Rounded as they will be stored, so that a later stage finds the same return levels."""
-        tails = draw_tails(series, self._threshold, margin.parts[0].shape, self._draw_count, rng)
-        return Tails(*(each.astype(np.float32).astype(float) for each in tails))
-
-    def _stored(self, prefix: str, tails: Tails, kind: type = np.float32) -> dict[str, Array]:
-        """Without a direction, every direction sector repeats the first, which holds all the events."""
-        own = tails.scale.shape[1]
-        scale, threshold = (np.tile(each, len(self.bins) // own) for each in (tails.scale, tails.threshold))
-        rate = np.pad(tails.exceedances / self.years, ((0, 0), (0, len(self.bins) - own)))
-        arrays = TailArrays(tails.shape, scale, threshold, rate)
-        return {prefix + name: values.astype(kind) for name, values in arrays._asdict().items()}
+    def _storm_peaks(self) -> Array:
+        values, seconds = self.record.values, self.record.seconds
+        assert seconds is not None
+        by_time = np.argsort(seconds, kind="stable")
+        peaks = np.empty((len(values), values[0].size), dtype=bool)
+        for series in batches(np.arange(peaks.shape[1]), len(values)):
+            own = np.ascontiguousarray(rows_of(values, series)[:, by_time], float)
+            peaks[by_time[:, None], series] = are_peaks(own, seconds[by_time], clusters.STORM_GAP).T
+        return peaks.reshape(values.shape)

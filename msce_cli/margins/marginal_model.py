@@ -1,97 +1,160 @@
-"""The fitted margins of every series."""
+"""The fitted margins of a whole record. Its series are numbered quantity × locations + location."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
 
 from msce_cli.base import workers
 from msce_cli.base.arrays import Array, float_for, marked
-from msce_cli.margins.distribution import Margin
-from msce_cli.margins.returns import MarginDraws
-from msce_cli.margins.series import Series, Tails
+from msce_cli.margins import exposure
+from msce_cli.margins.margin import Margins
+from msce_cli.margins.pareto import Tails
+from msce_cli.margins.sample import Sample
+from msce_cli.margins.transform import Transform
 
 At = tuple[int, int]  # quantity, location
 Result = TypeVar("Result")
-MANY_SERIES = 200
+# A batch has about this many values, so that its arrays stay in the processor's cache.
+BATCH_VALUES = 60_000
+# Work on fewer series than this is done before a worker could be started.
+FEWEST_FOR_WORKERS = 200
 
 
-class TailArrays(NamedTuple):
-    shape: Array  # (quantity, location, draw)
-    scale: Array  # (quantity, location, draw, bin), as are the next two
-    threshold: Array
-    rate: Array
+def batches(series: Array, events: int) -> list[Array]:
+    """They do not depend on the number of workers, and so neither do the random numbers."""
+    size = max(1, BATCH_VALUES // max(events, 1000))
+    return np.array_split(series, -(-len(series) // size)) if len(series) else []
 
-    def of(self, at: At, years: float) -> Tails:
-        shape, scale, threshold, rate = (each[at].astype(float) for each in self)
-        return Tails(shape, scale, threshold, rate * years)
+
+def rows_of(array: Array, series: Array) -> Array:
+    """(series, event), from `array` (event, quantity, location)."""
+    return np.ascontiguousarray(array.reshape(len(array), -1)[:, series].T)
+
+
+def gathered(results: Iterable[tuple[Array, Mapping[str, Array]]], shape: tuple[int, ...]) -> dict[str, Array]:
+    """The results (series, ...) of batches as arrays (quantity, location, ...). Series without any are NaN."""
+    arrays: dict[str, Array] = {}
+    for series, result in results:
+        for key, values in result.items():
+            if key not in arrays:
+                kind = np.float32 if values.dtype == np.float32 else float
+                arrays[key] = np.full(shape + values.shape[1:], np.nan, kind)
+            arrays[key][np.unravel_index(series, shape)] = values
+    return arrays
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedEvents:
+    values: Array  # (event, quantity, location)
+    bins: Array  # the same
+    month: Array  # (event,)
+    weight: Array  # (event,): the events a year that each stands for, in a series without gaps
+    observed_years: Array  # (quantity, location, month)
+    storm_peak: Array | None  # as the values: the events that return levels count. None for all
+
+    def sample(self, series: Array, bin_count: int) -> Sample:
+        values = rows_of(self.values, series).astype(float, copy=False)
+        observed = self.observed_years.reshape(-1, 12)[series]
+        weights = exposure.series_weights(observed, self.month, np.isfinite(values), self.weight.sum())
+        return Sample(values, rows_of(self.bins, series), weights, bin_count)
+
+    def storms(self, series: Array, events: Sample) -> Sample:
+        return events if self.storm_peak is None else events.only(rows_of(self.storm_peak, series))
 
 
 @dataclass(frozen=True, eq=False)
 class MarginalModel:
-    values: Array  # (event, quantity, location)
-    event_bin: Array  # the same
-    storm_peak: Array | None  # the same: the events that return levels count. None for all
-    bootstrap: TailArrays
-    event_draws: TailArrays  # from the likelihood of all events
-    storm_draws: TailArrays  # from that of the storm peaks
-    own_shares: bool  # of exceedances, in thin bins
+    events: WeightedEvents
+    bootstrap: Tails
+    event_draws: Tails
+    storm_draws: Tails  # the same as `event_draws`, unless the events cluster
+    own_shares: bool  # of exceedances, in the transform's thin bins
     penalty: Array  # (quantity, location)
     season_count: int
     years: float
+    # By return period, (quantity, location): the design levels that marginal.nc states.
+    stated_levels: Mapping[float, Array]
+
+    @property
+    def grid(self) -> tuple[int, ...]:
+        return self.penalty.shape
+
+    @property
+    def bin_count(self) -> int:
+        return self.bootstrap.scale.shape[-1]
 
     @cached_property
-    def margins(self) -> "Margins":
-        return Margins(self)
+    def fitted(self) -> Array:
+        """(quantity, location): the series that were long enough for a margin."""
+        return np.isfinite(self.bootstrap.shape[:, 0]).reshape(self.grid)
 
-    def for_each(self, job: Callable[[At], Result], series: list[At]) -> Iterator[Result]:
-        """Over the workers, where there are enough series to pay for them."""
-        return workers.map_in_batches("margins", job, series) if len(series) > MANY_SERIES else map(job, series)
+    @cached_property
+    def has_levels(self) -> Array:
+        """(quantity, location): those that also have storms enough for return levels."""
+        return np.isfinite(self.storm_draws.shape[:, 0]).reshape(self.grid)
 
-    def series(self, at: At, storms: bool = False, bin_count: int | None = None) -> Series:
-        only = self.storm_peak[:, *at] if storms and self.storm_peak is not None else True
-        bin_count = bin_count or self.bootstrap.scale.shape[-1]
-        return Series(self.values[:, *at], self.event_bin[:, *at], bin_count, self.season_count, only)
+    def alone(self, at: At) -> Array:
+        """One series as a batch."""
+        return np.array([np.ravel_multi_index(at, self.grid)])
 
-    def draws(self, at: At) -> MarginDraws:
-        """For the uncertainty of `margins`."""
-        return MarginDraws(self.margins[at], self.event_draws.of(at, self.years), self.years)
+    def sample(self, series: Array) -> Sample:
+        return self.events.sample(series, self.bin_count)
 
-    def storms(self, at: At) -> MarginDraws | None:
-        """For return levels. None where the storms are too few."""
-        tails = self.storm_draws.of(at, self.years)
-        if np.isnan(tails.shape).any():
-            return None
-        return MarginDraws(Margin(self.series(at, storms=True), tails, self.own_shares), tails, self.years)
+    def margins(self, series: Array) -> Margins:
+        """Of storms: these give the rates and the design levels."""
+        storms = self.events.storms(series, self.sample(series))
+        return Margins(storms.unrounded(), self.storm_draws.of_series(series))
 
-    def return_level(self, at: At, years: float) -> float:
-        """NaN for a period that is shorter than the time between storms."""
-        storms = self.storms(at)
-        return float(np.median(storms.levels(np.array([years])))) if storms else np.nan
+    def event_margins(self, series: Array) -> Margins:
+        """Of the events, which the Laplace scale describes. They are `margins`, unless one storm gives several."""
+        return Margins(self.sample(series).unrounded(), self.event_draws.of_series(series))
 
-    def own_bin_count(self, at: At) -> int:
-        """A series without a direction has its events in the first direction sector alone."""
-        return self.season_count if self.margins[at].bins.max() < self.season_count else self.bootstrap.scale.shape[-1]
+    def design_levels(self, series: Array, years: Array) -> Array:
+        """(series,), each for its own return period. A stated level serves, so that it is the same to the digit."""
+        if (years == years[0]).all() and years[0] in self.stated_levels:
+            return self.stated_levels[years[0]].ravel()[series]
+        return self.margins(series).level(1 / years[:, None])[:, 0]
+
+    def in_batches(self, job: Callable[[Array], Result], chosen: Array) -> Iterator[tuple[Array, Result]]:
+        """Each batch of the series that are `chosen` (quantity, location), with its result."""
+        parts = batches(np.flatnonzero(chosen), len(self.events.values))
+        results = workers.map_lazily("margins", job, parts) if chosen.sum() > FEWEST_FOR_WORKERS else map(job, parts)
+        return zip(parts, results, strict=True)
+
+    def by_series(self, job: Callable[[Array], Mapping[str, Array]], chosen: Array) -> dict[str, Array]:
+        return gathered(self.in_batches(job, chosen), self.grid)
 
     def laplace(self) -> Array:
-        """Of the events themselves, (event, quantity, location)."""
-        laplace: Array = np.full(self.values.shape, np.nan, float_for(self.values.size))
-        series = list(self.margins)
-        for at, own in zip(series, self.for_each(self._own_laplace, series), strict=True):
-            laplace[np.isfinite(self.values[:, *at]), *at] = own
+        """(event, quantity, location): the events themselves, by the paper's transform."""
+        values = self.events.values
+        laplace: Array = np.full(values.shape, np.nan, float_for(values.size))
+        for series, own in self.in_batches(self._transformed, self.fitted):
+            laplace.reshape(len(laplace), -1)[:, series] = own.T
         return laplace
 
-    def _own_laplace(self, at: At) -> Array:
-        margin = self.margins[at]
-        return margin.to_laplace(margin.values, margin.bins)
+    def _transformed(self, series: Array) -> Array:
+        return Transform(self.sample(series), self.bootstrap.of_series(series), self.own_shares).laplace()
 
-    def lent_bins(self, events: Array, rng: np.random.Generator) -> Array:
-        """The bins of `events`, (event, quantity, location). A series that missed one draws from its own season."""
-        bins, missed = self.event_bin[events], self._missed[events]
+    def from_laplace(self, laplace: Array, bins: Array) -> Array:
+        """In physical units. All three arrays are (sample, quantity, location)."""
+        values = np.full(laplace.shape, np.nan, laplace.dtype)
+        modelled = np.isfinite(laplace[0])
+        for series, own in self.in_batches(partial(self._from_laplace, laplace, bins), modelled):
+            values.reshape(len(values), -1)[:, series] = own.T
+        return values
+
+    def _from_laplace(self, laplace: Array, bins: Array, series: Array) -> Array:
+        values = self.event_margins(series).from_laplace(rows_of(laplace, series), rows_of(bins, series))
+        return values.astype(laplace.dtype)
+
+    def bins_of(self, events: Array, rng: np.random.Generator) -> Array:
+        """(event, quantity, location). A series that missed one of the `events` draws a bin from its own season."""
+        bins, missed = self.events.bins[events], self._missed[events]
         for at in marked(missed.any(axis=0)):
-            seen = self.event_bin[~self._missed[:, *at], *at]
+            seen = self.events.bins[~self._missed[:, *at], *at]
             for season in range(self.season_count):
                 lacking = missed[:, *at] & (bins[:, *at] % self.season_count == season)
                 own = seen[seen % self.season_count == season]
@@ -100,46 +163,4 @@ class MarginalModel:
 
     @cached_property
     def _missed(self) -> Array:
-        return np.isnan(self.values) & self.margins.fitted
-
-
-class Margins(Mapping[At, Margin]):
-    """Of the series that were long enough to have one. They take events to the Laplace scale and back.
-
-    Each is made when it is asked for, and only some are kept: together they are many times the size of the data.
-    """
-
-    def __init__(self, model: MarginalModel) -> None:
-        self._model, self._made = model, dict[At, Margin]()
-        self.fitted: Array = np.asarray(np.isfinite(model.bootstrap.shape).all(axis=-1))
-
-    def __getitem__(self, at: At) -> Margin:
-        if at not in self._made:
-            if at not in self:
-                raise KeyError(at)
-            if len(self._made) > MANY_SERIES:
-                self._made.clear()
-            model = self._model
-            self._made[at] = Margin(model.series(at), model.bootstrap.of(at, model.years), model.own_shares)
-        return self._made[at]
-
-    def __contains__(self, at: Any) -> bool:
-        return bool(self.fitted[at])
-
-    def __iter__(self) -> Iterator[At]:
-        return iter(marked(self.fitted))
-
-    def __len__(self) -> int:
-        return int(self.fitted.sum())
-
-
-def by_series(results: Iterable[tuple[At, Mapping[str, Any]]], shape: tuple[int, ...]) -> dict[str, Array]:
-    """Each of the series' results as one array (quantity, location, ...). Those without any are NaN."""
-    arrays: dict[str, Array] = {}
-    for at, result in results:
-        for key, values in result.items():
-            if key not in arrays:
-                single = np.asarray(values).dtype == np.float32
-                arrays[key] = np.full(shape + np.shape(values), np.nan, np.float32 if single else float)
-            arrays[key][at] = values
-    return arrays
+        return np.isnan(self.events.values) & self.fitted

@@ -1,23 +1,38 @@
-"""The generalised Pareto distribution, and many penalised fits of it at once.
+"""The generalised Pareto distribution: P(excess > y) = (1 + shape·y/scale)^(−1/shape).
 
 A positive shape is a heavy tail, as in SciPy's `genpareto`.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from msce_cli.base.arrays import Array
-from msce_cli.margins.kernels.newton import fit_each
 
+# Above it the variance is infinite, and below its negative the likelihood is not regular (Smith, 1985).
 SHAPE_LIMIT = 0.5
+FEWEST_EXCEEDANCES = 10
 
 
-def nonzero(shape: Any, least: float = 1e-12) -> Any:
+class Tails(NamedTuple):
+    """Several fits, or draws, of the tails of several series."""
+
+    shape: Array  # (series, draw)
+    scale: Array  # (series, draw, bin), as are the next two
+    threshold: Array
+    rate: Array  # exceedances of the threshold, a year
+
+    def of_series(self, series: Array) -> "Tails":
+        return Tails(*(each[series].astype(float) for each in self))
+
+    def in_order(self, order: Array) -> "Tails":
+        """`order` (series, draw) says which draw goes to each place."""
+        rows = np.arange(len(order))[:, None]
+        return Tails(*(each[rows, order] for each in self))
+
+
+def nonzero(shape: Any, least: float = 1e-12) -> Array:
     """Spares every formula its limit at zero."""
-    if isinstance(shape, float):
-        return least if abs(shape) < least else shape
     return np.where(np.abs(shape) < least, least, shape)
 
 
@@ -36,25 +51,3 @@ def excess_at(log_chance: Any, shape: Any, scale: Any) -> Array:
     """The inverse of `log_survival`."""
     shape = nonzero(shape)
     return scale * np.expm1(-shape * log_chance) / shape
-
-
-@dataclass(frozen=True, eq=False)
-class Samples:
-    """The excesses of many fits, end to end."""
-
-    excess: Array
-    weight: Array  # how often each was drawn
-    fit: Array
-    bin: Array
-
-
-def fit_penalised(samples: Samples, penalty: Array, shape: Array, scale: Array) -> tuple[Array, Array]:
-    """Minimise the negative log-likelihood + penalty × variance of the scales, for every fit.
-
-    `penalty` and the starting `shape` are (fit,), and the starting `scale` is (fit, bin).
-    """
-    group, shape, scale = samples.fit * scale.shape[1] + samples.bin, shape.copy(), scale.copy()
-    order = slice(None) if (group[1:] >= group[:-1]).all() else np.argsort(group, kind="stable")
-    starts = np.searchsorted(group[order], np.arange(scale.size + 1))
-    fit_each(samples.excess[order], samples.weight[order], starts, penalty, shape, scale, SHAPE_LIMIT)
-    return shape, scale

@@ -1,14 +1,13 @@
 """The registered events, as plain arrays."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from msce_cli.base import time_spans
 from msce_cli.base.arrays import Array
 from msce_cli.base.labels import Labels
-
-# Of a month's usual events. A record that ends at midnight has one in the next month.
-UNSEEN_SHARE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +21,9 @@ class Record:
     sampling: str
     peak_series: tuple[int, int] | None  # whose peaks the events are
 
-    def unseen_months(self) -> Array:
-        """(month, quantity, location): those in which a series has as good as no values."""
+    @cached_property
+    def month(self) -> Array:
+        """(event,): from 0 for January."""
         if self.seconds is None:
-            months = (np.ceil(self.seasons / 30).astype(int) - 1) % 12
-        else:
-            months = self.seconds.astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12
-        counts = np.array([np.isfinite(self.values[months == month]).sum(axis=0) for month in range(12)])
-        return counts <= UNSEEN_SHARE * counts.mean(axis=0)
+            return (np.ceil(self.seasons / 30).astype(int) - 1) % 12
+        return time_spans.calendar_month(self.seconds)

@@ -10,24 +10,37 @@ MOST_SPIKES = 5
 APART = 2.0
 # Or it is among the largest values, and this many times those of the next few hours on both sides.
 SUDDEN, NEIGHBOUR_SECONDS = 3.0, 3 * 3600
+VALUES_AT_ONCE = 500_000
 
 
-def spikes(values: Array, seconds: Array | None) -> Array:
-    """Their places in one series, the largest first."""
-    values = np.ascontiguousarray(values)
-    seen = np.flatnonzero(np.isfinite(values))
-    if len(seen) < FEWEST_VALUES:
-        return seen[:0]
-    ascending = np.sort(values[seen])
-    top = np.flatnonzero(values >= ascending[-MOST_SPIKES - 1])
-    top = top[np.argsort(-values[top], kind="stable")[: MOST_SPIKES + 1]]
-    heights = values[top] - (ascending[len(seen) // 2] + ascending[(len(seen) - 1) // 2]) / 2
-    count = np.flatnonzero((heights[:-1] > APART * heights[1:]) & (heights[1:] > 0)).max(initial=-1) + 1
-    suspect = np.arange(MOST_SPIKES) < count
-    if seconds is not None:
-        for rank, place in enumerate(top[:-1]):
-            apart = seconds[seen] - seconds[place]
-            near = (np.abs(apart) <= NEIGHBOUR_SECONDS) & (apart != 0)
-            if (apart[near] < 0).any() and (apart[near] > 0).any():
-                suspect[rank] |= values[place] > SUDDEN * np.abs(values[seen[near]]).max()
-    return top[:-1][suspect]
+def spikes(values: Array, seconds: Array | None) -> list[tuple[int, int]]:
+    """The series and the event of each, in `values` (event, series). A series' largest comes first."""
+    if len(values) < FEWEST_VALUES:
+        return []
+    has_neighbours = seconds is not None and (np.diff(np.sort(seconds)) <= NEIGHBOUR_SECONDS).any()
+    found, step = [], max(1, VALUES_AT_ONCE // len(values))
+    for first in range(0, values.shape[1], step):
+        rows = np.ascontiguousarray(values[:, first : first + step].T)
+        count = np.isfinite(rows).sum(axis=1, keepdims=True)
+        ascending = np.sort(rows, axis=1)
+        median = np.take_along_axis(ascending, np.hstack([count // 2, (count - 1) // 2]), axis=1).mean(axis=1)
+        top = np.take_along_axis(ascending, np.maximum(count - 1 - np.arange(MOST_SPIKES + 1), 0), axis=1)
+        heights = top - median[:, None]
+        leaps = (heights[:, :-1] > APART * heights[:, 1:]) & (heights[:, 1:] > 0)
+        # Every value above the lowest leap.
+        suspect = np.logical_or.accumulate(leaps[:, ::-1], axis=1)[:, ::-1]
+        for row in np.flatnonzero((count[:, 0] >= FEWEST_VALUES) & (suspect.any(axis=1) | has_neighbours)).tolist():
+            own = rows[row]
+            events = np.flatnonzero(own >= top[row, -1])
+            events = events[np.argsort(-own[events], kind="stable")[:MOST_SPIKES]]
+            if has_neighbours and seconds is not None:
+                suspect[row] |= [_is_sudden(own, seconds, event) for event in events.tolist()]
+            found += [(first + row, event) for event in events[suspect[row]].tolist()]
+    return found
+
+
+def _is_sudden(values: Array, seconds: Array, event: int) -> bool:
+    apart = seconds - seconds[event]
+    near = (np.abs(apart) <= NEIGHBOUR_SECONDS) & (apart != 0) & np.isfinite(values)
+    on_both_sides = (apart[near] < 0).any() and (apart[near] > 0).any()
+    return bool(on_both_sides and values[event] > SUDDEN * np.abs(values[near]).max())

@@ -9,7 +9,7 @@ import xarray as xr
 from msce_cli.artefacts.datasets import labels_of, quantity_names, units_of
 from msce_cli.base.arrays import Array
 from msce_cli.base.text import counted, degrees, in_words, readable_units
-from msce_cli.report import risk_tables
+from msce_cli.report import level_tables, risk_tables
 from msce_cli.report.page import Html, Picture, figures, folded, table, tag
 from msce_cli.report.simulation_tables import count_lines, interval_of, not_counting
 from msce_cli.report.tables import evenly, figure_text, percent, with_interval
@@ -20,6 +20,8 @@ RISK_COLUMNS = (
     "Brackets hold 95% intervals. The persistent rate is that if dependence stayed as strong at every level, and the "
     "observed one is the record's own. risk.csv has every row."
 )
+DESIGN_LEVELS = "These are design levels, which allow for the uncertainty of the fit."
+MEDIAN_LEVELS = "These are medians, which are exceeded too often. Run `msce marginal` again for design levels."
 
 
 class Answer(NamedTuple):
@@ -144,19 +146,25 @@ def risk(found: xr.Dataset, pictures: list[Picture]) -> Answer:
 def levels(marginal: xr.Dataset, pictures: list[Picture]) -> Answer:
     sites, periods, in_short = Sites(marginal), marginal["period"].values, []
     question = "What level is exceeded once in so many years, at each site on its own?"
-    body = [tag("p", f"{question} Brackets hold 95% intervals.")]
+    designed = "design_level" in marginal
+    body = [tag("p", f"{question} {DESIGN_LEVELS if designed else MEDIAN_LEVELS} Brackets hold 95% intervals.")]
+    seen = [marginal[name].values for name in ("record_years", "record_largest") if designed]
     for quantity, (name, units) in enumerate(sites.quantities if len(periods) else ()):
-        own = marginal["return_level"].values[quantity][..., [1, 0, 2]]
+        own = level_tables.design_levels(marginal)[quantity]
 
-        def row(at: int, own: Array = own) -> list[str]:
-            return [sites[at], *(with_interval(each, 3) for each in own[at])]
+        def row(at: int, own: Array = own, quantity: int = quantity) -> list[str]:
+            return [
+                sites[at],
+                *(with_interval(each, 3) for each in own[at]),
+                *(_size(each[quantity, at]) for each in seen),
+            ]
 
         if len(order := np.argsort(-own[:, -1, 0], kind="stable")[: np.isfinite(own[:, -1, 0]).sum()]):
             worst = f"{with_interval(own[order[0], -1], 3)} {units}".strip()
             in_short.append(f"The {periods[-1]:g}-year level of {name} is highest at {sites[order[0]]}: {worst}.")
             order = np.sort(order) if len(order) <= MOST_ROWS else order
-            header = ["Site", *(f"{period:g} years" for period in periods)]
-            body += _by_site(f"{name} ({units})" if units else name, header, order, row, "marginal.nc")
+            header = ["Site", *(f"{period:g} years" for period in periods), *["Years seen", "Largest seen"] * designed]
+            body += _by_site(f"{name} ({units})" if units else name, header, order, row, "return_levels.csv")
     return Answer(
         "levels",
         "Return levels",

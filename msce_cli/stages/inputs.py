@@ -6,12 +6,14 @@ import xarray as xr
 from msce_cli.artefacts.datasets import event_seconds, labels_of, units_of
 from msce_cli.artefacts.provenance import recorded
 from msce_cli.artefacts.read_write import Stored
-from msce_cli.base import time_spans
+from msce_cli.base import clusters, time_spans
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
 from msce_cli.dependence.study import LaplaceRecord
+from msce_cli.margins import exposure
 from msce_cli.margins.bins import season
-from msce_cli.margins.marginal_model import MarginalModel, TailArrays
+from msce_cli.margins.marginal_model import MarginalModel, WeightedEvents
+from msce_cli.margins.pareto import Tails
 from msce_cli.margins.record import Record
 
 
@@ -31,15 +33,19 @@ def read_record(registered: Stored) -> Record:
 
 
 def read_laplace(laplace: Stored) -> LaplaceRecord:
-    dataset = laplace.dataset
+    dataset, values = laplace.dataset, laplace.finite("laplace", gaps=True).astype(float, copy=False)
+    seconds, sampling = event_seconds(dataset), str(dataset.attrs.get("sampling"))
+    # `marginal` has judged this, unless the file is of an earlier format or was written by hand.
+    clustered = dataset.attrs.get("clustered")
     return LaplaceRecord(
         labels_of(dataset),
         dataset["lon"].values,
         dataset["lat"].values,
-        values=laplace.finite("laplace", gaps=True).astype(float, copy=False),
-        seconds=event_seconds(dataset),
-        sampling=str(dataset.attrs.get("sampling")),
+        values=values,
+        seconds=seconds,
+        sampling=sampling,
         peak_series=_peak_series(dataset),
+        clustered=clusters.are_clustered(values, seconds, sampling) if clustered is None else bool(clustered),
     )
 
 
@@ -60,27 +66,68 @@ def read_years(registered: Stored) -> float:
     return float(years)
 
 
-def read_margins(marginal: xr.Dataset) -> MarginalModel:
-    """Format 1 has no draws from the likelihood and no storms, so its bootstrap serves for both, as it did."""
+def stated_network_years(registered: Stored) -> Array | None:
+    """(month,). None for a file of an earlier format, one written by hand, or one whose `years` were edited."""
+    dataset = registered.dataset
+    if "network_years" not in dataset or dataset.sizes["month"] != 12:
+        return None
+    by_month, years = registered.finite("network_years"), dataset.attrs.get("years")
+    agrees = isinstance(years, int | float | np.number) and years > 0 and np.isclose(by_month.sum(), years)
+    return by_month if agrees else None
 
-    def tails(prefix: str) -> TailArrays | None:
-        names = [prefix + name for name in TailArrays._fields]
-        return TailArrays(*(marginal[name].values for name in names)) if set(names) <= set(marginal) else None
+
+def read_network_years(registered: Stored, years: float) -> Array:
+    """(month,), summing to `years`."""
+    stated = stated_network_years(registered)
+    if stated is None:
+        return exposure.inferred_years(event_seconds(registered.dataset), years)
+    return stated * years / stated.sum()
+
+
+def read_margins(marginal: xr.Dataset) -> MarginalModel:
+    """Format 1 has no draws from the posterior and no storms, so its bootstrap serves for both."""
+
+    def tails(prefix: str) -> Tails | None:
+        names = [prefix + name for name in Tails._fields]
+        if not set(names) <= set(marginal):
+            return None
+        return Tails(*(marginal[name].values.reshape(-1, *marginal[name].shape[2:]) for name in names))
 
     bootstrap, draws = tails(""), tails("draw_")
     assert bootstrap
+    years = float(marginal.attrs.get("years", np.nan))
     return MarginalModel(
-        values=marginal["value"].values,
-        event_bin=marginal["event_bin"].values.astype(np.int16, copy=False),
-        storm_peak=marginal["storm_peak"].values.astype(bool) if "storm_peak" in marginal else None,
+        events=_weighted_events(marginal, years),
         bootstrap=bootstrap,
         event_draws=draws or bootstrap,
         storm_draws=tails("storm_") or draws or bootstrap,
         own_shares=draws is not None,
         penalty=marginal["penalty"].values,
         season_count=marginal.sizes["season_sector"],
-        years=float(marginal.attrs.get("years", np.nan)),
+        years=years,
+        stated_levels=_stated_levels(marginal),
     )
+
+
+def _stated_levels(marginal: xr.Dataset) -> dict[float, Array]:
+    if "design_level" not in marginal:
+        return {}
+    return dict(
+        zip(marginal["period"].values.tolist(), np.moveaxis(marginal["design_level"].values, -1, 0), strict=True)
+    )
+
+
+def _weighted_events(marginal: xr.Dataset, years: float) -> WeightedEvents:
+    values, bins = marginal["value"].values, marginal["event_bin"].values.astype(np.int16, copy=False)
+    storm_peak = marginal["storm_peak"].values.astype(bool) if "storm_peak" in marginal else None
+    if "event_weight" in marginal:
+        month, weight = marginal["event_month"].values.astype(int) - 1, marginal["event_weight"].values
+        return WeightedEvents(values, bins, month, weight, marginal["observed_years"].values, storm_peak)
+    # The rates of formats 1 and 2 take the network to have seen every month equally.
+    seconds = event_seconds(marginal)
+    month = np.zeros(len(values), dtype=int) if seconds is None else time_spans.calendar_month(seconds)
+    observed = exposure.series_years(years * time_spans.MONTH_SHARES, month, np.isfinite(values))
+    return WeightedEvents(values, bins, month, np.full(len(values), 1 / years), observed, storm_peak)
 
 
 def _seasons(registered: Stored) -> Array:

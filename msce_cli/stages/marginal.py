@@ -8,11 +8,12 @@ from msce_cli.artefacts.kinds import REGISTERED
 from msce_cli.base import memory
 from msce_cli.base.errors import MsceError
 from msce_cli.base.text import counted
-from msce_cli.margins.fitting import MarginFitter, fewest_events
-from msce_cli.margins.returns import PROBABILITIES
-from msce_cli.margins.series import FEWEST_EXCEEDANCES, RELATIVE_PENALTIES
+from msce_cli.margins.bootstrap import RELATIVE_PENALTIES
+from msce_cli.margins.fitting import PROBABILITIES, MarginFitter, fewest_events
+from msce_cli.margins.pareto import FEWEST_EXCEEDANCES
+from msce_cli.report import level_tables
 from msce_cli.report.messages import marginal_messages
-from msce_cli.stages.inputs import read_record, read_years
+from msce_cli.stages.inputs import read_network_years, read_record, read_years, stated_network_years
 from msce_cli.stages.stage_run import StageRun
 
 
@@ -25,12 +26,16 @@ def run(stage: StageRun) -> None:
             f"{settings.threshold[1]:g} needs at least {fewest_events(settings)}, to leave {FEWEST_EXCEEDANCES} "
             "exceedances. Register a longer record, or lower the threshold."
         )
-    fitter = MarginFitter(record, settings, settings.years or read_years(registered), stage.settings.seed)
+    years = settings.years or read_years(registered)
+    network_years = read_network_years(registered, years)
+    if stated_network_years(registered) is None:
+        stage.warn(*marginal_messages.inferred_months(registered.path, network_years))
+    fitter = MarginFitter(record, settings, network_years, stage.settings.seed)
     memory.require(fitter.bytes_needed, f"marginal: {record.values[0].size} series", ", or use fewer bins")
-    coords = site_coords(registered.dataset, "time")
+    coords = site_coords(registered.dataset, "time") | {"month": np.arange(1, 13)}
     coords |= {"period": fitter.periods, "probability": PROBABILITIES, "relative_penalty": RELATIVE_PENALTIES}
     dataset = build_dataset(variables.MARGINAL, fitter.fit_all() | {"units": record.units}, coords)
-    dataset.attrs = {"years": fitter.years, "comment": marginal_messages.comment(fitter)}
+    dataset.attrs = {"years": years, "clustered": int(fitter.clustered), "comment": marginal_messages.comment(fitter)}
     stage.warn(*marginal_messages.warnings(fitter, dataset))
-    stage.write(dataset)
+    stage.write_with(dataset, [], level_tables.csv_files(dataset))
     stage.report(*marginal_messages.summary(dataset))

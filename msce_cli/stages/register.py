@@ -6,10 +6,12 @@ import numpy as np
 
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.datasets import build_dataset
+from msce_cli.base import time_spans
 from msce_cli.base.arrays import Array, float_for
 from msce_cli.base.errors import MsceError
 from msce_cli.base.labels import Labels
 from msce_cli.config.load import Config
+from msce_cli.margins import exposure
 from msce_cli.margins.bins import season
 from msce_cli.report.messages import register_messages, spike_messages
 from msce_cli.sources.matching import sampling
@@ -49,7 +51,11 @@ def run(stage: StageRun) -> None:
     direction: Array = events.direction.astype(float_for(events.direction.size), copy=False)
     # Single precision can round up to a whole turn.
     direction[direction == 360] = 0
+    network_years = drops.covered_years()
+    month = time_spans.calendar_month(events.times)
     results = {
+        "network_years": network_years,
+        "observed_years": exposure.series_years(network_years, month, np.isfinite(events.value)),
         "value": events.value,
         "direction": direction,
         "match_distance_km": events.km.astype(float_for(events.km.size), copy=False),
@@ -58,10 +64,12 @@ def run(stage: StageRun) -> None:
     if any(locations.names):
         coords["name"] = locations.names
     dataset = build_dataset(
-        variables.REGISTERED, results | {"season": season(times), "units": events.units}, coords | {"time": times}
+        variables.REGISTERED,
+        results | {"season": season(times), "units": events.units},
+        coords | {"time": times, "month": np.arange(1, 13)},
     )
     dataset.attrs = {
-        "years": drops.covered_years(),
+        "years": float(network_years.sum()),
         "sampling": settings.sampling,
         "candidate_events": len(drops.kept),
         "dropped": json.dumps(account.record()),

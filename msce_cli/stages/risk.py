@@ -15,7 +15,7 @@ from msce_cli.base.arrays import STATISTICS
 from msce_cli.base.errors import MsceError
 from msce_cli.report import risk_tables
 from msce_cli.report.figures import plates, risk_figure
-from msce_cli.report.messages import level_caveats, risk_messages
+from msce_cli.report.messages import level_caveats, marginal_messages, risk_messages
 from msce_cli.stages.inputs import read_laplace, read_margins, read_record
 from msce_cli.stages.plan import REPORT
 from msce_cli.stages.sizes import sample_count
@@ -33,16 +33,19 @@ def run(stage: StageRun) -> None:
         raise MsceError(risk_messages.no_limits(record.labels))
     jit.compile_kernels()
     asked = site_limits(key, given, record.labels, model)
-    limits, left_out = np.where(events.absent, np.nan, asked), events.absent & given_as(None, key, given, record.labels)
-    if refusal := risk_messages.refusal(events, limits, fit.threshold):
+    counted, left_out = asked.only(~events.absent), events.absent & given_as(None, key, given, record.labels)
+    limits = counted.stated
+    if refusal := risk_messages.refusal(events, limits):
         raise MsceError(refusal)
-    rates = site_rates(model, limits, given_as("probability", key, given, record.labels))
+    stage.warn(*marginal_messages.earlier_format(marginal.dataset))
+    rates = site_rates(model, counted.effective)
     plan = risk.plan_for(events, fit, rates, seed)
     samples = sample_count("risk", settings, limits.size, len(plan.conditions))
     stage.warn(*risk_messages.warnings(record, rates, left_out, plan))
-    stage.warn(*level_caveats.unseen_months(record, np.isfinite(limits)))
+    stage.warn(*level_caveats.unseen_months(record, model.events.observed_years, np.isfinite(limits)))
 
     found = risk.estimate(events, model, fit, rates, plan, samples, seed)
+    counted.round_as_recorded(found.value)
     results: dict[str, Any] = {
         "rate": found.rate,
         "rate_persistent": found.persistent,
@@ -62,7 +65,7 @@ def run(stage: StageRun) -> None:
         "conditions": len(plan.conditions),
     }
     dataset.attrs["beyond_data"] = int(risk_messages.beyond_data(record, limits))
-    dataset.attrs["comment"] = "\n".join(risk_messages.caveats(record, dataset))
+    dataset.attrs["comment"] = "\n".join(risk_messages.caveats(record, model.events.observed_years, dataset))
 
     stage.write_with(
         dataset, plates.draw_all(dataset, [risk_figure.PLATE]), {"risk.csv": risk_tables.csv_file(dataset)}

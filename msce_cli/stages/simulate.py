@@ -7,7 +7,7 @@ import numpy as np
 from msce_cli.answers.chances import INTERVAL_DRAWS, exceedance_chances
 from msce_cli.answers.fields import conditional_fields
 from msce_cli.answers.lenders import Lenders
-from msce_cli.answers.levels import Condition, eligible_events
+from msce_cli.answers.levels import ConditionLevels, eligible_events
 from msce_cli.answers.site_limits import common_limits, given_as, site_limits
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.datasets import build_dataset, site_coords
@@ -20,7 +20,7 @@ from msce_cli.dependence.gaps import CompletedEvents
 from msce_cli.dependence.stagewise.stagewise_fit import second_opinion, with_colocated
 from msce_cli.report import simulation_tables
 from msce_cli.report.figures import plates, simulation_figure
-from msce_cli.report.messages import fit_messages, level_caveats, simulate_messages
+from msce_cli.report.messages import fit_messages, level_caveats, marginal_messages, simulate_messages
 from msce_cli.stages.fit_input import read_fit
 from msce_cli.stages.inputs import read_margins, read_record
 from msce_cli.stages.plan import REPORT
@@ -38,25 +38,28 @@ def run(stage: StageRun) -> None:
     study, at, seed = fit.study, fit.variates.condition, stage.settings.seed
     stage.warn(*fit_messages.outdated_settings(posterior.path, study.settings, stage.settings.fit))
     samples = sample_count("simulate", settings, record.values[0].size)
-    limits = site_limits("simulate.limits", settings.limits, record.labels, model)
+    stage.warn(*marginal_messages.earlier_format(marginal.dataset))
+    jit.compile_kernels()
+    counted_limits = site_limits("simulate.limits", settings.limits, record.labels, model)
+    limits = counted_limits.stated
     validation = stage.optional_input(VALIDATION)
     checked = validation.dataset if validation and validation.made_from(posterior) else None
     stage.warn(*simulate_messages.inherited_faults(posterior.dataset, checked, settings.residuals))
 
     units, events = f" {readable_units(record.units[at[0]])}".rstrip(), eligible_events(study, record, settings)
-    jit.compile_kernels()
     if settings.residuals == "observed" and (np.isfinite(limits) & study.left_out).any():
         fit = with_colocated(fit)
     lenders = Lenders.of(fit.study, model, CompletedEvents(study.record.values), events)
-    level = Condition(model.margins[at], model.storms(at), lenders, bool(settings.above), units).resolve(settings.level)
+    level = ConditionLevels(model, lenders, bool(settings.above), units).resolve(settings.level)
     stage.warn(*simulate_messages.level_warnings(level), *fit_messages.off_peak_condition(study))
     yearly = given_as("return_period_years", "simulate.limits", settings.limits, record.labels)
     yearly[at] |= bool(settings.level.return_period_years)
-    stage.warn(*level_caveats.unseen_months(record, yearly))
+    stage.warn(*level_caveats.unseen_months(record, model.events.observed_years, yearly))
 
     uncounted = np.isfinite(limits) & fit.study.left_out
     stage.warn(*simulate_messages.uncounted_limits(fit.study, settings, uncounted))
     fields = conditional_fields(fit, model, level, samples, generator(seed, "simulate"))
+    counted_limits.round_as_recorded(fields.value)
 
     results: dict[str, Any] = {"laplace": fields.laplace, "value": fields.value, "source_event": fields.source_event}
     quantiles = fields.quantiles(np.append(QUANTILES, 0.95))
@@ -67,13 +70,13 @@ def run(stage: StageRun) -> None:
         if study.settings.method == "joint" and settings.residuals == "observed":
             # Its posterior is narrower than its errors, since it trusts a copula that the answers do not use.
             fits.append(second_opinion(fit.study, INTERVAL_DRAWS // 2))
-        results |= exceedance_chances(fits, model, level, fields, limits, seed)
+        results |= exceedance_chances(fits, model, level, fields, counted_limits, seed)
         results |= {"limit": common_limits(limits), "site_limit": limits}
         coords["count"] = np.arange(limits.shape[1] + 1)
     dataset = build_dataset(variables.SIMULATED, results, coords)
     dataset.attrs = {
         "scenario": simulate_messages.scenario(settings, study, level, units),
-        "comment": "\n".join(simulate_messages.caveats(level, settings, record, yearly)),
+        "comment": "\n".join(simulate_messages.caveats(level, settings, record, model.events.observed_years, yearly)),
         "method": study.settings.method,
         "residuals": settings.residuals,
         "uncounted": study.labels.marked(uncounted),

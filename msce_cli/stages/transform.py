@@ -3,6 +3,7 @@
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.datasets import build_dataset, site_coords
 from msce_cli.artefacts.kinds import MARGINAL, REGISTERED
+from msce_cli.base import jit
 from msce_cli.report.messages import marginal_messages
 from msce_cli.stages.inputs import read_margins
 from msce_cli.stages.stage_run import StageRun
@@ -14,9 +15,13 @@ def run(stage: StageRun) -> None:
     for name in ("shape", "scale", "threshold"):
         marginal.finite(name, gaps=True)
     model = read_margins(marginal.dataset)
+    stage.warn(*marginal_messages.earlier_format(marginal.dataset))
+    jit.compile_kernels()
     laplace = model.laplace()
     dataset = build_dataset(variables.LAPLACE, {"laplace": laplace}, site_coords(registered.dataset, "time"))
     dataset.attrs = {key: each for key, each in registered.dataset.attrs.items() if key in ("sampling", "peak_series")}
+    if "clustered" in marginal.dataset.attrs:
+        dataset.attrs["clustered"] = marginal.dataset.attrs["clustered"]
     stage.write(dataset)
     widened = int((marginal.dataset["widened_bins"] > 0).sum()) if "widened_bins" in marginal.dataset else 0
     stage.report(*marginal_messages.transform_summary(model, laplace, widened))

@@ -11,7 +11,7 @@ from msce_cli.base import jit
 from msce_cli.base.arrays import STATISTICS
 from msce_cli.checks import by_distance, held_out, suite, tails
 from msce_cli.checks.verdict import Verdict
-from msce_cli.margins.distribution import laplace_quantile
+from msce_cli.margins.laplace import laplace_quantile
 from msce_cli.report.messages import fit_messages, validate_messages
 from msce_cli.samplers.diagnostics import Convergence, Divergences
 from msce_cli.stages.fit_input import read_fit

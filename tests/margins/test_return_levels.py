@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 import return_levels
-from scipy import integrate, stats
-from support import NO_FIGURES, daily, load, msce, sets, write_config, write_events
-
 from msce_cli.margins.likelihood_draws import draw_tails
 from msce_cli.margins.series import Series
+from scipy import integrate, stats
+from support import NO_FIGURES, daily, load, msce, sets, write_config, write_events
 
 ERA5_TABLE = "era5/ERA5_lon109.94_lat15.51_20000101_20101231.csv"
 ONE_BIN = {"direction_bins": 1, "season_bins": 1}

@@ -1,4 +1,4 @@
-"""How often each draw of a series' tails exceeds a level."""
+"""How often the draws of a batch of series exceed some levels."""
 
 import numpy as np
 
@@ -7,18 +7,34 @@ from msce_cli.base.fast_math import exp2, log2
 from msce_cli.base.jit import kernel
 
 
-@kernel("(f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])")
-def tail_rates(levels: Array, shape: Array, scale: Array, threshold: Array, rate: Array) -> Array:
-    """(row, draw), summed over the bins, for `levels` (row, draw). The last three are (bin, draw).
+@kernel("(f8[:, ::1], f8[:, :, ::1], f8[:, ::1], f8[:, :, ::1], f8[:, :, ::1], f8[:, :, ::1], f8[:, :, ::1])")
+def summed_rates(
+    levels: Array, observed: Array, shape: Array, scale: Array, threshold: Array, rate: Array, surplus: Array
+) -> tuple[Array, Array]:
+    """Rates above `levels` (series, level): summed over the bins (…, draw), and summed over the draws (…, bin).
 
-    A level below a threshold gets that threshold's rate. No `shape` may be zero.
+    Above its threshold a bin's rate is Pareto. Below, it is the `observed` rate (series, level, bin) plus the draw's
+    `surplus`. `shape` is (series, draw) and never zero; the last four are (series, bin, draw).
     """
-    total = np.zeros(levels.shape)
-    for row in range(len(levels)):
-        own, sums = levels[row], total[row]
-        for b in range(len(rate)):
-            scales, thresholds, rates = scale[b], threshold[b], rate[b]
-            for draw in range(len(own)):
-                grown = max(1 + shape[draw] * max(own[draw] - thresholds[draw], 0.0) / scales[draw], 0.0)
-                sums[draw] += rates[draw] * exp2(-log2(grown) / shape[draw]) * (grown > 0)
-    return total
+    draws = shape.shape[1]
+    by_draw = np.zeros((len(levels), levels.shape[1], draws))
+    by_bin = np.empty(observed.shape)
+    for series in range(len(levels)):
+        xi = shape[series]
+        power = -1 / xi
+        for b in range(observed.shape[2]):
+            growth = xi / scale[series, b]
+            starts, rates, surpluses = threshold[series, b], rate[series, b], surplus[series, b]
+            for row in range(levels.shape[1]):
+                level, seen, sums = levels[series, row], observed[series, row, b], by_draw[series, row]
+                total = 0.0
+                for draw in range(draws):
+                    excess = level - starts[draw]
+                    grown = max(1 + growth[draw] * max(excess, 0.0), 0.0)
+                    tail = rates[draw] * exp2(power[draw] * log2(grown)) * (grown > 0)
+                    body = seen + surpluses[draw]
+                    own = tail if excess >= 0 else body
+                    sums[draw] += own
+                    total += own
+                by_bin[series, row, b] = total
+    return by_draw, by_bin

@@ -198,7 +198,7 @@ def _of_the_margins(material: Material) -> list[Plate]:
         Plate(
             "return_values",
             "Return values by distance",
-            "The level exceeded once per period on average, with its 95% interval"
+            "The design level, exceeded once per period on average, with its 95% interval"
             + (f", and the distribution of the period's maximum. {caveat}" if material.joined else f". {caveat}"),
             margin_figures.return_values,
             material.marginal.sizes["period"] > 0,

@@ -14,6 +14,7 @@ from msce_cli.base.text import file_name_part
 from msce_cli.report.figures.chart import Chart
 from msce_cli.report.figures.plates import Plate
 from msce_cli.report.figures.style import INK, Material, literal, with_units
+from msce_cli.report.level_tables import design_levels
 
 VALUES, CHANCES = "viridis", "YlOrRd"
 MOST_PERIODS, STORMS = 3, 4
@@ -65,12 +66,12 @@ def of_the_fit(material: Material) -> Iterator[Plate]:
     for quantity, name in enumerate(material.names):
         for period in marginal["period"].values[-MOST_PERIODS:] if marginal is not None else ():
             assert marginal is not None
-            level = marginal["return_level"].values[quantity, :, marginal["period"].values.tolist().index(period), 1]
+            level = design_levels(marginal)[quantity, :, marginal["period"].values.tolist().index(period), 0]
             if np.isfinite(level).any():
                 shown = {f"{literal(name)}: the {period:g}-year level": level}
                 draw = partial(_draw, chart, shown, material.with_units(quantity), _scale(level), False)
                 file_name = _name(f"level_{period:g}".replace(".", "_").replace("+", ""), quantity, name)
-                yield Plate(file_name, f"{name}, {period:g}-year level", "The median estimate.", draw, section="levels")
+                yield Plate(file_name, f"{name}, {period:g}-year level", "The design level.", draw, section="levels")
         observed, modelled = (validation[each].values[quantity, :, -1] for each in ("empirical_chi", "modelled_chi"))
         if np.isfinite(modelled).any():
             level, shown = validation["level"].values[-1], {"Observed": observed, "Modelled": modelled}

@@ -5,7 +5,19 @@ from matplotlib.figure import Figure
 
 from msce_cli.base.arrays import Array
 from msce_cli.checks import tails
-from msce_cli.report.figures.style import GREY, INK, Material, band, colour, key, panel_per_quantity, panels, with_units
+from msce_cli.report.figures.style import (
+    GREY,
+    INK,
+    Material,
+    band,
+    colour,
+    dot_size,
+    key,
+    panel_per_quantity,
+    panels,
+    with_units,
+)
+from msce_cli.report.level_tables import design_levels
 
 MOST_PERIODS = 4
 MOST_LINES = 60
@@ -85,11 +97,12 @@ def return_values(material: Material) -> Figure:
     )
     for quantity, column in np.ndindex(grid.shape):
         axes = grid[quantity, column]
-        level, maximum = (
-            material.marginal[name].values[quantity, order, column - len(periods)]
-            for name in ("return_level", "return_value")
-        )
-        band(axes, material.km[order], level[:, [1, 0, 2]], colour(quantity), material.joined)
+        level = design_levels(material.marginal)[quantity, order, column - len(periods)]
+        maximum = material.marginal["return_value"].values[quantity, order, column - len(periods)]
+        band(axes, material.km[order], level, colour(quantity), material.joined)
+        if "record_largest" in material.marginal:
+            largest = material.marginal["record_largest"].values[quantity, order]
+            axes.plot(material.km[order], largest, "x", color=INK, markersize=dot_size(len(order)), mew=0.7)
         for values, line in zip(maximum.T, (":", "--", ":") if material.joined else (), strict=False):
             axes.plot(material.km[order], values, color=INK, ls=line, lw=0.9)
         axes.set(
@@ -97,6 +110,7 @@ def return_values(material: Material) -> Figure:
             ylabel=material.with_units(quantity) if column == 0 else "",
         )
     figure.supxlabel(material.distance_label(), fontsize="medium")
-    entries = [("return level", {"color": colour(0)}), ("maximum: median", {"color": INK, "ls": "--"})]
-    key(figure, [*entries, ("maximum: 95% range", {"color": INK, "ls": ":"})] if material.joined else entries[:1])
+    entries = [("design level", {"color": colour(0)}), ("largest seen", {"color": INK, "marker": "x", "ls": ""})]
+    of_maximum = [("maximum: median", {"color": INK, "ls": "--"}), ("maximum: 95% range", {"color": INK, "ls": ":"})]
+    key(figure, entries + of_maximum * material.joined)
     return figure

@@ -7,6 +7,7 @@ import numpy as np
 
 from msce_cli.base import time_spans
 from msce_cli.base.arrays import Array
+from msce_cli.margins import exposure
 from msce_cli.margins.record import Record
 
 # A sea state lasts about this long, so steps up to it catch a storm's peak.
@@ -14,9 +15,9 @@ SEA_STATE_HOURS = 3
 MOST_PATTERNS = 4
 
 
-def caveats(record: Record, shown: Array) -> Iterator[str]:
+def caveats(record: Record, observed_years: Array, shown: Array) -> Iterator[str]:
     yield from missed_peaks(record, shown)
-    for text in unseen_months(record, shown):
+    for text in unseen_months(record, observed_years, shown):
         yield text[0].upper() + text[1:]
 
 
@@ -48,8 +49,8 @@ def missed_peaks(record: Record, shown: Array) -> Iterator[str]:
         )
 
 
-def unseen_months(record: Record, shown: Array) -> Iterator[str]:
-    unseen = record.unseen_months() & shown
+def unseen_months(record: Record, observed_years: Array, shown: Array) -> Iterator[str]:
+    unseen = np.moveaxis(exposure.times_seen(observed_years) < exposure.LEAST_TIMES_SEEN, -1, 0) & shown
     patterns = [each for each in np.unique(unseen.reshape(12, -1), axis=1).T if each.any()]
     lines = []
     for pattern in patterns[:MOST_PATTERNS]:

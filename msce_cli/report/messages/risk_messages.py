@@ -8,12 +8,10 @@ import xarray as xr
 
 from msce_cli.answers.risk import FEWEST_DRAWS, Plan
 from msce_cli.answers.site_rates import SiteRates
-from msce_cli.base import clusters
-from msce_cli.base.arrays import Array, marked
+from msce_cli.base.arrays import Array
 from msce_cli.base.labels import Labels
 from msce_cli.base.text import counted
 from msce_cli.dependence.study import LaplaceRecord
-from msce_cli.margins.distribution import laplace_quantile
 from msce_cli.margins.record import Record
 from msce_cli.report.messages import level_caveats
 
@@ -29,20 +27,14 @@ def no_limits(labels: Labels) -> str:
     )
 
 
-def refusal(record: LaplaceRecord, limits: Array, threshold: float) -> str | None:
+def refusal(record: LaplaceRecord, limits: Array) -> str | None:
     if np.isnan(limits).all():
         return "risk: every series that has a limit is too short for margins of its own. Give limits to others."
-    clustered = np.zeros(limits.shape, dtype=bool)
-    for at in marked(np.isfinite(limits)) if record.seconds is not None else ():
-        assert record.seconds is not None
-        above = record.values[:, *at] > laplace_quantile(threshold)
-        clustered[at] = clusters.are_clustered(record.seconds[above], record.sampling)
-    if not clustered.any():
+    if not record.clustered:
         return None
     return (
-        f"risk counts storms, but one storm gives several exceedances of {record.labels.marked(clustered)}: over "
-        f"{clusters.CLUSTERED_SHARE:.0%} follow another within two days. Set `sampling: storms` under register; for "
-        "passes, `sampling: peaks`. A file written by hand can declare the attribute sampling = 'storms'."
+        "risk counts storms, but here one storm gives several of the largest values. Set `sampling: storms` under "
+        "register; for passes, `sampling: peaks`. A file written by hand can declare the attribute sampling = 'storms'."
     )
 
 
@@ -73,7 +65,7 @@ def beyond_data(record: Record, limits: Array) -> bool:
     return bool(np.quantile((record.values > limits).sum(axis=0)[np.isfinite(limits)], 0.25) < FEWEST_OBSERVED)
 
 
-def caveats(record: Record, risk: xr.Dataset) -> Iterator[str]:
+def caveats(record: Record, observed_years: Array, risk: xr.Dataset) -> Iterator[str]:
     limited = np.isfinite(risk["limit"].values)
     yield level_caveats.meaning_of_together(record)
     if risk.attrs["beyond_data"] and risk.sizes["count"] > 1:
@@ -83,5 +75,5 @@ def caveats(record: Record, risk: xr.Dataset) -> Iterator[str]:
         )
     if (missing := np.isnan(record.values[:, limited]).mean()) > 0:
         yield f"The observed rates are lower bounds, since {missing:.0%} of the record's values are missing."
-    for text in level_caveats.caveats(record, limited):
+    for text in level_caveats.caveats(record, observed_years, limited):
         yield text.replace("return levels", "return levels and rates")

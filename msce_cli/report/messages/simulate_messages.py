@@ -64,7 +64,7 @@ def scenario(settings: Simulate, study: Study, level: Resolved, units: str) -> s
     return f"with {study.condition_label} {'above' if settings.above else 'at'} {words}"
 
 
-def caveats(level: Resolved, settings: Simulate, record: Record, yearly: Array) -> Iterator[str]:
+def caveats(level: Resolved, settings: Simulate, record: Record, observed_years: Array, yearly: Array) -> Iterator[str]:
     """`yearly` marks the series whose level or limit is a return period."""
     study = level.lenders.study
     yield level_caveats.meaning_of_together(record)
@@ -72,6 +72,6 @@ def caveats(level: Resolved, settings: Simulate, record: Record, yearly: Array) 
         yield f"Observed events serve {share:.1%} of the fields, where the level is below the fitting threshold."
     if settings.residuals == "model":
         yield "On real records the paper's residuals understate joint extremes; simulate.residuals: observed does not."
-    yield from level_caveats.caveats(record, yearly)
+    yield from level_caveats.caveats(record, observed_years, yearly)
     if study.left_out.any():
         yield "The other quantities at the conditioning location are left out; fit.colocated: true models them."

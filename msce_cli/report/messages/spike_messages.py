@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import yaml
 
-from msce_cli.base.arrays import Array, marked
+from msce_cli.base.arrays import Array
 from msce_cli.base.labels import Labels
 from msce_cli.base.text import readable_units
-from msce_cli.margins.spikes import NEIGHBOUR_SECONDS, spikes
+from msce_cli.margins.spikes import spikes
 
 MOST_SHOWN = 8
 
@@ -16,8 +16,9 @@ MOST_SHOWN = 8
 def warnings(labels: Labels, values: Array, seconds: Array | None, units: list[str], sampling: str) -> Iterator[str]:
     """`values` is (event, quantity, location). A file written by hand has no `sampling`, nor a config to mend it."""
     from_sources = sampling != "None"
-    close = seconds if seconds is not None and (np.diff(np.sort(seconds)) <= NEIGHBOUR_SECONDS).any() else None
-    found = [(at, event) for at in marked(np.isfinite(values).any(axis=0)) for event in spikes(values[:, *at], close)]
+    found = [
+        (divmod(series, values.shape[2]), event) for series, event in spikes(values.reshape(len(values), -1), seconds)
+    ]
     lines = []
     for at, event in found[:MOST_SHOWN]:
         value = float(f"{values[event, *at]:g}")

@@ -27,13 +27,24 @@ class Drops:
                     self.causes.append((name, gap, int(hit.any(axis=1).sum()), hit.sum(axis=0)))
                     self.kept &= ~hit.any(axis=1)
 
-    def covered_years(self) -> float:
-        """For passes, the time that all quantities cover, less long stretches in which every event was dropped."""
-        if self.candidates.years is not None:
-            # Steps shorter than the sources' own are dropped between those, and lose no time.
-            times = self.candidates.times
-            asked, found = time_spans.regular_step(times), time_spans.regular_step(times[self.kept])
-            return self.candidates.years * min(1, float(self.kept.mean()) * (found / asked if asked and found else 1))
+    def covered_years(self) -> Array:
+        """(month,): the time that the kept events stand for, by calendar month."""
+        if self.candidates.spans is None:
+            return self._covered_by_passes()
+        times, whole = self.candidates.times, time_spans.years_by_month(self.candidates.spans)
+        month = time_spans.calendar_month(times)
+        candidates = np.bincount(month, minlength=12)
+        kept_share = np.where(
+            candidates, np.bincount(month, self.kept, 12) / np.maximum(candidates, 1), self.kept.mean()
+        )
+        # Steps shorter than the sources' own are dropped between those, and lose no time.
+        asked, found = time_spans.regular_step(times), time_spans.regular_step(times[self.kept])
+        share = min(1, float(self.kept.mean()) * (found / asked if asked and found else 1))
+        by_month = whole * kept_share
+        return by_month * share * whole.sum() / max(by_month.sum(), 1e-300)
+
+    def _covered_by_passes(self) -> Array:
+        """The time that all quantities cover, less long stretches in which every event was dropped."""
         spans = [self.readers[name].findings[name].spans for name in self.candidates.matches]
         if self.keeps_incomplete:
             # Only while a satellite flew were there events to be had.
@@ -45,4 +56,6 @@ class Drops:
         edges = np.flatnonzero(np.diff(np.concatenate([[True], self.kept, [True]]))).reshape(-1, 2)
         lost = self.candidates.times[edges - np.array([0, 1])]
         lost = lost[lost[:, 1] - lost[:, 0] > time_spans.LONGEST_GAP]
-        return time_spans.years(common) - time_spans.years(time_spans.common(common, lost))
+        return np.maximum(
+            time_spans.years_by_month(common) - time_spans.years_by_month(time_spans.common(common, lost)), 0
+        )

@@ -26,8 +26,8 @@ class Candidates(NamedTuple):
 
     times: Array
     matches: dict[str, Matches]
-    # That all of them stand for. None for passes, whose gaps are their nature.
-    years: float | None
+    # The time that all of them stand for. None for passes, whose gaps are their nature.
+    spans: Array | None
 
 
 def sample(
@@ -45,7 +45,7 @@ def sample(
     gap, offset = 60 * settings.pass_gap_minutes, 60 * settings.max_offset_minutes
     leader = _pass_source(readers) if settings.sampling != "regular" else None
     matches: dict[str, Matches] = {}
-    years = None
+    spans = None
     if leader is not None and leader.is_swath:
         times, matches = swaths.passes(leader, sites[leader.name], gap)
         for reader in readers:
@@ -55,9 +55,9 @@ def sample(
         times = _own_times(leader, sites[leader.name], leader.fields[0].name)
     elif settings.sampling == "regular":
         times = _regular_times(readers, sites, settings.step_hours, settings.keeps_incomplete)
-        years = len(times) * round(3600 * settings.step_hours) / time_spans.YEAR
+        spans = np.array([[times[0], times[-1] + round(3600 * settings.step_hours)]])
     elif settings.sampling == "peaks":
-        times, years = _series_peaks(settings, readers, sites, labels, exclusions)
+        times, spans = _series_peaks(settings, readers, sites, labels, exclusions)
     else:
         raise MsceError(
             "register.sampling is passes, which needs a swath or msce-mat source, and no quantity uses one. "
@@ -72,7 +72,7 @@ def sample(
                 matches |= grids.at_times(reader, sites[reader.name], times, offset)
     for name, own in matches.items():
         exclusions.apply(name, times, own, np.arange(len(labels.sites)))
-    return Candidates(times, matches, years)
+    return Candidates(times, matches, spans)
 
 
 def _with_passes(
@@ -114,8 +114,8 @@ def _series_peaks(
     sites: Mapping[str, Locations],
     labels: Labels,
     exclusions: Exclusions,
-) -> tuple[Array, float]:
-    """Their times, and the years in which the series was observed. Only that series is ever held whole."""
+) -> tuple[Array, Array]:
+    """Their times, and the spans in which the series was observed. Only that series is ever held whole."""
     name, location = peak_series(settings, labels)
     reader = next(reader for reader in readers if name in [each.name for each in reader.fields])
     site = sites[reader.name].only(location)
@@ -136,8 +136,7 @@ def _series_peaks(
     separation = 3600 * settings.peaks.separation_hours
     # A record's own step is no gap, however short the separation.
     longest_gap = max(separation, 1.5 * np.median(np.diff(times))) if len(times) > 1 else separation
-    years = time_spans.years(time_spans.spans_of(times, longest_gap))
-    return times[clusters.peaks(times, values, separation)], years
+    return times[clusters.peaks(times, values, separation)], time_spans.spans_of(times, longest_gap)
 
 
 def _own_times(reader: SourceReader, sites: Locations, quantity: str) -> Array:

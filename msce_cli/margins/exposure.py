@@ -1,0 +1,62 @@
+"""How many storms a year each observed event stands for, when some months were seen more often than others.
+
+Observed time is in years, by calendar month: (..., month) arrays that sum to the length of the record.
+"""
+
+import numpy as np
+
+from msce_cli.base import time_spans
+from msce_cli.base.arrays import Array
+from msce_cli.base.time_spans import MONTH_SHARES
+
+# A month that was seen for less than this, in all years together, says too little about itself.
+LEAST_TIMES_SEEN = 0.5
+
+
+def times_seen(observed_years: Array) -> Array:
+    """(..., month): 30 for a January that was seen whole in 30 years."""
+    return observed_years / MONTH_SHARES
+
+
+def event_weights(network_years: Array, month: Array) -> Array:
+    """(event,): 1 / the times that its month was seen. Months that were hardly seen are taken to be like the rest."""
+    times = times_seen(network_years)
+    share_of_year_known = MONTH_SHARES @ np.minimum(times / LEAST_TIMES_SEEN, 1)
+    return 1 / np.maximum(times, LEAST_TIMES_SEEN)[month] / share_of_year_known
+
+
+def series_weights(observed_years: Array, month: Array, seen: Array, events_a_year: float) -> Array:
+    """(series, event): the same for series that have `seen` only some events. Each row sums to `events_a_year`."""
+    weights = seen / np.maximum(times_seen(observed_years), LEAST_TIMES_SEEN)[:, month]
+    return weights * (events_a_year / weights.sum(axis=1, keepdims=True))
+
+
+def series_years(network_years: Array, month: Array, seen: Array) -> Array:
+    """(..., month): the network's time, times the share of that month's events that each has `seen` (event, ...).
+
+    Where a month had no event at all, the share of all events serves.
+    """
+    overall = seen.mean(axis=0)
+    shares = [seen[month == each].mean(axis=0) if (month == each).any() else overall for each in range(12)]
+    return np.stack(shares, axis=-1) * network_years
+
+
+def inferred_years(seconds: Array | None, years: float) -> Array:
+    """(month,), for a record that states only its `years` in all.
+
+    What its span has over those years was not observed, and is put down to its longest gaps. So a calm season
+    without events is no gap in a record that claims its whole span.
+    """
+    if seconds is None or len(times := np.unique(seconds)) < 2:
+        return years * MONTH_SHARES
+    step = time_spans.regular_step(times)
+    spacing = step or int(np.median(np.diff(times)))
+    gaps = np.column_stack([times[:-1] + spacing, times[1:]])
+    gaps = gaps[np.diff(times) > (step or max(time_spans.LONGEST_GAP, spacing))]
+    gaps = gaps[np.argsort(gaps[:, 0] - gaps[:, 1], kind="stable")]
+    lengths = gaps[:, 1] - gaps[:, 0]
+    span = np.array([[times[0], times[-1] + spacing]])
+    unobserved = (time_spans.years(span) - years) * time_spans.YEAR
+    gaps = gaps[np.cumsum(lengths) - lengths / 2 < unobserved]
+    by_month = np.maximum(time_spans.years_by_month(span) - time_spans.years_by_month(gaps), 0)
+    return by_month * years / by_month.sum()

@@ -1,0 +1,50 @@
+"""Searching ascending values, for many series at once."""
+
+import numpy as np
+
+from msce_cli.base.arrays import Array
+from msce_cli.base.jit import inline, kernel
+
+
+@inline
+def _first_above(ascending: Array, low: int, high: int, level: float) -> int:
+    while low < high:
+        middle = (low + high) // 2
+        if ascending[middle] > level:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@kernel("(f8[:, ::1], i8[:, ::1], f8[:, :, ::1])")
+def count_up_to(values: Array, starts: Array, levels: Array) -> Array:
+    """(series, level, group). Group g's `values` (series, place) ascend from `starts[series, g]`."""
+    counts = np.empty(levels.shape, np.int64)
+    for series in range(len(levels)):
+        own = values[series]
+        for row in range(levels.shape[1]):
+            for group in range(levels.shape[2]):
+                first, end = starts[series, group], starts[series, group + 1]
+                counts[series, row, group] = _first_above(own, first, end, levels[series, row, group]) - first
+    return counts
+
+
+@kernel("(f8[:, ::1], i8[:, ::1], f8[:, :, ::1], f8[:, ::1])")
+def interpolate(wanted: Array, curve: Array, x: Array, y: Array) -> Array:
+    """(series, item): `np.interp` of each item on its own `curve`. `x` (series, curve, point) ascends, as does `y`."""
+    found = np.empty(wanted.shape)
+    points = y.shape[1]
+    for series in range(len(wanted)):
+        heights = y[series]
+        for item in range(wanted.shape[1]):
+            own, at = x[series, curve[series, item]], wanted[series, item]
+            after = _first_above(own, 0, points, at)
+            if at != at:
+                found[series, item] = np.nan
+            elif after == 0 or after == points:
+                found[series, item] = heights[min(after, points - 1)]
+            else:
+                share = (at - own[after - 1]) / (own[after] - own[after - 1])
+                found[series, item] = heights[after - 1] + share * (heights[after] - heights[after - 1])
+    return found

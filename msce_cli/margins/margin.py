@@ -1,0 +1,210 @@
+"""The margin of each series in a batch: how often a level is exceeded, and which level is exceeded so often.
+
+In one draw, the yearly rate at which bin b exceeds x is
+
+    rate_b · (1 + shape·(x − threshold_b)/scale_b)^(−1/shape)       above the threshold,
+    rate_b + the observed rate between x and the threshold          below it.
+
+The margin's rate is the *mean* of that over the draws. The median would be unbiased, but a level that is too low is
+exceeded far more often than one that is too high is spared.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from msce_cli.base.arrays import Array, generator
+from msce_cli.margins import pareto
+from msce_cli.margins.kernels.lookup import interpolate
+from msce_cli.margins.kernels.rates import summed_rates
+from msce_cli.margins.laplace import laplace_from_survival, laplace_log_survival, laplace_survival
+from msce_cli.margins.pareto import Tails
+from msce_cli.margins.sample import Sample
+
+# Past this Laplace level, a chance of 1e-13 per event, a tail counts as ended.
+HIGHEST_LEVEL = 29.0
+# The coarse table has levels that these shares of the values exceed, and then more, in scales above the last.
+COARSE_SHARES = np.array([1, 0.9, 0.7, 0.5, 0.3, 0.2, 0.1])
+COARSE_SCALES = np.expm1(np.linspace(0.35, 8, 21))
+# The fine table has levels with about these chances: evenly spaced in the body, and evenly in their logarithm above.
+FINE_CHANCES = np.concatenate(
+    [
+        [1, 0.999, 0.995, 0.985],
+        np.linspace(0.97, 0.2, 28, endpoint=False),
+        np.geomspace(0.2, 1e-6, 50, endpoint=False),
+        np.geomspace(1e-6, 1e-13, 14),
+    ]
+)
+SECANT_STEPS, RATE_TOLERANCE = 14, 1e-5
+
+# From each draw's rate (series, level, draw) to one rate (series, level).
+Summary = Callable[[Array], Array]
+
+
+def _mean(rates: Array) -> Array:
+    return rates.mean(axis=-1)
+
+
+class Margins:
+    def __init__(self, sample: Sample, tails: Tails) -> None:
+        self.sample, self.tails = sample, tails
+
+    def rate(self, levels: Array) -> Array:
+        """(series, level): events a year above `levels`, which have that shape."""
+        return _mean(self._summed(levels)[0])
+
+    def bin_rates(self, levels: Array) -> Array:
+        """(series, level, bin). The rate over some bins is their sum."""
+        return self._summed(levels)[1] / self.tails.shape.shape[1]
+
+    def draw_rates(self, levels: Array) -> Array:
+        """(series, level, draw), for intervals.
+
+        The draws are of the tails. Below the thresholds each also gets the error of a Poisson count, the same for
+        every series, since they share their storms.
+        """
+        rates = self._summed(levels)[0]
+        in_tails = self.tails.rate.sum(axis=-1)[:, None]
+        weights = self.sample.weights
+        typical_weight = (weights**2).sum(axis=1) / weights.sum(axis=1)
+        error = np.sqrt(np.maximum(rates - in_tails, 0) * typical_weight[:, None, None])
+        return np.maximum(rates + error * generator(0, "counts").standard_normal(rates.shape[-1]), 0)
+
+    @cached_property
+    def bin_totals(self) -> Array:
+        """(series, bin): all events a year."""
+        return self.sample.rates_above(np.full((len(self._surplus), 1, 1), -np.inf))[:, 0] + self._surplus.mean(axis=1)
+
+    @property
+    def total(self) -> Array:
+        return self.bin_totals.sum(axis=1)
+
+    def level(self, rates: Array) -> Array:
+        """(series, level) with these yearly `rates`; for 1/T, the design level. NaN where events are rarer."""
+        return self._solve(_mean, rates)
+
+    def level_quantiles(self, periods: Array, probabilities: Array) -> Array:
+        """(series, period, probability): quantiles, over the draws, of the level that is exceeded once per period.
+
+        A draw's level is under x exactly when its rate at x is under 1/T, so they solve quantile(rate(x)) = 1/T.
+        """
+        draws = self.tails.shape.shape[1]
+        ranks = np.clip(np.round(probabilities * (draws + 1)).astype(int) - 1, 0, draws - 1)
+        rank = np.tile(ranks, len(periods))
+
+        def quantile(rates: Array) -> Array:
+            return np.sort(rates, axis=-1)[..., np.arange(len(rank)), rank]
+
+        levels = self._solve(quantile, np.repeat(1 / periods, len(ranks)))
+        return levels.reshape(len(levels), len(periods), len(ranks))
+
+    def maximum_quantiles(self, periods: Array, probabilities: Array) -> Array:
+        """(series, period, probability), of the period's maximum: P(maximum ≤ x) = mean of exp(−T·rate(x))."""
+        years = np.repeat(periods, len(probabilities))
+
+        def equivalent_rate(rates: Array) -> Array:
+            least = rates.min(axis=-1)
+            return least - np.log(np.exp(-years[:, None] * (rates - least[..., None])).mean(axis=-1)) / years
+
+        levels = self._solve(equivalent_rate, -np.log(np.tile(probabilities, len(periods))) / years)
+        return levels.reshape(len(levels), len(periods), len(probabilities))
+
+    def to_laplace(self, levels: Array) -> Array:
+        """(series, bin): where each series' level lies in each bin. A bin without events never reaches it."""
+        rates = self.bin_rates(levels[:, None])[:, 0]
+        return laplace_from_survival(rates / np.maximum(self.bin_totals, 1e-300))
+
+    def draws_to_laplace(self, levels: Array, count: int) -> Array:
+        """(series, draw, bin): the same in each of the first `count` draws."""
+        shape, scale, threshold, rate = (each[:, :count] for each in self.tails)
+        excess = levels[:, None, None] - threshold
+        tail = rate * np.exp(pareto.log_survival(np.maximum(excess, 0), shape[..., None], scale))
+        # The rest of a bin's events lie below the threshold, spread as the observed ones are.
+        observed_total = self.sample.rates_above(np.full((len(levels), 1, 1), -np.inf))
+        observed_at_threshold = rate - self._surplus[:, :count]
+        between = self.sample.rates_above(levels[:, None, None]) - observed_at_threshold
+        share_of_body = between / np.maximum(observed_total - observed_at_threshold, 1e-300)
+        total = self.bin_totals[:, None]
+        rates = np.where(excess >= 0, tail, rate + np.maximum(total - rate, 0) * np.clip(share_of_body, 0, 1))
+        return laplace_from_survival(rates / np.maximum(total, 1e-300))
+
+    def from_laplace(self, laplace: Array, bins: Array) -> Array:
+        """(series, item): the inverse of `to_laplace`, each item in its own bin. It stops at the smallest value."""
+        levels = self.table_levels
+        chances = self.bin_rates(levels) / np.maximum(self.bin_totals, 1e-300)[:, None]
+        rarity = -np.log(np.maximum(chances, laplace_survival(HIGHEST_LEVEL + 1)))
+        rarity = np.ascontiguousarray(np.maximum.accumulate(rarity, axis=1).swapaxes(1, 2))
+        wanted = -laplace_log_survival(np.minimum(laplace, HIGHEST_LEVEL, dtype=float))
+        return interpolate(np.ascontiguousarray(wanted), np.ascontiguousarray(bins, np.int64), rarity, levels)
+
+    @cached_property
+    def table_levels(self) -> Array:
+        """(series, point): so close together that the log rate is as good as linear between them."""
+        levels, rates = self._coarse_table
+        total = self.total[:, None]
+        rarity = -np.log(np.maximum(_mean(rates) / total, laplace_survival(HIGHEST_LEVEL + 1)))
+        wanted = np.tile(-np.log(FINE_CHANCES), (len(levels), 1))
+        rarity = np.maximum.accumulate(rarity, axis=1)[:, None].copy()
+        return interpolate(wanted, np.zeros(wanted.shape, np.int64), rarity, levels)
+
+    @cached_property
+    def _coarse_table(self) -> tuple[Array, Array]:
+        """Levels (series, point) from the smallest value to far beyond any design, and each draw's rates there."""
+        sample, tails = self.sample, self.tails
+        body = sample.largest(np.ceil(sample.count[:, None] * COARSE_SHARES).astype(int))
+        scale = (tails.scale * tails.rate).sum(axis=(1, 2)) / tails.rate.sum(axis=(1, 2))
+        levels = np.column_stack([body, body[:, -1:] + scale[:, None] * COARSE_SCALES])
+        return levels, self._summed(levels)[0]
+
+    def _solve(self, summary: Summary, wanted: Array) -> Array:
+        """The levels at which `summary` is `wanted`: from the coarse table, by secant steps on the log rate.
+
+        The steps keep the answer between two levels, by the rule of Anderson and Björck (1973).
+        """
+        grid, grid_rates = self._coarse_table
+        wanted = np.broadcast_to(wanted, (len(grid), np.shape(wanted)[-1]))
+        if not wanted.size:
+            return np.empty(wanted.shape)
+
+        def log_ratio(rates: Array) -> Array:
+            return np.log(np.maximum(summary(rates) / wanted, 1e-6))
+
+        def at_points(points: Array) -> Array:
+            return log_ratio(np.take_along_axis(grid_rates, points[..., None], axis=1))
+
+        low_point, high_point = np.zeros(wanted.shape, int), np.full(wanted.shape, grid.shape[1] - 1)
+        while (high_point - low_point > 1).any():
+            middle = (low_point + high_point + 1) // 2
+            too_low = at_points(middle) > 0
+            low_point, high_point = np.where(too_low, middle, low_point), np.where(too_low, high_point, middle)
+        other, other_gap = np.take_along_axis(grid, low_point, axis=1), at_points(low_point)
+        level, gap = np.take_along_axis(grid, high_point, axis=1), at_points(high_point)
+        at_floor = other_gap <= 0
+        for _ in range(SECANT_STEPS):
+            moving = (np.abs(gap) > RATE_TOLERANCE) & (gap * other_gap < 0)
+            if not moving.any():
+                break
+            trial = level + moving * (other - level) * gap / np.where(moving, gap - other_gap, 1)
+            trial_gap = log_ratio(self._summed(trial)[0])
+            crossed = trial_gap * gap < 0
+            damping = 1 - trial_gap / np.where(moving, gap, 1)
+            other = np.where(crossed, level, other)
+            other_gap = np.where(crossed, gap, other_gap * np.where(damping > 0.05, damping, 0.5))
+            level, gap = trial, trial_gap
+        level = np.where(at_floor, grid[:, :1], level)
+        return np.where(wanted <= self.total[:, None], level, np.nan)
+
+    def _summed(self, levels: Array) -> tuple[Array, Array]:
+        levels = np.array(levels, float, order="C")
+        return summed_rates(levels, self.sample.rates_above(levels[..., None]), *self._by_bin_and_draw)
+
+    @cached_property
+    def _surplus(self) -> Array:
+        """(series, draw, bin): each draw's rate at its threshold, less the observed one."""
+        return self.tails.rate - self.sample.rates_above(self.tails.threshold)
+
+    @cached_property
+    def _by_bin_and_draw(self) -> list[Array]:
+        shape, *by_bin = (*self.tails, self._surplus)
+        return [pareto.nonzero(shape, 1e-7), *(np.ascontiguousarray(each.swapaxes(1, 2)) for each in by_bin)]

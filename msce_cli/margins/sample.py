@@ -1,0 +1,191 @@
+"""The observed values of a batch of series, in order, and their excesses over thresholds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from msce_cli.base.arrays import Array
+from msce_cli.margins.kernels import lookup, thresholds
+
+# A value that occurs this often is a step of the record's rounding, and no coincidence.
+FEWEST_TIES = 5
+
+
+class Groups(NamedTuple):
+    """Each series' values, ascending within each group, with the missing ones last."""
+
+    values: Array  # (series, place)
+    events: Array  # the same: whose value it is
+    starts: Array  # (series, group + 1)
+
+    def count_up_to(self, levels: Array) -> Array:
+        """(series, level, group): how many values are at most `levels`, which broadcast to that shape."""
+        shape = (*levels.shape[:2], self.starts.shape[1] - 1)
+        return lookup.count_up_to(self.values, self.starts, np.array(np.broadcast_to(levels, shape), float, order="C"))
+
+    def runs(self) -> tuple[Array, Array]:
+        """(series, place): where the run of equal values in the same group begins, and where the next one does."""
+        count = self.values.shape[1]
+        begins = np.ones((len(self.values), count + 1), dtype=bool)
+        begins[:, 1:-1] = self.values[:, 1:] != self.values[:, :-1]
+        np.put_along_axis(begins, self.starts, True, axis=1)
+        places = np.arange(count + 1)
+        first = np.maximum.accumulate(np.where(begins, places, 0), axis=1)
+        following = np.minimum.accumulate(np.where(begins, places, count)[:, ::-1], axis=1)[:, ::-1]
+        return first[:, :-1], following[:, 1:]
+
+    def by_event(self, by_place: Array) -> Array:
+        result = np.empty_like(by_place)
+        np.put_along_axis(result, self.events, by_place, axis=1)
+        return result
+
+
+class Ties(NamedTuple):
+    """Each is (series, place), in ascending order."""
+
+    size: Array  # how many values equal this one
+    rank: Array  # among those, from 0
+    below: Array  # the next distinct value, or NaN
+    above: Array
+
+
+class Excesses(NamedTuple):
+    """Those of many fits, end to end: by series, then fit, then bin, and the largest first."""
+
+    excess: Array
+    times: Array  # how often the fit's resample drew it
+    place: Array  # series × events + event
+    starts: Array  # of each (series, fit, bin), and the end
+
+    def sums(self, terms: Array) -> Array:
+        """Over each (series, fit, bin), flat."""
+        sums = np.add.reduceat(np.append(terms, 0), self.starts[:-1])
+        return np.where(np.diff(self.starts) > 0, sums, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    values: Array  # (series, event); NaN where missing
+    bins: Array  # the same
+    weights: Array  # the same: the events a year that each stands for; 0 where missing
+    bin_count: int
+    order: Array | None = None  # of the values, where it is known already
+
+    def of_series(self, series: Array) -> "Sample":
+        return Sample(
+            self.values[series], self.bins[series], self.weights[series], self.bin_count, self.pooled.events[series]
+        )
+
+    def only(self, kept: Array) -> "Sample":
+        """The events that are not `kept` (series, event) did not happen: the others keep their weights."""
+        return Sample(np.where(kept, self.values, np.nan), self.bins, self.weights * kept, self.bin_count)
+
+    @cached_property
+    def count(self) -> Array:
+        return np.isfinite(self.values).sum(axis=1)
+
+    @cached_property
+    def pooled(self) -> Groups:
+        """With all of a series' values as one group."""
+        order = np.argsort(self.values, axis=1, kind="stable") if self.order is None else self.order
+        starts = np.column_stack([np.zeros_like(self.count), self.count])
+        return Groups(np.take_along_axis(self.values, order, axis=1), order, starts)
+
+    @cached_property
+    def by_bin(self) -> Groups:
+        bins = np.where(np.isnan(self.values), self.bin_count, self.bins).astype(np.int16)
+        regrouped = np.argsort(np.take_along_axis(bins, self.pooled.events, axis=1), axis=1, kind="stable")
+        order = np.take_along_axis(self.pooled.events, regrouped, axis=1)
+        groups = self.bin_count + 1
+        counts = np.bincount((bins + groups * np.arange(len(bins))[:, None]).ravel(), minlength=groups * len(bins))
+        counts = counts.reshape(-1, groups)
+        return Groups(np.take_along_axis(self.values, order, axis=1), order, counts.cumsum(axis=1) - counts)
+
+    @property
+    def bin_counts(self) -> Array:
+        return np.diff(self.by_bin.starts, axis=1)
+
+    def largest(self, ranks: Array) -> Array:
+        """(series, rank): the values of these ranks from the top, which is 1. Past the last, the smallest value."""
+        return np.take_along_axis(self.pooled.values, np.maximum(self.count[:, None] - ranks, 0), axis=1)
+
+    def rates_above(self, levels: Array) -> Array:
+        """(series, level, bin): the observed events a year that are strictly above `levels`."""
+        starts = self.by_bin.starts[:, None]
+        rows = np.arange(len(starts))[:, None, None]
+        first_above = starts[..., :-1] + self.by_bin.count_up_to(levels)
+        return self._summed_weights[rows, starts[..., 1:]] - self._summed_weights[rows, first_above]
+
+    @cached_property
+    def _summed_weights(self) -> Array:
+        return np.pad(np.take_along_axis(self.weights, self.by_bin.events, axis=1).cumsum(axis=1), ((0, 0), (1, 0)))
+
+    @cached_property
+    def ties(self) -> Ties:
+        first, following = self.pooled.runs()
+        padded = np.pad(self.pooled.values, ((0, 0), (1, 1)), constant_values=np.nan)
+        below = np.take_along_axis(padded, first, axis=1)
+        above = np.take_along_axis(padded, following + 1, axis=1)
+        return Ties(following - first, np.arange(first.shape[1]) - first, below, above)
+
+    @cached_property
+    def _rounding_steps(self) -> tuple[Array, Array]:
+        """(series, place): the ends of the range that was rounded to each value. Most have no width.
+
+        The smallest value stays whole, since it is often a true floor, such as a calm.
+        """
+        values, ties = self.pooled.values, self.ties
+        rounded = (ties.size >= FEWEST_TIES) & np.isfinite(ties.below)
+        step_below = values - ties.below
+        step_above = np.where(ties.above - values < 1.9 * step_below, ties.above - values, step_below)
+        return np.where(rounded, values - step_below / 2, values), np.where(rounded, values + step_above / 2, values)
+
+    def unrounded(self) -> "Sample":
+        """With tied values spread evenly over their step. A likelihood takes ties for a spike of density."""
+        low, high = self._rounding_steps
+        spread = low + (high - low) * (self.ties.rank + 0.5) / self.ties.size
+        return Sample(self.pooled.by_event(spread), self.bins, self.weights, self.bin_count, self.pooled.events)
+
+    def step_at(self, limits: Array) -> Array:
+        """(3, series): the rounded value at or just under each limit, the top of its step, and the next step's value.
+
+        A record counts as above the limit what was truly above that top. All three are the limit itself where it
+        does not lie among rounded values.
+        """
+        place = self.pooled.count_up_to(limits[:, None, None])[:, 0, 0] - 1
+        rows = np.arange(len(limits))
+        value, top = self.pooled.values[rows, place], self._rounding_steps[1][rows, place]
+        following = 2 * top - value
+        return np.where((place >= 0) & (limits < following), [value, top, following], limits)
+
+    def thresholds(self, counts: Array, probabilities: Array, fewest_events: int | Array) -> Array:
+        """(series, fit, bin): each bin's quantile in each resample. Among tied values it lies between two steps.
+
+        `counts` (fit, event) says how often each event is drawn, and `probabilities` are (fit,) or (series, fit).
+        A bin of under `fewest_events` takes the quantile of all bins together.
+        """
+        wanted = np.array(np.broadcast_to(probabilities, (len(self.values), len(counts))), order="C")
+        own = thresholds.quantiles(*self.by_bin, *self._beside_ties, counts, wanted)
+        has_own = (self.bin_counts >= fewest_events)[:, None] & np.isfinite(own)
+        if has_own.all():
+            return own
+        pooled = thresholds.quantiles(*self.pooled, *self._beside_ties, counts, wanted)
+        pooled = np.where(np.isnan(pooled), self.largest(np.array([1]))[:, None], pooled)
+        return np.where(has_own, own, pooled)
+
+    @cached_property
+    def _beside_ties(self) -> list[Array]:
+        """(series, event): the next distinct values below and above a tied one, and NaN for the rest."""
+        ties = self.ties
+        return [self.pooled.by_event(np.where(ties.size > 1, each, np.nan)) for each in (ties.below, ties.above)]
+
+    def excesses(self, counts: Array, threshold: Array) -> Excesses:
+        """Over `threshold` (series, fit, bin)."""
+        most = int((self.bin_counts[:, None] - self.by_bin.count_up_to(threshold)).sum())
+        return Excesses(*thresholds.excesses(*self.by_bin, counts, threshold, most))
+
+    def each_once(self, fits: int) -> Array:
+        """The `counts` of fits to the record as it is."""
+        return np.ones((fits, self.values.shape[1]), dtype=np.int32)
