@@ -23,7 +23,7 @@ def sections_of(records: Path, name: str) -> dict[str, object]:
     return {
         "sources": {"s": {"format": "stations", "files": str(records / f"long/{name}.nc")}},
         "quantities": {
-            quantity: {"source": "s", "value": value, "direction": direction}
+            quantity: {"source": "s", "value": value, "direction": direction, "convention": "from"}
             for quantity, (value, direction) in RECORDS[name].items()
         },
         "register": {"sampling": "storms", "storms": {"separation_hours": SEPARATION_HOURS.get(name, 48)}},

@@ -46,7 +46,7 @@ class Truth(NamedTuple):
         return optimize.brentq(lambda level: 100 * STORMS_A_YEAR * self.law.sf(level / factor).mean() - 1, 1, 100)
 
     def estimates(self, folder: Path, replicates: int, seed: int = 0, rounding: float = 0) -> Array:
-        """(replicate, 3): the 100-year design level between its interval's ends. Each replicate is a site of one study."""
+        """(replicate, 3): the 100-year design level inside its interval. Each replicate is a site of a study."""
         rng, count = np.random.default_rng(seed), STORMS_A_YEAR * self.years
         days = (np.arange(count) + 0.5) * 365.25 / STORMS_A_YEAR
         season = np.broadcast_to(2 * np.pi * days[:, None, None] / 365.25, (count, 1, replicates))

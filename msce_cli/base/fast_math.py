@@ -12,7 +12,8 @@ from msce_cli.base.jit import inline
 LN2 = math.log(2)
 EXP2_SERIES = tuple(LN2**order / math.factorial(order) for order in range(12))
 LOG2_SERIES = tuple(2 / LN2 / (2 * order + 1) for order in range(8))
-ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+SINGLE_LOG2_SERIES = tuple(map(np.float32, LOG2_SERIES[:4]))
+ROOT_HALF_BITS, SINGLE_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD, np.int32(0x3F3504F3)
 
 # numba drops an intrinsic's first argument, which its type hints do not show.
 _instruction: Any = intrinsic
@@ -60,3 +61,15 @@ def log2(x: float) -> float:
     c = LOG2_SERIES
     series = c[0] + g * (c[1] + g * (c[2] + g * (c[3] + g * (c[4] + g * (c[5] + g * (c[6] + g * c[7]))))))
     return np.int32(exponent) + s * series
+
+
+@inline
+def single_log2(x: Any) -> Any:
+    """In single precision, which fills twice the lanes of a vector: to an absolute 1e-7 near 1."""
+    bits = np.float32(x).view(np.int32)
+    exponent = np.int32(np.int32(bits - SINGLE_ROOT_HALF_BITS) >> np.int32(23))
+    mantissa = np.int32(bits - np.int32(exponent << np.int32(23))).view(np.float32)
+    s = (mantissa - np.float32(1)) / (mantissa + np.float32(1))
+    g = s * s
+    c = SINGLE_LOG2_SERIES
+    return np.float32(exponent) + s * (c[0] + g * (c[1] + g * (c[2] + g * c[3])))

@@ -25,8 +25,8 @@ from msce_cli.margins.sample import Sample
 # Past this Laplace level, a chance of 1e-13 per event, a tail counts as ended.
 HIGHEST_LEVEL = 29.0
 # The coarse table has levels that these shares of the values exceed, and then more, in scales above the last.
-COARSE_SHARES = np.array([1, 0.9, 0.7, 0.5, 0.3, 0.2, 0.1])
-COARSE_SCALES = np.expm1(np.linspace(0.35, 8, 21))
+COARSE_SHARES = np.array([1, 0.9, 0.6, 0.3, 0.1])
+COARSE_SCALES = np.expm1(np.linspace(0.4, 7.2, 18))
 # The fine table has levels with about these chances: evenly spaced in the body, and evenly in their logarithm above.
 FINE_CHANCES = np.concatenate(
     [
@@ -186,12 +186,12 @@ class Margins:
             if not moving.any():
                 break
             trial = level + moving * (other - level) * gap / np.where(moving, gap - other_gap, 1)
-            trial_gap = log_ratio(self._summed(trial)[0])
+            trial_gap = log_ratio(self._summed(np.where(moving, trial, np.nan))[0])
             crossed = trial_gap * gap < 0
             damping = 1 - trial_gap / np.where(moving, gap, 1)
             other = np.where(crossed, level, other)
             other_gap = np.where(crossed, gap, other_gap * np.where(damping > 0.05, damping, 0.5))
-            level, gap = trial, trial_gap
+            level, gap = trial, np.where(moving, trial_gap, 0)
         level = np.where(at_floor, grid[:, :1], level)
         return np.where(wanted <= self.total[:, None], level, np.nan)
 

@@ -91,13 +91,11 @@ class TailSampler:
 
     def _chains(self, excesses: Excesses, weights: Array, bin_count: int, rng: np.random.Generator) -> Array:
         """(chain, draw, 1 + bin): the shape and the log scales."""
-        first = _starting_points(excesses, bin_count)
+        # From the data's own shape, a narrow prior would take many steps to reach.
+        first = _starting_points(excesses, bin_count, self.prior_mean if self.prior_sd < 0.05 else None)
         size = (len(first), BURN_IN + THIN * (self.draws // THRESHOLDS), bin_count + SHARED_MOVES)
         randoms = rng.standard_normal(size, np.float32), rng.standard_exponential(size, np.float32)
         prior = (self.prior_mean, self.prior_sd**-2, SHAPE_LIMIT)
-        if self.prior_sd < 0.05:
-            # From the data's own shape, so narrow a prior would take many steps to reach.
-            first = _starting_points(excesses, bin_count, self.prior_mean)
         chains = sweep(excesses.excess, weights, excesses.starts, first, *prior, *randoms)
         return chains[:, BURN_IN + THIN - 1 :: THIN]
 

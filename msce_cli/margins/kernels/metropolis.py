@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from msce_cli.base.arrays import Array
-from msce_cli.base.fast_math import LN2, exp2, log2
+from msce_cli.base.fast_math import LN2, exp2, single_log2
 from msce_cli.base.jit import kernel
 
 # Of the log scales: from bins that are alike to within 2%, to a factor of e between them.
@@ -22,6 +22,10 @@ STEP = 2.2
 EACH_SCALE, SHAPE, COMMON_SCALE, SPREAD = range(4)
 # Each sweep takes one random number of each kind per bin, and these: for the mean, the sd, and the last three moves.
 SHARED_MOVES = 5
+# A bin's own loop is too short to be vectorised. So excesses are laid out in columns of this many, each from one bin.
+COLUMN = 8
+# Nearer to zero, a likelihood in single precision would drown in rounding.
+LEAST_SHAPE = 1e-3
 
 
 @kernel("(f8[::1], f8[::1], i8[::1], f8[:, ::1], f8, f8, f8, f4[:, :, ::1], f4[:, :, ::1])")
@@ -38,26 +42,29 @@ def sweep(
 ) -> Array:
     """(chain, sweep, 1 + bin): the shape and the log scales, from the possible point `first` (chain, 1 + bin).
 
-    Chain c's bin b begins at `starts[c × bins + b]`, with its largest excess. The log-likelihood is
+    Chain c's bin b begins at `starts[c × bins + b]`. The log-likelihood is
     Σ weight · (−log scale − (1 + 1/shape) · log(1 + shape·excess/scale)).
     The random numbers are (chain, sweep, bin + SHARED_MOVES).
     """
     bins, sweeps = first.shape[1] - 1, normals.shape[1]
     chains = np.empty((len(first), sweeps, 1 + bins))
-    log_scale, moved, growth = np.empty(bins), np.empty(bins), np.empty(bins)
+    log_scale, moved, growth, logs = np.empty(bins), np.empty(bins), np.empty(bins), np.empty(bins)
     current, trial, count, largest = np.empty(bins), np.empty(bins), np.empty(bins), np.empty(bins)
     for chain in range(len(first)):
-        begin, end = starts[chain * bins], starts[(chain + 1) * bins]
-        sizes, weights = excess[begin:end], weight[begin:end]
-        bin_of, terms = np.empty(len(sizes), np.uint32), np.empty(len(sizes))
-        edges = starts[chain * bins : (chain + 1) * bins + 1] - begin
-        shape, mean, sd, total = first[chain, 0], 0.0, 0.2, 0.0
+        edges = starts[chain * bins : (chain + 1) * bins + 1]
+        columns = ((edges[-1] - edges[0]) // COLUMN + bins + 7) // 8 * 8
+        sizes, weights = np.zeros((COLUMN, columns), np.float32), np.zeros((COLUMN, columns), np.float32)
+        column_growth, column_logs = np.empty(columns, np.float32), np.empty(columns, np.float32)
+        bin_of = np.zeros(columns, np.uint32)
+        shape, mean, sd, total, used = first[chain, 0], 0.0, 0.2, 0.0, 0
         for b in range(bins):
             log_scale[b], current[b], count[b], largest[b] = first[chain, 1 + b], -math.inf, 0.0, 0.0
             for i in range(edges[b], edges[b + 1]):
-                bin_of[i] = b
-                count[b] += weights[i]
-                largest[b] = max(largest[b], sizes[i])
+                row = (i - edges[b]) % COLUMN
+                used += row == 0
+                bin_of[used - 1], sizes[row, used - 1], weights[row, used - 1] = b, excess[i], weight[i]
+                count[b] += weight[i]
+                largest[b] = max(largest[b], excess[i])
             mean += log_scale[b] / bins
             total += count[b]
         for turn in range(sweeps):
@@ -83,21 +90,23 @@ def sweep(
                     for b in range(bins):
                         moved[b] = mean + shift + stretch * (log_scale[b] - mean)
 
-                # One long loop for the logarithms, since a bin's own is too short to be vectorised.
-                xi = new_shape if abs(new_shape) > 1e-6 else 1e-6
+                xi = new_shape if abs(new_shape) > LEAST_SHAPE else LEAST_SHAPE
                 for b in range(bins):
-                    growth[b] = xi * exp2(-moved[b] / LN2)
-                for i in range(len(sizes)):
-                    terms[i] = growth[bin_of[i]]
-                for i in range(len(sizes)):
-                    terms[i] = weights[i] * log2(1 + terms[i] * sizes[i])
+                    growth[b], logs[b] = xi * exp2(-moved[b] / LN2), 0.0
+                for column in range(columns):
+                    column_growth[column] = growth[bin_of[column]]
+                for column in range(columns):
+                    summed = np.float32(0)
+                    for row in range(COLUMN):
+                        grown = np.float32(1) + column_growth[column] * sizes[row, column]
+                        summed += weights[row, column] * single_log2(grown)
+                    column_logs[column] = summed
+                for column in range(used):
+                    logs[bin_of[column]] += column_logs[column]
                 gain = 0.0
                 for b in range(bins):
-                    logs = 0.0
-                    for i in range(np.uint64(edges[b]), np.uint64(edges[b + 1])):
-                        logs += terms[i]
-                    possible = growth[b] * largest[b] > -1
-                    trial[b] = -count[b] * moved[b] - (1 + 1 / xi) * LN2 * logs if possible else -math.inf
+                    possible = growth[b] * largest[b] > 1e-6 - 1
+                    trial[b] = -count[b] * moved[b] - (1 + 1 / xi) * LN2 * logs[b] if possible else -math.inf
                     gain += trial[b] - current[b]
 
                 if move == EACH_SCALE:

@@ -15,6 +15,7 @@ def summed_rates(
 
     Above its threshold a bin's rate is Pareto. Below, it is the `observed` rate (series, level, bin) plus the draw's
     `surplus`. `shape` is (series, draw) and never zero; the last four are (series, bin, draw).
+    A level that is NaN costs nothing, and gets the rate 0.
     """
     draws = shape.shape[1]
     by_draw = np.zeros((len(levels), levels.shape[1], draws))
@@ -28,7 +29,7 @@ def summed_rates(
             for row in range(levels.shape[1]):
                 level, seen, sums = levels[series, row], observed[series, row, b], by_draw[series, row]
                 total = 0.0
-                for draw in range(draws):
+                for draw in range(draws if level == level else 0):
                     excess = level - starts[draw]
                     grown = max(1 + growth[draw] * max(excess, 0.0), 0.0)
                     tail = rates[draw] * exp2(power[draw] * log2(grown)) * (grown > 0)

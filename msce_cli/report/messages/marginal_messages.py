@@ -72,7 +72,7 @@ def warnings(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[str]:
     if (mixed := marginal["threshold_halvings"].values > 0).any():
         yield (
             f"the largest storms do not follow from the rest, so the thresholds were raised for "
-            f"{labels.marked(mixed)}. Such levels rest on few storms. If those are cyclones, use a long synthetic record of them."
+            f"{labels.marked(mixed)}. Such levels rest on few storms. Cyclones want a long synthetic record."
         )
     bin_events = marginal["bin_events"].values
     if (thin := _largest_in_thin_bins(fitter, bin_events)).any():
