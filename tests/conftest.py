@@ -26,6 +26,13 @@ def reference():
 
 
 @pytest.fixture(scope="session")
+def records(reference):
+    if not (reference.parent / "records/long").exists():
+        pytest.skip("the folder `records` is not beside MSCE_REFERENCE_DATA")
+    return reference.parent / "records"
+
+
+@pytest.fixture(scope="session")
 def sample_run(tmp_path_factory):
     """The sample through all five stages, with short chains and no figures. Do not write into it."""
     out = tmp_path_factory.mktemp("sample")

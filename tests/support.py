@@ -12,6 +12,7 @@ from click.testing import CliRunner
 from scipy import stats
 
 from msce_cli.cli import main
+from msce_cli.margins.sample import Sample
 
 ROOT = Path(__file__).parent.parent
 MSCE = [sys.executable, "-m", "msce_cli"]
@@ -79,6 +80,12 @@ def write_events(path, lon=None, lat=None, names=None, time=None, **arrays):
     xr.Dataset({name: (("event", "quantity", "location"), each) for name, each in arrays.items()}, coords).to_netcdf(
         path
     )
+
+
+def sample_of(values, bins=None, years=10, bin_count=None):
+    """One series without gaps, as the margins' maths takes it."""
+    bins = np.zeros(len(values), dtype=int) if bins is None else bins
+    return Sample(values[None], bins[None], np.full((1, len(values)), 1 / years), bin_count or bins.max() + 1)
 
 
 def true_parameters(quantities, nodes):

@@ -9,7 +9,6 @@ from scipy import stats
 from support import NO_FIGURES, load, msce, sets, write_config, write_events, write_model_data
 
 from msce_cli.answers import chances
-from msce_cli.stages.inputs import read_margins
 
 NAMES = ["Wind", "=Wave"]
 
@@ -79,15 +78,8 @@ def test_a_physical_level_comes_from_the_rough_bins(study, mode):
     assert mode == "at" or np.median(own) == pytest.approx(np.median(observed[observed > 17]), abs=0.4)
 
 
-def test_the_density_that_weighs_bins_is_the_slope_of_the_distribution(study):
-    part = read_margins(load(study / "marginal.nc")).margins[0, 2].parts[1]
-    for value in (16.0, 19.0, 23.0):
-        slope = -np.diff(np.exp(part.log_survival(np.array([value - 1e-5, value + 1e-5])))) / 2e-5
-        assert part.density(value) == pytest.approx(slope[0], rel=1e-4)
-
-
-def test_a_return_period_is_the_marginal_return_level(study):
-    level = load(study / "marginal.nc").return_level.sel(period=10, probability=0.5).values[0, 2]
+def test_a_return_period_is_the_design_level(study):
+    level = load(study / "marginal.nc").design_level.sel(period=10).values[0, 2]
     assert simulate(study, "at.return_period_years=10", "samples=10").value.values[:, 0, 2] == pytest.approx(level)
 
 
@@ -160,7 +152,7 @@ def test_the_margins_uncertainty_is_in_the_intervals(study):
 def test_limits_by_site_probability_and_return_period(study):
     limits = "limits={Wind: {default: 20, sites: {1: {return_period_years: 10}, 3: 18}}, =Wave: {probability: 0.9}}"
     simulated, value = simulate(study, limits), load(study / "registered.nc").value
-    level = load(study / "marginal.nc").return_level.sel(period=10, probability=0.5).values[0, 1]
+    level = load(study / "marginal.nc").design_level.sel(period=10).values[0, 1]
     assert simulated.site_limit.values[0] == pytest.approx([20, level, 20, 18, 20]) and np.isnan(simulated.limit).all()
     assert simulated.site_limit.values[1] == pytest.approx(value[:, 1].quantile(0.9, "event").values, rel=0.02)
     assert simulated.exceedance_probability.values == pytest.approx(

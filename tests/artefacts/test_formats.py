@@ -35,7 +35,7 @@ def test_every_artefact_opens_whole(name):
     [
         ("transform", "laplace.nc", "laplace"),
         ("validate", "validation.nc", "conditional_mean"),
-        ("simulate", "simulated.nc", "value"),
+        ("simulate", "simulated.nc", "laplace"),
     ],
 )
 def test_each_later_stage_runs_from_them(old, stage, file_name, variable):
@@ -46,8 +46,9 @@ def test_each_later_stage_runs_from_them(old, stage, file_name, variable):
 
 def test_the_old_margins_serve_return_periods_and_the_checks_and_can_be_made_again(old):
     stored = load(KEPT / "marginal.nc").return_level
-    msce("simulate", old / "config.yaml", "--set", "simulate.at.return_period_years=10")
-    assert load(old / "simulated.nc").value.values[:, 0, 0] == pytest.approx(stored.values[0, 0, 0, 1], rel=1e-6)
+    printed = msce("simulate", old / "config.yaml", "--set", "simulate.at.return_period_years=10")
+    assert "Run `msce marginal` again for better levels" in printed
+    assert load(old / "simulated.nc").value.values[:, 0, 0] == pytest.approx(stored.values[0, 0, 0, 1], rel=0.05)
     assert (
         "Margins"
         in msce("validate", old / "config.yaml", "--set", "validate.figures=true")
