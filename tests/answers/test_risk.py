@@ -67,7 +67,7 @@ def test_the_catalogue_gives_the_rates_and_the_table_agrees(risk, tmp_path):
     [("{return_period_years: 100}", 0.01), ("{probability: 0.99}", 0.7305), ("{probability: 0.4}", 43.83)],
 )
 def test_one_site_alone_gets_its_marginal_rate(risk, level, rate):
-    found = risk(f"risk.limits={{A: {{sites: {{2: {level}}}}}}}")
+    found = risk(f"risk.limits={{A: {{sites: {{2: {level}}}}}}}", "fit.resamples=400")
     assert found.rate[0, 0] == pytest.approx(rate, rel=0.01) and found.weight.sum() == pytest.approx(found.rate[0, 0])
     assert found.site_rate[0, 2, 2] > 1.02 * found.site_rate[0, 2, 1]
     assert found.rate.values[0] == pytest.approx(found.site_rate.values[0, 2], rel=0.5)

@@ -98,7 +98,9 @@ def test_above_means_strictly_above_as_the_record_counts_it(tmp_path, limit):
     write_events(tmp_path / "registered.nc", time=spaced(1800, 30), value=value[:, None, None])
     assert site_rate(tmp_path, limit)[0][0] == pytest.approx((value > limit).sum() / 30, rel=0.07)
     risk = load(tmp_path / "risk.nc")
-    assert risk.weight[(risk.value > limit).values[:, 0, 0]].sum() == pytest.approx(risk.site_rate[0, 0, 0], rel=0.03)
+    assert risk.weight.values @ (risk.value.values[:, 0, 0] > limit) == pytest.approx(
+        risk.site_rate.values[0, 0, 0], 0.03
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))

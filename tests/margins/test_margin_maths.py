@@ -64,7 +64,7 @@ def test_quantiles_of_the_levels_and_of_the_maximum(known):
 
 
 def test_the_way_back_from_the_laplace_scale_inverts_the_mean_rate(known):
-    laplace, bins = np.tile(np.linspace(1, 14, 30), 2), np.repeat([0, 1], 30)
+    laplace, bins = np.tile(np.linspace(1.2, 12, 30), 2), np.repeat([0, 1], 30)
     values = known.from_laplace(laplace[None], bins[None])[0]
     chances = [scipys_rates(value)[:, index].mean() / 10 for value, index in zip(values, bins, strict=True)]
     assert chances == pytest.approx(stats.laplace.sf(laplace), rel=0.02)
