@@ -1,11 +1,12 @@
 # `make` runs the sample, and `make test` the tests. Both create the environment first.
-# For your own study: make CONFIG=study.yaml OUT=results/mine SOURCES="data/*.nc"
+# For your own study: make CONFIG=study.yaml OUT=results/mine
 
 PYTHON ?= python3
 VENV ?= .venv
 CONFIG ?= configs/sample.yaml
 OUT ?= results/sample
-SOURCES ?= $(wildcard sample_data/*/*.nc)
+# Files that make must build before it registers. msce itself notices changes to the config's sources.
+SOURCES ?=
 # Further arguments for every stage, such as ARGS="--set fit.sampler=nuts".
 ARGS ?=
 
@@ -20,7 +21,7 @@ quoted = '$(subst ','\'',$(1))'
 
 # An edit of the config makes every artefact look stale to make. msce knows which stages the edit
 # touches and skips the others; `touch` then tells make that they are up to date.
-STAGE = $(BIN)/msce $(1) $(call quoted,$(CONFIG)) --out $(OUT) --if-stale $(PAPER_ARGS) $(ARGS) && touch $@
+STAGE = $(BIN)/msce $(1) $(call quoted,$(CONFIG)) --out $(OUT) --if-stale $(PAPER_ARGS) $(ARGS) && touch -c $@
 SETTINGS := $(CONFIG) $(OUT)/.arguments
 
 .PHONY: all paper test lint bench clean FORCE
@@ -40,7 +41,7 @@ ANSWERS := $(shell sed -n -e 's/^simulate *:.*/simulated.nc/p' -e 's/^risk *:.*/
 
 all paper: $(OUT)/validation.nc $(addprefix $(OUT)/,$(ANSWERS))
 
-$(OUT)/registered.nc: $(SETTINGS) $(SOURCES) | $(VENV)/.installed
+$(OUT)/registered.nc: $(SETTINGS) $(OUT)/.sources | $(VENV)/.installed
 	$(call STAGE,register)
 
 $(OUT)/marginal.nc: $(SETTINGS) $(OUT)/registered.nc
@@ -69,6 +70,17 @@ endif
 $(OUT)/.arguments:
 	@mkdir -p $(OUT)
 	@printf '%s\n' $(call quoted,$(ARGUMENTS)) > $@
+
+# The same for the files that the config names, of which one may have been edited, added or deleted.
+LISTING = $(BIN)/msce source-listing $(call quoted,$(CONFIG)) $(PAPER_ARGS) $(ARGS)
+ifneq ($(filter all paper $(OUT)/%,$(or $(MAKECMDGOALS),all)),)
+ifneq ($(shell $(LISTING) 2>/dev/null),$(shell cat $(OUT)/.sources 2>/dev/null))
+$(OUT)/.sources: FORCE
+endif
+endif
+$(OUT)/.sources: $(SOURCES) | $(VENV)/.installed
+	@mkdir -p $(OUT)
+	@$(LISTING) > $@
 
 $(DOWNLOAD):
 	$(PYTHON) tools/download.py $(PAPER_URL) $(PAPER_SHA256) $@

@@ -107,6 +107,6 @@ def examples(scratch: Path) -> None:
         cache = str(scratch / f"{name}-cache")
         runs = [msce("init", scratch / name, "--example", name, NUMBA_CACHE_DIR=cache)]
         runs.append(msce("run", scratch / name / "config.yaml", NUMBA_CACHE_DIR=cache))
-        verdict = xr.load_dataset(scratch / name / "results/validation.nc").attrs["fit"]
+        verdict = json.loads((scratch / name / "results/verdict.json").read_text())["grade"]
         warnings = runs[1].printed.count("Warning:")
         report(name, f"{timed(sum(run.seconds for run in runs))}; {verdict}, {warnings} warnings")

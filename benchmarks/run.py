@@ -13,6 +13,7 @@ import archive
 import calibration
 import commands
 import fitting
+import stationarity
 from measure import baseline
 
 from msce_cli.base import workers
@@ -33,6 +34,7 @@ USUAL = {
     "independent-sites": calibration.independent_sites,
     "return-levels": calibration.levels,
     "design-levels": calibration.design_levels,
+    "stationarity": stationarity.run,
     "gaps": calibration.gaps,
     "risk": calibration.risk,
     "pacific": commands.pacific,

@@ -28,7 +28,7 @@ marginal:
   season_bins: 2
   # threshold: [0.7, 0.9]       # each bootstrap draws its own from this range
   # bootstraps: 100
-  # return_periods: [10, 100]
+  return_periods: [1, 10]       # a record bears up to about four times its length
 
 fit:
   condition: {quantity: StlWnd, location: 0}

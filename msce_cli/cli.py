@@ -180,7 +180,7 @@ def validate(config: Any, if_stale: bool, strict: bool) -> None:
     from msce_cli.artefacts.read_write import read_artefact
 
     path = run_stage("validate", config, if_stale=if_stale)
-    if strict and not read_artefact(VALIDATION, path.parent).attrs.get("converged"):
+    if strict and path.exists() and not read_artefact(VALIDATION, path.parent).attrs.get("converged"):
         raise click.exceptions.Exit(NOT_CONVERGED)
 
 
@@ -203,7 +203,7 @@ def risk(config: Any, if_stale: bool) -> None:
 @main.command()
 @with_config
 def report(config: Any) -> None:
-    """Write report.html from the artefacts that are there and up to date."""
+    """Write report.html and verdict.json from the artefacts that are there and up to date."""
     from msce_cli.stages.report import run as write_report
 
     write_report(config)
@@ -225,6 +225,15 @@ def sweep(config: Any, on_slurm: bool, dry_run: bool, status: bool, figures: boo
         slurm.submit(config, figures, dry_run)
     else:
         local.run_locally(config, figures)
+
+
+@main.command(hidden=True)
+@with_config
+def source_listing(config: Any) -> None:
+    """What `make` compares, to notice a source file that was edited, added or deleted."""
+    from msce_cli.stages import pipeline
+
+    console.result(pipeline.source_listing(config))
 
 
 @main.command(hidden=True)

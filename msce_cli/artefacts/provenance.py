@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from msce_cli.artefacts.versions import FORMAT_VERSION
+from msce_cli.base.findings import Finding
 from msce_cli.base.version import __version__
 
 VALUES_AT_ONCE = 100_000
@@ -64,7 +65,7 @@ def content_digest(dataset: xr.Dataset) -> str:
 
 
 def stamp_attrs(
-    stage: str, provenance: Provenance, seed: int, histories: list[str], warnings: list[str]
+    stage: str, provenance: Provenance, seed: int, histories: list[str], findings: list[Finding]
 ) -> dict[str, Any]:
     now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
     earlier = dict.fromkeys(line for history in histories for line in history.splitlines())
@@ -76,6 +77,7 @@ def stamp_attrs(
         "settings": json.dumps(provenance.settings, ensure_ascii=False),
         "seed": seed,
         "inputs": json.dumps(provenance.inputs, ensure_ascii=False),
-        "warnings": json.dumps(warnings, ensure_ascii=False),
+        "warnings": json.dumps([f"{each.text} {each.remedy}".strip() for each in findings], ensure_ascii=False),
+        "stage_findings": json.dumps([each._asdict() for each in findings], ensure_ascii=False),
         "history": "\n".join([f"{now} msce {__version__} {stage}", *earlier]),
     }

@@ -27,10 +27,12 @@ RANDOM = {"bootstrap", "draw"}
 WORKING_COPIES = 3
 
 
-def write_artefact(artefact: Artefact, folder: Path, dataset: xr.Dataset, **groups: xr.Dataset) -> Path:
+def write_artefact(
+    files: storage.Transaction, artefact: Artefact, folder: Path, dataset: xr.Dataset, **groups: xr.Dataset
+) -> Path:
     path = folder / artefact.file_name
     dataset = _encoded(dataset).assign_attrs(title=artefact.title, digest=content_digest(dataset))
-    with storage.atomic_write(path) as temporary:
+    with files.writing(path) as temporary:
         if artefact.group is None:
             dataset.to_netcdf(temporary, engine="netcdf4")
         else:

@@ -23,17 +23,74 @@ def make_folder(folder: Path, remedy: str = "Choose another folder with --out.")
         raise MsceError(f"Cannot create {folder}: {error.strerror}. {remedy}") from error
 
 
+class Transaction:
+    """Files that change together or not at all.
+
+    Each is first written whole under a temporary name. They get their own names, in the order in which they were
+    written, when the `with` block ends well.
+    """
+
+    def __init__(self) -> None:
+        self._changes: dict[Path, Path | None] = {}  # the temporary file, or None for a removal
+
+    def __enter__(self) -> "Transaction":
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        try:
+            if failure is None:
+                self._commit()
+        finally:
+            for temporary in filter(None, self._changes.values()):
+                with contextlib.suppress(OSError):
+                    temporary.unlink()
+
+    @contextlib.contextmanager
+    def writing(self, path: Path) -> Iterator[Path]:
+        """Yields the temporary name to write to."""
+        make_folder(path.parent)
+        _remove_abandoned(path.parent)
+        temporary = self._changes[path] = _temporary_name(path)
+        with _explained(path):
+            yield temporary
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
+
+    def write_bytes(self, path: Path, content: bytes | memoryview) -> None:
+        with self.writing(path) as temporary:
+            temporary.write_bytes(content)
+
+    def remove(self, path: Path) -> None:
+        self._changes[path] = None
+
+    def _commit(self) -> None:
+        """The last file is replaced in one step. Those before it are set aside first, so that they can be put back."""
+        set_aside: dict[Path, Path | None] = {}
+        try:
+            for place, (path, temporary) in enumerate(self._changes.items(), 1):
+                with _explained(path):
+                    if place < len(self._changes) or temporary is None:
+                        set_aside[path] = path.replace(_temporary_name(path)) if path.is_file() else None
+                    if temporary:
+                        temporary.replace(path)
+        except BaseException:
+            for path, earlier in set_aside.items():
+                with contextlib.suppress(OSError):
+                    earlier.replace(path) if earlier else path.unlink()
+            raise
+        for earlier in filter(None, set_aside.values()):
+            with contextlib.suppress(OSError):
+                earlier.unlink()
+
+
+def _temporary_name(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{secrets.token_hex(6)}.partial")
+
+
 @contextlib.contextmanager
-def atomic_write(path: Path) -> Iterator[Path]:
-    """Yields a temporary name to write to, which becomes `path` once it is whole and on disk."""
-    make_folder(path.parent)
-    _remove_abandoned(path.parent)
-    temporary = path.with_name(f".{path.name}.{secrets.token_hex(6)}.partial")
+def _explained(path: Path) -> Iterator[None]:
     try:
-        yield temporary
-        with temporary.open("rb+") as file:
-            os.fsync(file.fileno())
-        temporary.replace(path)
+        yield
     except (OSError, RuntimeError) as error:
         # The NetCDF library reports a full disk as an "HDF error", or as a denied permission.
         full = shutil.disk_usage(path.parent).free < 2**20
@@ -42,9 +99,13 @@ def atomic_write(path: Path) -> Iterator[Path]:
             f"Cannot write {path}: {cause}. Check the disk's free space, your quota and the folder's "
             "permissions, then run again. Earlier files are intact."
         ) from error
-    finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
+
+
+@contextlib.contextmanager
+def atomic_write(path: Path) -> Iterator[Path]:
+    """Yields a temporary name to write to, which becomes `path` once it is whole and on disk."""
+    with Transaction() as files, files.writing(path) as temporary:
+        yield temporary
 
 
 def write_bytes(path: Path, content: bytes | memoryview) -> None:

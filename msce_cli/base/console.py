@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from msce_cli.base.findings import Finding
+
 LOG_LINE_SECONDS = 15
 
 
@@ -18,6 +20,11 @@ def note(text: str) -> None:
 
 def warn(text: str) -> None:
     note(f"Warning: {text}")
+
+
+def show(finding: Finding) -> None:
+    apart = "\n  " if "\n" in finding.text else " "
+    warn(f"[{finding.code}: {finding.label}] {finding.text}{apart}{finding.remedy}".rstrip())
 
 
 @contextmanager

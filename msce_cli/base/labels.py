@@ -38,6 +38,14 @@ class Labels:
             f"{name} at {self.some_sites(np.flatnonzero(row).tolist())}" for name, row in rows if row.any()
         )
 
+    def briefly(self, marks: Array) -> str:
+        """`marked`, in a line at any size of study."""
+        if marks.sum() <= 3:
+            return self.marked(marks)
+        if marks.all():
+            return f"all {marks.size} series"
+        return f"{marks.sum()} of {marks.size} series, such as {self.series(*np.argwhere(marks)[0])}"
+
     def find_quantity(self, key: str, name: str) -> int:
         if name not in self.quantities:
             raise MsceError(f"{key}: there is no quantity '{name}'. {suggestion(name, self.quantities)}")

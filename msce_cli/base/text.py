@@ -41,6 +41,12 @@ def file_name_part(text: str, most: int = 60) -> str:
     return safe if safe == text else f"{safe}-{hashlib.sha256(text.encode()).hexdigest()[:8]}".lstrip("-")
 
 
+def shortened(text: str, longest: int) -> str:
+    """A user's text on one line, short enough for a label."""
+    text = " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+    return f"{text[: longest - 7]}…{text[-6:]}" if len(text) > longest else text
+
+
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count} {noun if count == 1 else plural or noun + 's'}"
 

@@ -18,12 +18,13 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from msce_cli.artefacts import storage
+from msce_cli.artefacts import companions, storage
 from msce_cli.base import limits
 from msce_cli.base.errors import MsceError
+from msce_cli.base.findings import Finding
 from msce_cli.config import load
 from msce_cli.config.load import Config
-from msce_cli.stages import pipeline
+from msce_cli.stages import pipeline, report
 from msce_cli.stages.plan import PIPELINE, STAGES, stage_settings
 from msce_cli.stages.stage_run import StageRun
 
@@ -100,7 +101,11 @@ class Case:
                     _link(self.homes[earlier] / file_name, home / file_name)
             if name != "validate":
                 self._adopt(name)
-            pipeline.execute(name, replace(self.config, output=home), if_stale=True)
+            config = replace(self.config, output=home)
+            shown: list[Finding] = []
+            pipeline.execute(name, config, True, shown)
+            if name == "validate":
+                report.conclude(config, shown, with_notes=False)
 
     def is_current(self, name: str, folder: Path | None = None) -> bool:
         folder = folder or self.homes[name]
@@ -120,8 +125,12 @@ class Case:
         """What `msce run` has already made for the same settings need not be made again."""
         file_name = STAGES[name].writes.file_name
         if not (self.homes[name] / file_name).exists() and self.is_current(name, self.study.output):
-            with storage.atomic_write(self.homes[name] / file_name) as temporary:
-                shutil.copyfile(self.study.output / file_name, temporary)
+            study = self.study.output
+            attrs = pipeline.written_by_msce(STAGES[name].writes, study) or {}
+            with storage.Transaction() as files:
+                for path in (*companions.present(attrs, study), study / file_name):
+                    with files.writing(self.homes[name] / path.relative_to(study)) as temporary:
+                        shutil.copyfile(path, temporary)
 
 
 def cases_of(config: Config, figures: bool) -> list[Case]:

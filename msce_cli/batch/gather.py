@@ -15,6 +15,7 @@ from msce_cli.artefacts.read_write import read_artefact, write_artefact
 from msce_cli.base import console
 from msce_cli.base.arrays import STATISTICS, mean_and_interval
 from msce_cli.base.errors import MsceError, listing
+from msce_cli.base.findings import Finding
 from msce_cli.base.text import counted
 from msce_cli.batch.cases import Case, finished, shown
 from msce_cli.config.load import Config
@@ -45,10 +46,12 @@ def gather(config: Config, cases: list[Case]) -> Path:
 
     inputs = {case.name: row.attrs["digest"] for case, row in zip(cases, rows, strict=True) if row.attrs}
     provenance = Provenance(config.settings.model_dump(mode="json", by_alias=True), config.settings.seed, inputs)
-    dataset.attrs = stamp_attrs("sweep", provenance, config.settings.seed, [], problems) | {"swept": json.dumps(names)}
-    for name, content in sweep_page.files(dataset).items():
-        storage.write_bytes(config.output / name, content)
-    path = write_artefact(SWEEP, config.output, dataset)
+    findings = [Finding("case_failed", "imperfect", "unknown", text) for text in problems]
+    dataset.attrs = stamp_attrs("sweep", provenance, config.settings.seed, [], findings) | {"swept": json.dumps(names)}
+    with storage.Transaction() as files:
+        for name, content in sweep_page.files(dataset).items():
+            files.write_bytes(config.output / name, content)
+        path = write_artefact(files, SWEEP, config.output, dataset)
     console.result(
         f"sweep: {sum(done)} of {counted(len(cases), 'case')} done, {sum(done) - len(unconverged)} converged\n"
         f"  wrote {config.output / 'sweep.html'}\n  wrote {path}"

@@ -116,6 +116,7 @@ class Quantity(Section):
     v: Names | None = None
     components: Literal["earth", "grid"] | None = None
     units: Name | None = None
+    step_maximum: bool | None = None
     missing: Annotated[list[float], BeforeValidator(as_list)] = Field(default_factory=list)
 
     @model_validator(mode="after")

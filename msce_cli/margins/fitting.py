@@ -11,6 +11,7 @@ from msce_cli.config.schema import Marginal
 from msce_cli.margins import bootstrap, exposure, posterior
 from msce_cli.margins.bins import FEWEST_BIN_EVENTS, Bins, sector_of, sector_starts, with_borrowed_directions
 from msce_cli.margins.kernels.peaks import are_peaks
+from msce_cli.margins.largest_storms import largest_storms
 from msce_cli.margins.margin import Margins
 from msce_cli.margins.marginal_model import WeightedEvents, batches, gathered, rows_of
 from msce_cli.margins.pareto import FEWEST_EXCEEDANCES, Tails
@@ -57,6 +58,7 @@ class MarginFitter:
             exposure.series_years(network_years, record.month, seen),
             self._storm_peaks() if self.clustered else None,
         )
+        self._largest = largest_storms(self.events, np.flatnonzero(~self.too_short), record.seconds)
         blocks = Blocks.singly(len(seen))
         if self.clustered and record.seconds is not None:
             blocks = Blocks.of_stretches(record.seconds)
@@ -97,6 +99,8 @@ class MarginFitter:
             "observed_years": events.observed_years,
             "record_years": events.observed_years.sum(axis=-1),
             "record_largest": np.fmax.reduce(events.values, axis=0),
+            "largest_time": [self.record.when(event) for event in self._largest],
+            "largest_value": np.moveaxis(events.values[self._largest], 0, -1),
             "direction_start": self.bins.direction_starts,
             "season_start": self.bins.season_starts,
         }
@@ -126,10 +130,11 @@ class MarginFitter:
         severity = papers.draw_rates(sample.largest(SEVERE_RANK))[:, 0]
         if self.clustered:
             results |= self._stored("draw_", self._draw(sample.unrounded(), severity, rng).tails, np.float32)
-        return series, results | self._levels(self.events.storms(series, sample).unrounded(), severity, rng)
+        storms = self.events.storms(series, sample).unrounded()
+        return series, results | self._levels(storms, sample.values[:, self._largest], severity, rng)
 
-    def _levels(self, storms: Sample, severity: Array, rng: np.random.Generator) -> dict[str, Array]:
-        """NaN for a series whose storms are too few."""
+    def _levels(self, storms: Sample, largest: Array, severity: Array, rng: np.random.Generator) -> dict[str, Array]:
+        """NaN for a series whose storms are too few. `largest` holds its values in the record's largest storms."""
         enough = posterior.can_be_drawn(storms)
         count = len(enough)
         by_bin = (count, self._sampler.draws, storms.bin_count)
@@ -137,6 +142,8 @@ class MarginFitter:
         results = {
             "design_level": np.full((count, len(self.periods)), np.nan),
             "return_level": np.full((count, len(self.periods), len(PROBABILITIES)), np.nan),
+            "largest_return_period": np.full(largest.shape, np.nan),
+            "record_storms": storms.count,
             "threshold_halvings": np.full(count, np.nan),
             "largest_storms_chance": np.full(count, np.nan),
         }
@@ -146,6 +153,8 @@ class MarginFitter:
             margins = Margins(storms, drawn.tails)
             results["design_level"][enough] = margins.level(1 / self.periods)
             results["return_level"][enough] = margins.level_quantiles(self.periods, PROBABILITIES)
+            periods = 1 / np.maximum(margins.rate(largest[enough]), 1e-12)
+            results["largest_return_period"][enough] = np.where(np.isnan(largest[enough]), np.nan, periods)
             results["threshold_halvings"][enough] = drawn.halvings
             results["largest_storms_chance"][enough] = drawn.chance
             for whole, part in zip(tails, drawn.tails, strict=True):

@@ -20,6 +20,8 @@ class Record:
     seconds: Array | None  # of each event, since 1970; None for a file written by hand without dates
     sampling: str
     peak_series: tuple[int, int] | None  # whose peaks the events are
+    # (quantity,): the step at which peaks can be missed; 0 for each step's maximum. None where the file does not say.
+    step_hours: Array | None = None
 
     @cached_property
     def month(self) -> Array:
@@ -27,3 +29,8 @@ class Record:
         if self.seconds is None:
             return (np.ceil(self.seasons / 30).astype(int) - 1) % 12
         return time_spans.calendar_month(self.seconds)
+
+    def when(self, event: int) -> str:
+        if self.seconds is None:
+            return f"event {event}"
+        return np.datetime_as_string(np.datetime64(int(self.seconds[event]), "s"), "m").replace("T", " ")

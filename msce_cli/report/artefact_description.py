@@ -13,7 +13,18 @@ from msce_cli.base.errors import MsceError, listing
 from msce_cli.sources.formats.files import is_store
 
 # Attributes too long to print, or shown in their own way.
-UNLISTED = ("Conventions", "asked_settings", "companions", "figures", "history", "warnings", "dropped", "generator")
+UNLISTED = (
+    "Conventions",
+    "asked_settings",
+    "companions",
+    "companion_digests",
+    "stage_findings",
+    "figures",
+    "history",
+    "warnings",
+    "dropped",
+    "generator",
+)
 
 
 def describe(path: Path) -> str:

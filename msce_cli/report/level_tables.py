@@ -7,6 +7,12 @@ from msce_cli.artefacts.datasets import labels_of, units_of
 from msce_cli.base.arrays import Array
 from msce_cli.report.tables import as_csv
 
+COLUMNS = (
+    *("quantity", "location", "name", "lon", "lat"),
+    *("units", "return_period_years", "design_level", "lower", "upper", "median_level"),
+    *("record_years", "record_largest"),
+)
+
 
 def design_levels(marginal: xr.Dataset) -> Array:
     """(quantity, location, period, statistic). Formats 1 and 2 have only the median of the draws' levels.
@@ -22,22 +28,23 @@ def csv_files(marginal: xr.Dataset) -> dict[str, bytes]:
     labels, units, levels = labels_of(marginal), units_of(marginal), design_levels(marginal)
     periods, medians = marginal["period"].values, marginal["return_level"].values[..., 1]
     years, largest = marginal["record_years"].values, marginal["record_largest"].values
-    rows: list[dict[str, object]] = [
-        {
-            "quantity": labels.quantities[quantity],
-            "location": location,
-            "name": labels.sites[location],
-            "lon": labels.lon[location],
-            "lat": labels.lat[location],
-            "units": units[quantity],
-            "return_period_years": periods[period],
-            "design_level": levels[quantity, location, period, 0],
-            "lower": levels[quantity, location, period, 1],
-            "upper": levels[quantity, location, period, 2],
-            "median_level": medians[quantity, location, period],
-            "record_years": years[quantity, location],
-            "record_largest": largest[quantity, location],
-        }
+    rows = [
+        [
+            *(
+                labels.quantities[quantity],
+                location,
+                labels.sites[location],
+                labels.lon[location],
+                labels.lat[location],
+            ),
+            *(
+                units[quantity],
+                periods[period],
+                *levels[quantity, location, period],
+                medians[quantity, location, period],
+            ),
+            *(years[quantity, location], largest[quantity, location]),
+        ]
         for quantity, location, period in np.ndindex(medians.shape)
     ]
-    return {"return_levels.csv": as_csv(rows)} if rows else {}
+    return {"return_levels.csv": as_csv(COLUMNS, rows)}

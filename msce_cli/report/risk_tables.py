@@ -3,6 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from msce_cli.artefacts.datasets import labels_of
+from msce_cli.base.arrays import marked
 from msce_cli.report.tables import aligned, as_csv, figure_text, percent, some_counts, with_interval
 
 ENDS = ("", "_lower", "_upper")
@@ -14,7 +16,7 @@ def return_periods(rates: np.ndarray) -> np.ndarray:
         return 1 / rates[..., [0, 2, 1]]
 
 
-def csv_file(risk: xr.Dataset) -> bytes:
+def csv_files(risk: xr.Dataset) -> dict[str, bytes]:
     columns = {"sites_at_least": risk["count"].values}
     summaries = {
         "rate": risk["rate"].values,
@@ -24,7 +26,15 @@ def csv_file(risk: xr.Dataset) -> bytes:
     for name, summary in summaries.items():
         columns |= {name + end: values for end, values in zip(ENDS, summary.T, strict=True)}
     columns |= {name: risk[name].values for name in ("rate_persistent", "rate_observed")}
-    return as_csv([dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)])
+    labels, limits, rates = labels_of(risk), risk["limit"].values, risk["site_rate"].values
+    sites = [
+        [labels.quantities[at[0]], at[1], labels.sites[at[1]], limits[at], *rates[at]]
+        for at in marked(np.isfinite(limits))
+    ]
+    return {
+        "risk.csv": as_csv(list(columns), zip(*columns.values(), strict=True)),
+        "risk_sites.csv": as_csv(["quantity", "location", "name", "limit", *(f"rate{end}" for end in ENDS)], sites),
+    }
 
 
 def rows(risk: xr.Dataset) -> list[list[str]]:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from msce_cli.base.arrays import Array, marked
 from msce_cli.base.text import readable_units
-from msce_cli.report.tables import aligned, as_csv, evenly, percent
+from msce_cli.report.tables import aligned, evenly, percent, records_as_csv
 
 CHANCE_COLUMNS = ("probability", "probability_lower", "probability_upper")
 MOST_SITES = 16
@@ -73,7 +73,7 @@ def csv_files(simulated: xr.Dataset) -> dict[str, bytes]:
     tables = {"simulated.csv": list(_site_rows(simulated, marked(_modelled(simulated))))}
     if "limit" in simulated:
         tables["simulated_counts.csv"] = _count_rows(simulated)
-    return {name: as_csv(rows) for name, rows in tables.items()}
+    return {name: records_as_csv(rows) for name, rows in tables.items()}
 
 
 def printed(simulated: xr.Dataset) -> list[str]:

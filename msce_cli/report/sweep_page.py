@@ -12,7 +12,7 @@ from msce_cli.artefacts.datasets import quantity_names
 from msce_cli.artefacts.provenance import recorded
 from msce_cli.base.arrays import Array
 from msce_cli.base.text import file_name_part
-from msce_cli.report import page
+from msce_cli.report.blocks import Figures, Link, Section, Table, render
 from msce_cli.report.figures.plates import Plate, draw_all
 from msce_cli.report.figures.style import INK, colour, key, literal, panel_per_quantity, panels
 from msce_cli.report.study_page import provenance
@@ -40,18 +40,19 @@ def files(sweep: xr.Dataset) -> dict[str, bytes]:
     reading = "Each panel is one conditioning quantity, and each colour one modelled quantity, with its 95% interval."
     plates.append(Plate("sweep_decay", "Decay distance by conditioning site and quantity", reading, _decay))
     pictures = draw_all(done, plates)
-    warnings = [page.tag("li", text) for text in recorded(sweep.attrs, "warnings", [])]
     converged = int(done["converged"].sum())
-    summary = f"{done.sizes['case']} of {sweep.sizes['case']} cases are done, and {converged} have converged."
-    html = page.document(
-        "Sweep of conditional extremes models",
-        page.tag("p", summary, class_=f"headline {'caution' if warnings else 'good'}"),
-        page.tag("ul", *warnings),
-        page.tag("section", page.tag("h2", "Figures"), *map(page.figure, pictures)),
-        page.tag("section", page.tag("h2", "Cases"), _table(sweep, swept)),
-        page.tag("section", page.tag("h2", "Settings and provenance"), provenance(sweep)),
+    html = render(
+        "sweep.html",
+        title="Sweep of conditional extremes models",
+        summary=f"{done.sizes['case']} of {sweep.sizes['case']} cases are done, and {converged} have converged.",
+        warnings=recorded(sweep.attrs, "warnings", []),
+        sections=[
+            Section("figures", "Figures", [Figures(pictures)]),
+            Section("cases", "Cases", [_table(sweep, swept)]),
+            Section("provenance", "Settings and provenance", [provenance(sweep)]),
+        ],
     )
-    return {f"figures/{picture.name}.png": picture.png for picture in pictures} | {"sweep.html": html.encode()}
+    return {picture.path: picture.content for picture in pictures} | {"sweep.html": html}
 
 
 def _text(value: Any) -> str:
@@ -64,7 +65,7 @@ def _distance(summary: Array) -> str:
     return "{:.0f} ({:.0f}–{:.0f})".format(*summary).replace("inf", "beyond")
 
 
-def _table(sweep: xr.Dataset, swept: dict[str, str]) -> page.Html:
+def _table(sweep: xr.Dataset, swept: dict[str, str]) -> Table:
     decays = [f"Decay of {name} (km)" for name in quantity_names(sweep)]
     header = [
         "Case",
@@ -76,14 +77,14 @@ def _table(sweep: xr.Dataset, swept: dict[str, str]) -> page.Html:
         "Rejected singly",
         *decays,
     ]
-    rows = []
+    rows: list[list[str | Link]] = []
     for number in range(sweep.sizes["case"]):
         case = sweep.isel(case=number)
         settings = [_text(case[name].item()) for name in swept.values()]
         if case["status"] != "done":
-            rows.append([number, *settings, case["status"].item()])
+            rows.append([str(number), *settings, case["status"].item()])
             continue
-        link = page.tag("a", number, href=f"{quote(case['folder'].item())}/report.html")
+        link = Link(str(number), f"{quote(case['folder'].item())}/report.html")
         chains = ["none: stagewise", "", "", ""]
         if case["method"] == "joint":
             chains = ["converged" if case["converged"] else "NOT converged", f"{case['max_r_hat']:.3f}"]
@@ -91,7 +92,7 @@ def _table(sweep: xr.Dataset, swept: dict[str, str]) -> page.Html:
         ratio = case["held_out_count_ratio"].values if "held_out_count_ratio" in case else [np.nan]
         held_out = "{:.2f} ({:.2f}–{:.2f})".format(*ratio) if np.isfinite(ratio[0]) else ""
         rows.append([link, *settings, held_out, *chains, *map(_distance, case["decay_distance_km"].values)])
-    return page.table(header, rows)
+    return Table(header, rows)
 
 
 def _intervals(axes: Any, x: Array, summary: Array, ceiling: Array | float, tint: str, joined: bool) -> None:

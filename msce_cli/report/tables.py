@@ -3,17 +3,21 @@
 import csv
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from msce_cli.base.arrays import Array
 
 
-def as_csv(rows: Sequence[dict[str, object]]) -> bytes:
+def as_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([list(rows[0]), *(map(_csv_cell, row.values()) for row in rows)])
+    csv.writer(text, lineterminator="\n").writerows(map(_csv_cell, row) for row in (header, *rows))
     return text.getvalue().encode()
+
+
+def records_as_csv(rows: Sequence[dict[str, object]]) -> bytes:
+    return as_csv(list(rows[0]), (row.values() for row in rows))
 
 
 def _csv_cell(value: object) -> str:

@@ -24,6 +24,7 @@ register:
 marginal:
   direction_bins: 1             # ten years of storms are too few for sectors
   season_bins: 2
+  return_periods: [1, 10, 25]   # a record bears up to about four times its length
 
 fit:
   method: stagewise

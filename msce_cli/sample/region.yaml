@@ -17,6 +17,7 @@ register:
 marginal:
   direction_bins: 1             # eight years of storms are too few for sectors
   season_bins: 2
+  return_periods: [10, 25]      # a record bears up to about four times its length
 
 fit:
   method: stagewise             # its work is linear in the cells

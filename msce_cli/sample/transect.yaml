@@ -26,9 +26,9 @@ register:
 marginal:
   direction_bins: [0, 180, 270] # edges in degrees, with the rare easterlies in one sector; or a count
   season_bins: 2
+  return_periods: []            # passes miss most storm peaks, so their return levels would be too low
   # threshold: [0.7, 0.9]       # each bootstrap draws its own from this range
   # bootstraps: 100
-  # return_periods: [10, 100]
 
 fit:
   condition: {quantity: StlWnd, location: 0}
@@ -43,6 +43,6 @@ validate:
   probability: 0.95             # the level of the conditional mean and sd
 
 simulate:                       # the question; `msce run` answers it after the five stages
-  at: {return_period_years: 10} # or above:; the level is a probability, value or return_period_years
+  at: {probability: 0.99}       # or above:; the level is a probability, value or return_period_years
   limits: {HndWnd: 25, HndWav: 10}
   # samples: 10000

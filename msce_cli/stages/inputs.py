@@ -29,7 +29,14 @@ def read_record(registered: Stored) -> Record:
         seconds=event_seconds(dataset),
         sampling=str(dataset.attrs.get("sampling")),
         peak_series=_peak_series(dataset),
+        step_hours=_step_hours(dataset),
     )
+
+
+def _step_hours(registered: xr.Dataset) -> Array | None:
+    if not {"step_hours", "step_maximum"} <= set(registered):
+        return None
+    return np.where(registered["step_maximum"].values, 0, registered["step_hours"].values)
 
 
 def read_laplace(laplace: Stored) -> LaplaceRecord:

@@ -8,11 +8,13 @@ from msce_cli.artefacts.kinds import REGISTERED
 from msce_cli.base import memory
 from msce_cli.base.errors import MsceError
 from msce_cli.base.text import counted
+from msce_cli.checks.stationarity import Change, find_changes
 from msce_cli.margins.bootstrap import RELATIVE_PENALTIES
 from msce_cli.margins.fitting import PROBABILITIES, MarginFitter, fewest_events
 from msce_cli.margins.pareto import FEWEST_EXCEEDANCES
-from msce_cli.report import level_tables
-from msce_cli.report.messages import marginal_messages
+from msce_cli.report import level_tables, record_section
+from msce_cli.report.figures import record_figures
+from msce_cli.report.messages import marginal_messages, record_findings
 from msce_cli.stages.inputs import read_network_years, read_record, read_years, stated_network_years
 from msce_cli.stages.stage_run import StageRun
 
@@ -36,6 +38,19 @@ def run(stage: StageRun) -> None:
     coords |= {"period": fitter.periods, "probability": PROBABILITIES, "relative_penalty": RELATIVE_PENALTIES}
     dataset = build_dataset(variables.MARGINAL, fitter.fit_all() | {"units": record.units}, coords)
     dataset.attrs = {"years": years, "clustered": int(fitter.clustered), "comment": marginal_messages.comment(fitter)}
-    stage.warn(*marginal_messages.warnings(fitter, dataset))
-    stage.write_with(dataset, [], level_tables.csv_files(dataset))
+    changes = _changes(fitter, stage.settings.seed)
+    stage.warn(*marginal_messages.of_the_record(fitter, dataset), *record_findings.changes(record, changes))
+    stage.warn(*marginal_messages.of_the_fit(fitter, dataset))
+    pictures = record_figures.pictures(record, fitter.events, [each.leading for each in changes])
+    stage.write(dataset, pictures, level_tables.csv_files(dataset) | record_section.csv_files(dataset))
     stage.report(*marginal_messages.summary(dataset))
+
+
+def _changes(fitter: MarginFitter, seed: int) -> list[Change]:
+    record, is_peak = fitter.record, fitter.events.storm_peak
+    if record.seconds is None:
+        return []
+    if is_peak is None:
+        return find_changes(record.values, record.seconds, seed)
+    storms = is_peak.any(axis=(1, 2))
+    return find_changes(np.where(is_peak, record.values, np.nan)[storms], record.seconds[storms], seed)

@@ -1,18 +1,27 @@
 """Running stages: one, or all that are out of date."""
 
+import contextlib
+import hashlib
+import os
+from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from msce_cli.artefacts import storage
-from msce_cli.artefacts.kinds import Artefact
-from msce_cli.artefacts.provenance import content_digest, recorded
+import numpy as np
+
+from msce_cli.artefacts import companions, storage
+from msce_cli.artefacts.kinds import MARGINAL, Artefact
+from msce_cli.artefacts.provenance import content_digest
 from msce_cli.artefacts.read_write import load_group, missing_artefact
 from msce_cli.artefacts.versions import NewerFormatError
 from msce_cli.base import console, workers
 from msce_cli.base.errors import MsceError, TooLargeError
+from msce_cli.base.findings import Finding
 from msce_cli.config.load import Config
-from msce_cli.stages.plan import ANSWERS, PIPELINE, STAGES
+from msce_cli.sources.formats.files import list_files
+from msce_cli.stages import report
+from msce_cli.stages.plan import ANSWERS, DEPENDENCE, PIPELINE, STAGES, used_sources
 from msce_cli.stages.stage_run import StageRun
 
 
@@ -20,30 +29,79 @@ def run_stage(name: str, config: Config, if_stale: bool = False, **options: Any)
     if STAGES[name].needs and not config.output.exists():
         # Before the folder is made and locked, so that a mistyped --out leaves nothing behind.
         raise missing_artefact(STAGES[name].needs[0], config.output)
-    with storage.lock(config.output, shared=options.get("chain") is not None):
+    path, one_chain = config.output / STAGES[name].writes.file_name, options.get("chain") is not None
+    with storage.lock(config.output, shared=one_chain):
         if if_stale:
+            if not is_needed(name, config):
+                return path
             _refuse_foreign(STAGES[name].writes, config.output, "Run the stage without --if-stale")
-        return execute(name, config, if_stale, **options)
+        shown: list[Finding] = []
+        execute(name, config, if_stale, shown, **options)
+        if not one_chain:
+            report.conclude(config, shown, with_notes=False)
+    return path
 
 
 def run_all(config: Config, force: bool = False) -> None:
     names = PIPELINE[first_stage(config) :]
+    shown: list[Finding] = []
     with storage.lock(config.output):
         if not force:
             for name in names:
                 _refuse_foreign(STAGES[name].writes, config.output, "Add --force")
-        for name in names:
-            execute(name, config, not force)
-        for name in (name for name in ANSWERS if name in config.given):
-            try:
-                if not force:
-                    _refuse_foreign(STAGES[name].writes, config.output, "Add --force")
-                execute(name, config, not force)
-            except MsceError as error:
-                earlier = config.output / STAGES[name].writes.file_name
-                outdated = f" {earlier} is from an earlier run." if earlier.exists() else ""
-                console.warn(f"{name} gave no answer: {error}{outdated}")
-                import_module("msce_cli.stages.report").refresh(config)
+        try:
+            for name in names:
+                if is_needed(name, config):
+                    execute(name, config, not force, shown)
+        except MsceError:
+            # The stages before it have answers of their own.
+            with contextlib.suppress(MsceError):
+                report.conclude(config, shown, with_notes=False, more=[_no_answer(name, "see the error of that run.")])
+            raise
+        refusals = list(_answer(config, force, shown))
+        report.conclude(config, shown, with_notes=True, more=refusals)
+
+
+def _answer(config: Config, force: bool, shown: list[Finding]) -> Iterator[Finding]:
+    """Runs the answers that the config has sections for. One that is refused stops nothing."""
+    for name in (name for name in ANSWERS if name in config.given):
+        try:
+            if not is_needed(name, config):
+                raise MsceError("it needs values at two sites or more.")
+            if not force:
+                _refuse_foreign(STAGES[name].writes, config.output, "Add --force")
+            execute(name, config, not force, shown)
+        except MsceError as error:
+            yield _no_answer(name, str(error))
+
+
+def _no_answer(name: str, reason: str) -> Finding:
+    return Finding("no_answer", "imperfect", "unknown", f"{name} gave no answer: {reason}")
+
+
+def is_needed(name: str, config: Config) -> bool:
+    """A single series has no dependence. That between the quantities of one site is fitted only if it is asked for."""
+    if name not in DEPENDENCE or not (path := config.output / MARGINAL.file_name).exists():
+        return True
+    if name == "transform" and "risk" in config.given:
+        return True
+    try:
+        fitted = np.isfinite(load_group(path, None, "", report.UNREPORTED)["penalty"].values)
+    except (MsceError, KeyError):
+        return True
+    asked = bool(config.given.keys() & {"fit", "simulate"})
+    return bool(fitted.any(axis=0).sum() > 1 or (asked and fitted.sum() > 1))
+
+
+def source_listing(config: Config) -> str:
+    """A digest of the sources' names, sizes and times of change, by which `make` notices any difference."""
+    try:
+        sources = used_sources(config).items()
+        paths = [file.path for name, source in sources for file in list_files(name, source, config.folder)]
+        states = [(path, (status := os.stat(path)).st_size, status.st_mtime_ns) for path in paths]  # noqa: PTH116
+    except (MsceError, OSError):
+        return "none"
+    return hashlib.sha256(repr(states).encode()).hexdigest()
 
 
 def first_stage(config: Config) -> int:
@@ -56,23 +114,29 @@ def first_stage(config: Config) -> int:
     return PIPELINE.index((own[-1:] or present)[0].stage) + 1 if present else 0
 
 
-def execute(name: str, config: Config, if_stale: bool, **options: Any) -> Path:
+def execute(name: str, config: Config, if_stale: bool, shown: list[Finding], **options: Any) -> None:
     """The caller holds the folder's lock."""
-    stage = StageRun(name, config)
-    if if_stale and is_current(stage):
-        console.result(f"{name}: skipped, {stage.path} is up to date")
-        return stage.path
-    module = import_module(f"msce_cli.stages.{name}")
-    with workers.one_blas_thread():
-        module.run(stage, **options)
-    return stage.path
+    try:
+        stage = StageRun(name, config, shown)
+        if if_stale and is_current(stage):
+            console.result(f"{name}: skipped, {stage.path} is up to date")
+            return
+        module = import_module(f"msce_cli.stages.{name}")
+        with workers.one_blas_thread():
+            module.run(stage, **options)
+    except MemoryError as error:
+        smaller = f"Lower {STAGES[name].size_key}, or use" if STAGES[name].size_key else "Use"
+        raise TooLargeError(
+            f"{name} ran out of memory. {smaller} fewer --workers or locations (in a region, raise `every`), or ask "
+            "for more."
+        ) from error
 
 
 def is_current(stage: StageRun) -> bool:
     attrs = written_by_msce(stage.plan.writes, stage.folder) if stage.path.exists() else None
     if attrs is None or not stage.provenance.matches(attrs):
         return False
-    return all((stage.folder / name).exists() for name in recorded(attrs, "companions", []))
+    return companions.are_whole(attrs, stage.folder)
 
 
 def written_by_msce(artefact: Artefact, folder: Path) -> dict[Any, Any] | None:

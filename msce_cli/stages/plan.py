@@ -6,6 +6,7 @@ from msce_cli.artefacts.kinds import LAPLACE, MARGINAL, POSTERIOR, REGISTERED, R
 from msce_cli.base.errors import MsceError, suggestion
 from msce_cli.config.load import Config
 from msce_cli.config.register_schema import Source
+from msce_cli.sources.formats.files import digest_files, list_files
 
 
 class Stage(NamedTuple):
@@ -13,6 +14,7 @@ class Stage(NamedTuple):
     needs: tuple[Artefact, ...] = ()
     uses: tuple[Artefact, ...] = ()  # if they are there
     seeded: bool = True
+    size_key: str = ""  # the setting that most decides its memory
 
 
 STAGES = {
@@ -21,13 +23,13 @@ STAGES = {
     "transform": Stage(LAPLACE, (REGISTERED, MARGINAL), seeded=False),
     "fit": Stage(POSTERIOR, (LAPLACE,)),
     "validate": Stage(VALIDATION, (POSTERIOR, LAPLACE), (REGISTERED, MARGINAL)),
-    "simulate": Stage(SIMULATED, (POSTERIOR, LAPLACE, MARGINAL, REGISTERED), (VALIDATION,)),
-    "risk": Stage(RISK, (LAPLACE, MARGINAL, REGISTERED)),
+    "simulate": Stage(SIMULATED, (POSTERIOR, LAPLACE, MARGINAL, REGISTERED), size_key="simulate.samples"),
+    "risk": Stage(RISK, (LAPLACE, MARGINAL, REGISTERED), size_key="risk.samples"),
 }
 PIPELINE = ("register", "marginal", "transform", "fit", "validate")
+DEPENDENCE = ("transform", "fit", "validate", "simulate")
 # `run` goes on to these where the config has their sections.
 ANSWERS = ("simulate", "risk")
-REPORT = "report.html"
 
 
 def used_sources(config: Config) -> dict[str, Source]:
@@ -43,6 +45,10 @@ def used_sources(config: Config) -> dict[str, Source]:
             )
     used = {quantity.source for quantity in settings.quantities.values()}
     return {name: source for name, source in settings.sources.items() if name in used}
+
+
+def source_digests(config: Config) -> dict[str, str]:
+    return {name: digest_files(list_files(name, each, config.folder)) for name, each in used_sources(config).items()}
 
 
 def stage_settings(name: str, config: Config) -> dict[str, Any]:

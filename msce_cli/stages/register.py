@@ -60,6 +60,7 @@ def run(stage: StageRun) -> None:
         "direction": direction,
         "match_distance_km": events.km.astype(float_for(events.km.size), copy=False),
     }
+    results |= drops.steps(names, settings.sampling)
     coords = {"quantity": names, "location": np.arange(len(locations)), "lon": locations.lon, "lat": locations.lat}
     if any(locations.names):
         coords["name"] = locations.names

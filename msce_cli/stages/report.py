@@ -1,53 +1,77 @@
-"""The artefacts that are there and up to date, to report.html."""
+"""The artefacts that are there and up to date, to report.html and verdict.json."""
 
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
-from msce_cli.artefacts import storage
+from msce_cli.artefacts import companions, storage
 from msce_cli.artefacts.kinds import Artefact
-from msce_cli.artefacts.migrations import migrated
+from msce_cli.artefacts.migrations import migrated, stored_findings
 from msce_cli.artefacts.provenance import Provenance, content_digest, recorded
 from msce_cli.artefacts.read_write import load_group, read_artefact
 from msce_cli.base import console
 from msce_cli.base.errors import MsceError
+from msce_cli.base.findings import Finding, by_urgency, verdict_of
+from msce_cli.base.text import counted
 from msce_cli.base.version import __version__
 from msce_cli.config.load import Config
 from msce_cli.report import study_page
-from msce_cli.report.page import Picture
-from msce_cli.stages.plan import ANSWERS, REPORT, STAGES, stage_settings
+from msce_cli.report.blocks import Picture
+from msce_cli.stages.plan import ANSWERS, STAGES, source_digests, stage_settings
 
 # Variables along these are too large to load for nothing.
 UNREPORTED = ("event", "sample", "draw", "bootstrap", "exceedance")
+REPORTED = ("marginal", "validate", *ANSWERS)
+UNCHECKED = Finding(
+    "unchecked",
+    "imperfect",
+    "unknown",
+    "The conditional answers have not been checked against held-out data.",
+    "Run `msce validate`.",
+)
+EARLIER_MARGINS = Finding(
+    "earlier_format",
+    "imperfect",
+    "low",
+    "marginal.nc is of an earlier format: its levels are medians, and its record has not been checked.",
+    "Run `msce marginal` again for better levels.",
+)
 
 
 def run(config: Config) -> Path:
     if not config.output.exists():
         raise MsceError(f"{config.output} is missing. Run `msce run` first, or point --out at its folder.")
     with storage.lock(config.output):
-        study = gather(config)
-        for text in study.notices:
-            console.warn(text)
-        if not study.artefacts.keys() & {"marginal", "validate", *ANSWERS}:
-            raise MsceError(f"{config.output} holds nothing up to date that can be reported. Run `msce run` first.")
-        path = _write(config, study)
-    console.result(f"report: from the results of {', '.join(study.artefacts)}\n  wrote {path}")
-    return path
+        results = conclude(config, shown=[], with_notes=True)
+    if results is None or not results.artefacts.keys() & set(REPORTED):
+        raise MsceError(f"{config.output} holds nothing up to date that can be reported. Run `msce run` first.")
+    return config.output / study_page.REPORT
 
 
-def refresh(config: Config) -> None:
-    """The caller holds the folder's lock."""
-    _write(config, gather(config))
+def conclude(
+    config: Config, shown: list[Finding], with_notes: bool, more: Iterable[Finding] = ()
+) -> study_page.Results | None:
+    """Write the report, and tell the verdict with the findings not yet `shown`. The caller holds the folder's lock."""
+    if not any((config.output / STAGES[name].writes.file_name).exists() for name in REPORTED):
+        return None
+    results = gather(config, more)
+    with storage.Transaction() as files:
+        for name, content in study_page.files(results).items():
+            files.write_bytes(config.output / name, content)
+    for finding in results.findings:
+        if finding not in shown and (with_notes or finding.grade != "note" or finding.direction == "low"):
+            console.show(finding)
+    serious = [each.code for each in results.findings if each.grade != "note"]
+    reasons = f", for {counted(len(serious), 'finding')}: {', '.join(dict.fromkeys(serious))}" if serious else ""
+    console.result(f"verdict: {verdict_of(results.findings)}{reasons}\n  wrote {config.output / study_page.REPORT}")
+    return results
 
 
-def _write(config: Config, study: study_page.Study) -> Path:
-    storage.write_bytes(config.output / REPORT, study_page.report(study).encode())
-    return config.output / REPORT
-
-
-def gather(config: Config) -> study_page.Study:
+def gather(config: Config, more: Iterable[Finding] = ()) -> study_page.Results:
     present: dict[str, xr.Dataset] = {}
-    notices: list[str] = []
+    findings = list(more)
     outdated: set[str] = set()
     for name, stage in STAGES.items():
         path = config.output / stage.writes.file_name
@@ -56,7 +80,7 @@ def gather(config: Config) -> study_page.Study:
         try:
             present[name] = migrated(stage.writes, load_group(path, stage.writes.group, "", UNREPORTED))
         except MsceError:
-            notices.append(f"{path.name} cannot be read, and is left out. Run `msce {name}` again.")
+            findings.append(_stale(f"{path.name} cannot be read, and is left out.", name))
             continue
         inputs = [each for each in stage.needs if each.stage in present]
         changed = [
@@ -65,45 +89,84 @@ def gather(config: Config) -> study_page.Study:
         differs = _settings_differ(name, present[name], config)
         if changed or (differs and name in ("validate", *ANSWERS)):
             outdated.add(name)
-            why = f"{changed[0].file_name} has changed or is out of date" if changed else "the config has changed"
-            notices.append(f"{path.name} is left out, since {why}. Run `msce {name}` again, or `msce run`.")
+            # One that follows from another's being left out goes without saying, unless it held an answer.
+            if name in REPORTED or not any(each.stage in outdated for each in changed):
+                why = f"{changed[0].file_name} has changed or is out of date" if changed else "the config has changed"
+                findings.append(_stale(f"{path.name} is left out, since {why}.", name))
         elif differs:
-            notices.append(
-                f"This report is of {path.name} as it was made. The config's {name} now differs; `msce run` follows it."
-            )
+            findings.append(_stale(f"The config's {name} now differs from that which made {path.name}.", name))
     current = {name: dataset for name, dataset in present.items() if name not in outdated}
-    pictures = [picture for dataset in current.values() for picture in _pictures(dataset, config.output)]
-    return study_page.Study(current, pictures, notices)
+    pictures = []
+    for name, dataset in current.items():
+        findings += stored_findings(dataset.attrs)
+        if edited := companions.changed(dataset.attrs, config.output):
+            findings.append(_stale(f"{edited[0]} is not the file that `msce {name}` wrote.", name))
+        pictures += [each for each in _pictures(dataset, config.output) if each.path not in edited]
+    if "register" in current:
+        findings += _changed_sources(current["register"], config)
+    if "marginal" in current and "design_level" not in current["marginal"]:
+        findings.append(EARLIER_MARGINS)
+    if "simulate" in current and "validate" not in current:
+        findings.append(UNCHECKED)
+    return study_page.Results(current, pictures, by_urgency(findings))
+
+
+def _stale(text: str, stage: str) -> Finding:
+    return Finding("stale", "imperfect", "unknown", text, f"Run `msce {stage}` again, or `msce run`.")
+
+
+def _changed_sources(registered: xr.Dataset, config: Config) -> Iterator[Finding]:
+    noted = recorded(registered.attrs, "inputs")
+    if not noted or not config.settings.sources:
+        return
+    try:
+        digests = source_digests(config)
+    except MsceError as error:
+        text = f"Whether registered.nc is up to date cannot be told: {error}"
+        yield Finding("stale", "imperfect", "unknown", text)
+        return
+    if changed := [name for name, digest in digests.items() if noted.get(name, digest) != digest]:
+        text = f"The files of sources.{changed[0]} have changed since registered.nc was made, so the answers are old."
+        yield _stale(text, "register")
 
 
 def _made_from(present: dict[str, xr.Dataset], name: str, earlier: Artefact, folder: Path) -> bool:
     """An input that is the older file, and states the recorded digest, need not be read to know."""
-    noted = recorded(present[name].attrs, "inputs").get(earlier.file_name)
-    older = (folder / earlier.file_name).stat().st_mtime_ns <= (
-        folder / STAGES[name].writes.file_name
-    ).stat().st_mtime_ns
-    if noted is None or (older and present[earlier.stage].attrs.get("digest", noted) == noted):
+    noted = recorded(present[name].attrs, "inputs")
+    if noted.get("years", years := str(present[earlier.stage].attrs.get("years"))) != years:
+        return False
+    digest = noted.get(earlier.file_name)
+    ours, theirs = ((folder / each.file_name).stat().st_mtime_ns for each in (STAGES[name].writes, earlier))
+    if digest is None or (theirs <= ours and present[earlier.stage].attrs.get("digest", digest) == digest):
         return True
-    return bool(noted == content_digest(read_artefact(earlier, folder)))
+    return bool(digest == content_digest(read_artefact(earlier, folder)))
 
 
 def _settings_differ(name: str, dataset: xr.Dataset, config: Config) -> bool:
-    """Another version's settings have other keys, and a config without sources says nothing of them."""
-    if dataset.attrs.get("msce_version") != __version__ or (name == "register" and not config.settings.sources):
+    """A config without sources says nothing of them."""
+    if name == "register" and not config.settings.sources:
         return False
     seed, settings = config.settings.seed if STAGES[name].seeded else None, stage_settings(name, config)
+    if dataset.attrs.get("msce_version") != __version__:
+        # Another version had other keys and defaults, so only what the config spells out can be compared.
+        return _contradicts(config.given.get(name), settings.get(name), recorded(dataset.attrs, "settings").get(name))
     if name == "validate":
         settings[name]["figures"] = recorded(dataset.attrs, "settings").get(name, {}).get("figures")
     return not Provenance(settings, seed, recorded(dataset.attrs, "inputs")).matches(dataset.attrs)
 
 
+def _contradicts(given: Any, asked: Any, used: Any) -> bool:
+    if isinstance(given, dict) and isinstance(asked, dict) and isinstance(used, dict):
+        return any(_contradicts(given[key], asked[key], used[key]) for key in given.keys() & asked.keys() & used.keys())
+    return given is not None and not isinstance(given, dict) and asked != used
+
+
 def _pictures(dataset: xr.Dataset, folder: Path) -> list[Picture]:
     """Format 1 kept no words with its figures, so their names serve."""
-    names = [Path(each).stem for each in recorded(dataset.attrs, "companions", []) if str(each).endswith(".png")]
-    words = recorded(dataset.attrs, "figures")
+    words, order = recorded(dataset.attrs, "figures"), recorded(dataset.attrs, "companions", [])
+    paths = [path for path in companions.present(dataset.attrs, folder) if path.suffix != ".csv"]
     pictures = []
-    for name in names:
-        if (path := folder / "figures" / f"{name}.png").exists():
-            title, reading, section = words.get(name, (name.replace("_", " ").capitalize(), "", "figures"))
-            pictures.append(Picture(name, title, reading, path.read_bytes(), section))
+    for path in sorted(paths, key=lambda path: order.index(f"figures/{path.name}")):
+        title, reading, section = words.get(path.stem, (path.stem.replace("_", " ").capitalize(), "", "figures"))
+        pictures.append(Picture(path.stem, title, reading, path.read_bytes(), section, path.suffix[1:]))
     return pictures

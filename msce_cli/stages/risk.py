@@ -15,9 +15,8 @@ from msce_cli.base.arrays import STATISTICS
 from msce_cli.base.errors import MsceError
 from msce_cli.report import risk_tables
 from msce_cli.report.figures import plates, risk_figure
-from msce_cli.report.messages import level_caveats, marginal_messages, risk_messages
+from msce_cli.report.messages import fit_messages, record_findings, risk_messages
 from msce_cli.stages.inputs import read_laplace, read_margins, read_record
-from msce_cli.stages.plan import REPORT
 from msce_cli.stages.sizes import sample_count
 from msce_cli.stages.stage_run import StageRun
 
@@ -37,12 +36,14 @@ def run(stage: StageRun) -> None:
     limits = counted.stated
     if refusal := risk_messages.refusal(events, limits):
         raise MsceError(refusal)
-    stage.warn(*marginal_messages.earlier_format(marginal.dataset))
     rates = site_rates(model, counted.effective)
     plan = risk.plan_for(events, fit, rates, seed)
     samples = sample_count("risk", settings, limits.size, len(plan.conditions))
-    stage.warn(*risk_messages.warnings(record, rates, left_out, plan))
-    stage.warn(*level_caveats.unseen_months(record, model.events.observed_years, np.isfinite(limits)))
+    stage.warn(*risk_messages.warnings(record, rates, left_out), *fit_messages.few_resamples(plan.draws))
+    observed_years, as_period = model.events.observed_years, given_as("return_period_years", key, given, record.labels)
+    stage.warn(*record_findings.short_for_limits(record.labels, rates.rate[..., 0], as_period, observed_years.sum(-1)))
+    if not marginal.dataset.sizes["period"] or "design_level" not in marginal.dataset:
+        stage.warn(*record_findings.of_yearly_figures(record, observed_years, np.isfinite(limits)))
 
     found = risk.estimate(events, model, fit, rates, plan, samples, seed)
     counted.round_as_recorded(found.value)
@@ -65,14 +66,12 @@ def run(stage: StageRun) -> None:
         "conditions": len(plan.conditions),
     }
     dataset.attrs["beyond_data"] = int(risk_messages.beyond_data(record, limits))
-    dataset.attrs["comment"] = "\n".join(risk_messages.caveats(record, model.events.observed_years, dataset))
+    dataset.attrs["comment"] = "\n".join(risk_messages.caveats(record, dataset))
 
-    stage.write_with(
-        dataset, plates.draw_all(dataset, [risk_figure.PLATE]), {"risk.csv": risk_tables.csv_file(dataset)}
-    )
+    stage.write(dataset, plates.draw_all(dataset, [risk_figure.PLATE]), risk_tables.csv_files(dataset))
     stage.report(
         risk_messages.headline(dataset),
         *risk_tables.printed(dataset),
         *dataset.attrs["comment"].splitlines(),
-        f"wrote risk.csv, its figure and {REPORT} in {stage.folder}",
+        f"wrote risk.csv and its figure in {stage.folder}",
     )

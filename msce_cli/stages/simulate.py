@@ -9,9 +9,10 @@ from msce_cli.answers.fields import conditional_fields
 from msce_cli.answers.lenders import Lenders
 from msce_cli.answers.levels import ConditionLevels, eligible_events
 from msce_cli.answers.site_limits import common_limits, given_as, site_limits
+from msce_cli.answers.site_rates import site_rates
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.datasets import build_dataset, site_coords
-from msce_cli.artefacts.kinds import LAPLACE, MARGINAL, POSTERIOR, REGISTERED, VALIDATION
+from msce_cli.artefacts.kinds import LAPLACE, MARGINAL, POSTERIOR, REGISTERED
 from msce_cli.base import jit
 from msce_cli.base.arrays import generator
 from msce_cli.base.text import counted, readable_units
@@ -20,10 +21,9 @@ from msce_cli.dependence.gaps import CompletedEvents
 from msce_cli.dependence.stagewise.stagewise_fit import second_opinion, with_colocated
 from msce_cli.report import simulation_tables
 from msce_cli.report.figures import plates, simulation_figure
-from msce_cli.report.messages import fit_messages, level_caveats, marginal_messages, simulate_messages
+from msce_cli.report.messages import record_findings, simulate_messages
 from msce_cli.stages.fit_input import read_fit
 from msce_cli.stages.inputs import read_margins, read_record
-from msce_cli.stages.plan import REPORT
 from msce_cli.stages.sizes import sample_count
 from msce_cli.stages.stage_run import StageRun
 
@@ -36,25 +36,25 @@ def run(stage: StageRun) -> None:
     record, model = read_record(registered), read_margins(marginal.dataset)
     fit = read_fit(posterior, laplace, stage.settings)
     study, at, seed = fit.study, fit.variates.condition, stage.settings.seed
-    stage.warn(*fit_messages.outdated_settings(posterior.path, study.settings, stage.settings.fit))
     samples = sample_count("simulate", settings, record.values[0].size)
-    stage.warn(*marginal_messages.earlier_format(marginal.dataset))
     jit.compile_kernels()
     counted_limits = site_limits("simulate.limits", settings.limits, record.labels, model)
     limits = counted_limits.stated
-    validation = stage.optional_input(VALIDATION)
-    checked = validation.dataset if validation and validation.made_from(posterior) else None
-    stage.warn(*simulate_messages.inherited_faults(posterior.dataset, checked, settings.residuals))
 
     units, events = f" {readable_units(record.units[at[0]])}".rstrip(), eligible_events(study, record, settings)
     if settings.residuals == "observed" and (np.isfinite(limits) & study.left_out).any():
         fit = with_colocated(fit)
     lenders = Lenders.of(fit.study, model, CompletedEvents(study.record.values), events)
     level = ConditionLevels(model, lenders, bool(settings.above), units).resolve(settings.level)
-    stage.warn(*simulate_messages.level_warnings(level), *fit_messages.off_peak_condition(study))
+    observed_years = model.events.observed_years
+    stage.warn(*simulate_messages.level_warnings(level, settings, observed_years.sum(axis=-1)))
     yearly = given_as("return_period_years", "simulate.limits", settings.limits, record.labels)
+    if np.isfinite(limits[model.fitted]).any():
+        rates = site_rates(model, counted_limits.only(model.fitted).effective).rate[..., 0]
+        stage.warn(*record_findings.short_for_limits(record.labels, rates, yearly, observed_years.sum(axis=-1)))
     yearly[at] |= bool(settings.level.return_period_years)
-    stage.warn(*level_caveats.unseen_months(record, model.events.observed_years, yearly))
+    if not marginal.dataset.sizes["period"] or "design_level" not in marginal.dataset:
+        stage.warn(*record_findings.of_yearly_figures(record, observed_years, yearly & model.fitted))
 
     uncounted = np.isfinite(limits) & fit.study.left_out
     stage.warn(*simulate_messages.uncounted_limits(fit.study, settings, uncounted))
@@ -76,16 +76,16 @@ def run(stage: StageRun) -> None:
     dataset = build_dataset(variables.SIMULATED, results, coords)
     dataset.attrs = {
         "scenario": simulate_messages.scenario(settings, study, level, units),
-        "comment": "\n".join(simulate_messages.caveats(level, settings, record, model.events.observed_years, yearly)),
+        "comment": "\n".join(simulate_messages.comments(level, record)),
         "method": study.settings.method,
         "residuals": settings.residuals,
         "uncounted": study.labels.marked(uncounted),
     }
     files = simulation_tables.csv_files(dataset)
-    stage.write_with(dataset, plates.draw_all(dataset, simulation_figure.plates(dataset)), files)
+    stage.write(dataset, plates.draw_all(dataset, simulation_figure.plates(dataset)), files)
     stage.report(
         f"{counted(samples, 'field')} {dataset.attrs['scenario']}",
         *simulation_tables.printed(dataset),
         *dataset.attrs["comment"].splitlines(),
-        f"wrote {', '.join(files)}, figures and {REPORT} in {stage.folder}",
+        f"wrote {', '.join(files)} and figures in {stage.folder}",
     )

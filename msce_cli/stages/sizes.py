@@ -7,7 +7,7 @@ from msce_cli.config.schema import Risk, Simulate
 # Unless the config sets their number, a large study's fields hold about this many values in all.
 USUAL_VALUES = 24_000_000
 FEWEST_FIELDS = 1000
-BYTES_PER_VALUE = 24
+BYTES_PER_VALUE, BYTES_PER_FIELD = 40, 120
 
 
 def sample_count(section: str, settings: Simulate | Risk, series: int, conditions: int = 1) -> int:
@@ -20,5 +20,6 @@ def sample_count(section: str, settings: Simulate | Risk, series: int, condition
             f"{section}.samples: {samples * conditions} fields of {series} series pass the limit of "
             f"{limits.SIMULATED_VALUES} values. Use fewer."
         )
-    memory.require(BYTES_PER_VALUE * samples * conditions * series, section, f", or lower {section}.samples")
+    needed = samples * conditions * (BYTES_PER_FIELD + BYTES_PER_VALUE * series)
+    memory.require(needed, section, f", or lower {section}.samples")
     return samples

@@ -2,24 +2,29 @@
 
 import contextlib
 import json
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import xarray as xr
 
-from msce_cli.artefacts import storage
+from msce_cli.artefacts import companions, storage
 from msce_cli.artefacts.kinds import REGISTERED, Artefact
-from msce_cli.artefacts.provenance import Provenance, recorded, stamp_attrs
+from msce_cli.artefacts.provenance import Provenance, stamp_attrs
 from msce_cli.artefacts.read_write import Stored, read_artefact, write_artefact
 from msce_cli.base import console
+from msce_cli.base.findings import Finding
 from msce_cli.config.load import Config
-from msce_cli.report.page import Picture
-from msce_cli.sources.formats.files import digest_files, list_files
-from msce_cli.stages.plan import REPORT, STAGES, stage_settings, used_sources
+from msce_cli.report.blocks import Picture
+from msce_cli.report.study_page import REPORT_FILES
+from msce_cli.stages.plan import STAGES, source_digests, stage_settings
 
 
 class StageRun:
-    def __init__(self, name: str, config: Config) -> None:
+    def __init__(self, name: str, config: Config, shown: list[Finding] | None = None) -> None:
+        """`shown` gathers the findings that this command has printed."""
+        self._shown = [] if shown is None else shown
         self.name, self.config, self.settings, self.folder = name, config, config.settings, config.output
         self.plan = STAGES[name]
         present = [each for each in self.plan.uses if (self.folder / each.file_name).exists()]
@@ -29,14 +34,13 @@ class StageRun:
         }
         digests = {file_name: stored.digest for file_name, stored in self._inputs.items()}
         if name == "register":
-            sources = used_sources(config).items()
-            digests = {key: digest_files(list_files(key, source, config.folder)) for key, source in sources}
+            digests = source_digests(config)
         if name == "marginal":
             # It is no variable, but the rates rest on it.
             digests["years"] = str(self.input(REGISTERED).dataset.attrs.get("years"))
         seed = config.settings.seed if self.plan.seeded else None
         self.provenance = Provenance(stage_settings(name, config), seed, digests)
-        self.warnings: list[str] = []
+        self.findings: list[Finding] = []
         self._settled: dict[str, str] = {}
 
     def input(self, artefact: Artefact) -> Stored:
@@ -49,11 +53,13 @@ class StageRun:
     def path(self) -> Path:
         return self.folder / self.plan.writes.file_name
 
-    def warn(self, *texts: str) -> None:
+    def warn(self, *findings: Finding) -> None:
         """Now, and in the artefact, from which the report repeats them."""
-        for text in texts:
-            self.warnings.append(text)
-            console.warn(text)
+        for finding in findings:
+            self.findings.append(finding)
+            if finding not in self._shown:
+                self._shown.append(finding)
+                console.show(finding)
 
     def settle(self, settings: dict[str, Any]) -> None:
         """Record the settings as they were used, where the config left some for the data to decide."""
@@ -62,30 +68,36 @@ class StageRun:
 
     def stamped(self, dataset: xr.Dataset) -> xr.Dataset:
         histories = [str(each.dataset.attrs.get("history", "")) for each in self._inputs.values()]
-        stamp = stamp_attrs(self.name, self.provenance, self.settings.seed, histories, self.warnings)
+        stamp = stamp_attrs(self.name, self.provenance, self.settings.seed, histories, self.findings)
         return dataset.assign_attrs(stamp | self._settled)
 
-    def write(self, dataset: xr.Dataset, **groups: xr.Dataset) -> None:
-        write_artefact(self.plan.writes, self.folder, self.stamped(dataset), **groups)
+    def write(
+        self,
+        dataset: xr.Dataset,
+        pictures: Iterable[Picture] = (),
+        tables: Mapping[str, bytes] | None = None,
+        **groups: xr.Dataset,
+    ) -> None:
+        """The artefact and the files that go with it, all or none.
 
-    def write_with(self, dataset: xr.Dataset, pictures: list[Picture], tables: dict[str, bytes] | None = None) -> None:
-        """With the files that go beside it, and the report.
-
-        The last run's that are not remade would pass for current.
+        The last run's files that are not remade would pass for current, and so would the report. Those are removed.
         """
-        from msce_cli.stages import report
+        pictures = list(pictures)
+        contents = {**(tables or {}), **{picture.path: picture.content for picture in pictures}}
+        if contents:
+            words = {picture.name: (picture.title, picture.reading, picture.section) for picture in pictures}
+            dataset = dataset.assign_attrs(companions.attrs_of(contents), figures=json.dumps(words))
+        with storage.Transaction() as files:
+            for path in (*(self.folder / name for name in REPORT_FILES), *self._earlier_companions()):
+                files.remove(path)
+            for name, content in contents.items():
+                files.write_bytes(self.folder / name, content)
+            write_artefact(files, self.plan.writes, self.folder, self.stamped(dataset), **groups)
 
-        companions = (tables or {}) | {f"figures/{picture.name}.png": picture.png for picture in pictures}
-        with contextlib.suppress(OSError, ValueError), xr.open_dataset(self.path, engine="netcdf4") as earlier:
-            outdated = [name for name in recorded(earlier.attrs, "companions", []) if name not in companions]
-            for path in (*self.folder.glob("*.csv"), *self.folder.glob("figures/*.png")):
-                if path.relative_to(self.folder).as_posix() in outdated:
-                    path.unlink()
-        for name, content in companions.items():
-            storage.write_bytes(self.folder / name, content)
-        words = {picture.name: (picture.title, picture.reading, picture.section) for picture in pictures}
-        self.write(dataset.assign_attrs(companions=json.dumps([*companions, REPORT]), figures=json.dumps(words)))
-        report.refresh(self.config)
+    def _earlier_companions(self) -> list[Path]:
+        with contextlib.suppress(OSError, RuntimeError), netCDF4.Dataset(self.path) as earlier:
+            return companions.present(earlier.__dict__, self.folder)
+        return []
 
     def report(self, headline: str, *details: str) -> None:
         console.result("\n  ".join([f"{self.name}: {headline}", *details, f"wrote {self.path}"]))

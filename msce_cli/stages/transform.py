@@ -15,7 +15,6 @@ def run(stage: StageRun) -> None:
     for name in ("shape", "scale", "threshold"):
         marginal.finite(name, gaps=True)
     model = read_margins(marginal.dataset)
-    stage.warn(*marginal_messages.earlier_format(marginal.dataset))
     jit.compile_kernels()
     laplace = model.laplace()
     dataset = build_dataset(variables.LAPLACE, {"laplace": laplace}, site_coords(registered.dataset, "time"))

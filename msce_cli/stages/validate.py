@@ -10,13 +10,13 @@ from msce_cli.artefacts.kinds import LAPLACE, MARGINAL, POSTERIOR, REGISTERED, A
 from msce_cli.base import jit
 from msce_cli.base.arrays import STATISTICS
 from msce_cli.checks import by_distance, held_out, suite, tails
-from msce_cli.checks.verdict import Verdict
+from msce_cli.checks.fit_checks import FitChecks
 from msce_cli.margins.laplace import laplace_quantile
-from msce_cli.report.messages import fit_messages, validate_messages
+from msce_cli.report import validation_tables
+from msce_cli.report.messages import validate_messages
 from msce_cli.samplers.diagnostics import Convergence, Divergences
 from msce_cli.stages.fit_input import read_fit
 from msce_cli.stages.inputs import read_margins
-from msce_cli.stages.plan import REPORT
 from msce_cli.stages.stage_run import StageRun
 
 
@@ -25,7 +25,6 @@ def run(stage: StageRun) -> None:
     posterior, laplace = stage.input(POSTERIOR), stage.input(LAPLACE)
     fit = read_fit(posterior, laplace, stage.settings)
     study = fit.study
-    stage.warn(*fit_messages.outdated_settings(posterior.path, study.settings, stage.settings.fit))
     stage.warn(*validate_messages.level_warnings(settings.probability, study.settings.threshold))
     registered, marginal = (_earlier(stage, each) for each in (REGISTERED, MARGINAL))
 
@@ -50,9 +49,9 @@ def run(stage: StageRun) -> None:
         attrs |= convergence.attrs
     dataset = build_dataset(variables.VALIDATION, results, coords).assign_attrs(attrs)
     diverged = Divergences(int(posterior.dataset.attrs.get("divergences", 0)), fit.draw_count)
-    judged = Verdict(dataset, study, convergence, diverged)
-    findings = judged.findings
-    dataset.attrs["findings"] = json.dumps([each._asdict() for each in findings], ensure_ascii=False)
+    judged = FitChecks(dataset, study, convergence, diverged)
+    stage.warn(*(each.finding for each in judged.checks if each.grade != "good"))
+    dataset.attrs["findings"] = json.dumps([each._asdict() for each in judged.checks], ensure_ascii=False)
     dataset.attrs |= {"verdict": judged.headline, "fit": judged.fit_word}
 
     pictures = []
@@ -62,8 +61,8 @@ def run(stage: StageRun) -> None:
 
         material = Material(fit, posterior.dataset, dataset, registered, marginal)
         pictures = plates.draw_all(material, gallery.plates(material))
-    stage.write_with(dataset, pictures)
-    stage.report(*validate_messages.summary(dataset, findings, stage.folder / REPORT, len(pictures)))
+    stage.write(dataset, pictures, validation_tables.csv_files(dataset))
+    stage.report(*validate_messages.summary(dataset, judged.checks, len(pictures)))
 
 
 def _earlier(stage: StageRun, artefact: Artefact) -> xr.Dataset | None:

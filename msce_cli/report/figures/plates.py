@@ -10,8 +10,8 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from msce_cli.base import workers
+from msce_cli.report.blocks import Picture
 from msce_cli.report.figures.style import RC
-from msce_cli.report.page import Picture
 
 
 class Plate(NamedTuple):

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from msce_cli.artefacts.datasets import arrangement_of, units_of
 from msce_cli.base.arrays import Array
-from msce_cli.base.text import readable_units
+from msce_cli.base.text import readable_units, shortened
 from msce_cli.dependence.fitted import Fitted
 from msce_cli.dependence.joint.joint_fit import JointFit
 from msce_cli.dependence.study import Study
@@ -113,10 +113,7 @@ def colour(quantity: int) -> str:
 
 def literal(text: str, longest: int = LONGEST_NAME) -> str:
     """A user's text, short enough for a label, and not to be taken for a formula."""
-    text = " ".join(text.split())
-    if len(text) > longest:
-        text = f"{text[: longest - 7]}…{text[-6:]}"
-    return text.replace("$", r"\$")
+    return shortened(text, longest).replace("$", r"\$")
 
 
 def with_units(name: str, units: str) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import listing
+from msce_cli.base.findings import Finding, note
 from msce_cli.base.text import counted
 from msce_cli.config.schema import Fit
 from msce_cli.dependence.set_up import obstacle_to_joint
@@ -22,42 +23,54 @@ def why_stagewise(study: Study, path: Path) -> str:
     return f"fit: {path} {obstacle_to_joint(study.record)}, which the joint method cannot take, so the fit is stagewise"
 
 
-def set_up_warnings(study: Study, asked: Fit, path: Path) -> Iterator[str]:
+def set_up_warnings(study: Study, asked: Fit, path: Path) -> Iterator[Finding]:
     record, variates, joint = study.record, study.variates, study.settings.method == "joint"
     if joint and (asked.nodes or asked.span_km) and (uninformed := variates.uninformed_nodes()):
         places = listing(f"node {node} ({variates.node_km[node]:.0f} km)" for node in uninformed)
-        yield (
-            f"no location informs {places}, so the parameters there are just their priors. Lower "
-            f"fit.nodes or fit.span_km."
-        )
+        text = f"No location informs {places}, so the parameters there are just their priors."
+        yield note("uninformed_nodes", text, "Lower fit.nodes or fit.span_km.")
     if np.abs(np.nanmedian(record.values[:, ~record.absent], axis=0)).max() > PLAUSIBLE_MEDIAN:
-        yield f"{path} does not look Laplace distributed: a series' median is far from 0."
+        text = f"{path.name} does not look Laplace distributed: a series' median is far from 0."
+        yield Finding("not_laplace", "poor", "unknown", text, "Make it with `msce transform`.")
     if joint and len(record.lon) > SLOW_JOINT_LOCATIONS:
-        yield f"a joint fit of {len(record.lon)} locations can take hours. fit.method: stagewise takes seconds."
+        text = f"A joint fit of {len(record.lon)} locations can take hours."
+        yield note("slow_fit", text, "fit.method: stagewise takes seconds.")
     if joint and (twins := _identical_series(study)):
-        yield (
+        text = (
             f"{twins} hold the same values, as when two locations share one cell. The model cannot describe "
-            "that, and it distorts rho and kappa. Use locations that are farther apart, or fit.method: stagewise."
+            "that, and it distorts rho and kappa."
         )
+        remedy = "Use locations that are farther apart, or fit.method: stagewise."
+        yield Finding("identical_series", "imperfect", "unknown", text, remedy)
     yield from off_peak_condition(study)
     if record.absent.any():
-        yield f"these series have no values in {path}, and take no part: {study.labels.marked(record.absent)}."
+        text = f"These series have no values in {path.name}, and take no part: {study.labels.marked(record.absent)}."
+        yield note("series_left_out", text)
     if not study.informed.all():
-        yield (
-            f"these series are seen in under {FEWEST_SEEN} exceedances, so each takes its nearest neighbour's "
+        text = (
+            f"These series are seen in under {FEWEST_SEEN} exceedances, so each takes its nearest neighbour's "
             f"residuals: {study.labels.marked(variates.to_grid(~study.informed) == 1)}."
         )
-    if not joint and study.settings.resamples < FEWEST_RESAMPLES:
-        yield f"fit.resamples is under {FEWEST_RESAMPLES}, too few for 95% intervals, which will be too narrow."
+        yield note("borrowed_residuals", text)
+    if not joint:
+        yield from few_resamples(study.settings.resamples)
 
 
-def off_peak_condition(study: Study) -> Iterator[str]:
+def few_resamples(count: int) -> Iterator[Finding]:
+    if count < FEWEST_RESAMPLES:
+        text = f"fit.resamples is under {FEWEST_RESAMPLES}, too few for 95% intervals, which will be too narrow."
+        yield Finding("few_resamples", "imperfect", "unknown", text, "Raise it.")
+
+
+def off_peak_condition(study: Study) -> Iterator[Finding]:
     if (named := study.record.peak_series) not in (None, study.variates.condition):
         assert named
-        yield (
-            f"the events are the peaks of {study.labels.series(*named)}, so the return levels of the condition, "
-            f"{study.condition_label}, are too low. Take its own peaks, or set `sampling: storms` under register."
+        text = (
+            f"The events are the peaks of {study.labels.series(*named)}, so the return levels of the condition, "
+            f"{study.condition_label}, are too low."
         )
+        remedy = "Take its own peaks, or set `sampling: storms` under register."
+        yield Finding("peaks_missed", "imperfect", "low", text, remedy)
 
 
 def stagewise_summary(study: Study, sites: Array) -> Iterator[str]:
@@ -75,17 +88,6 @@ def stagewise_summary(study: Study, sites: Array) -> Iterator[str]:
             f"{study.names[quantity]}: alpha {alpha.min():.2f} to {alpha.max():.2f}, "
             f"beta {beta.min():.2f} to {beta.max():.2f}"
         )
-
-
-def outdated_settings(path: Path, fitted: Fit, asked: Fit) -> Iterator[str]:
-    keys = asked.model_fields_set - {"checkpoint_seconds", "priors"}
-    if fitted.method == "stagewise":
-        keys -= {"colocated"}
-    differing = [key for key in sorted(keys) if getattr(asked, key) != getattr(fitted, key)]
-    if not asked.priors.given.items() <= fitted.priors.ranges.items():
-        differing.append("priors")
-    if differing:
-        yield f"{path} was fitted with another fit.{differing[0]} than the config's, and is used as it was fitted."
 
 
 def _identical_series(study: Study) -> str:

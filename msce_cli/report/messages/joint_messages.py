@@ -5,12 +5,14 @@ from pathlib import Path
 
 from msce_cli.base import workers
 from msce_cli.base.errors import listing
+from msce_cli.base.findings import Finding, note
 from msce_cli.base.text import counted
+from msce_cli.checks.fit_checks import chains_check, divergences_check
 from msce_cli.config.schema import Fit
 from msce_cli.dependence.joint.design import Design
 from msce_cli.dependence.joint.mcmc import Draws, Mcmc
 from msce_cli.dependence.study import Study
-from msce_cli.samplers.diagnostics import DIVERGENCE_REMEDY, Convergence
+from msce_cli.samplers.diagnostics import Convergence, Divergences
 from msce_cli.samplers.nuts import MOST_DOUBLINGS
 from msce_cli.samplers.target import ChainState
 
@@ -31,30 +33,26 @@ def chain_complete(chain: int, path: Path) -> str:
     return f"fit: chain {chain} is complete in {path}; a plain `msce fit` gathers the chains"
 
 
-def sampling_warnings(study: Study, mcmc: Mcmc, draws: Draws, convergence: Convergence) -> Iterator[str]:
+def sampling_warnings(study: Study, mcmc: Mcmc, draws: Draws, convergence: Convergence) -> Iterator[Finding]:
     settings = study.settings
     if not convergence.converged:
-        yield f"the chains have not converged: {convergence.shortfall()}. {convergence.remedy(settings.sampler)}"
+        yield chains_check(convergence, settings.sampler).finding
     if piled := mcmc.piled_at_bounds(draws):
         lines = (
             f"\n  {side} bound {settings.priors.ranges[name][side == 'upper']:.5g}: "
             + listing((convergence.labels[place] for place in places), 6)
             for (side, name), places in piled.items()
         )
-        yield (
-            "draws pile up at a prior's bound, which therefore shapes the result; fit.priors can "
-            f"widen it:{''.join(lines)}"
-        )
+        text = f"Some draws pile up at a prior's bound, which therefore shapes the result:{''.join(lines)}"
+        yield note("at_prior_bound", text, "fit.priors can widen it.")
     if settings.sampler != "nuts":
         return
     diverging = draws.statistics["diverging"]
-    if diverging.any():
-        yield (
-            f"{diverging.sum()} of {diverging.size} trajectories diverged, so part of the posterior may be missed. "
-            + DIVERGENCE_REMEDY
-        )
+    if check := divergences_check(Divergences(int(diverging.sum()), diverging.size)):
+        yield check.finding
     if longest := (draws.statistics["tree_depth"] == MOST_DOUBLINGS).sum():
-        yield f"{longest} trajectories were cut off at {2**MOST_DOUBLINGS} steps. Raise fit.warmup."
+        text = f"{longest} trajectories were cut off at {2**MOST_DOUBLINGS} steps."
+        yield note("long_trajectories", text, "Raise fit.warmup.")
 
 
 def summary(study: Study, design: Design, draws: Draws, convergence: Convergence) -> Iterator[str]:

@@ -7,97 +7,92 @@ import numpy as np
 import xarray as xr
 
 from msce_cli.base.arrays import Array
+from msce_cli.base.findings import Finding, note
 from msce_cli.base.text import counted
 from msce_cli.margins import exposure, pareto
 from msce_cli.margins.bins import FEWEST_BIN_EVENTS
 from msce_cli.margins.fitting import MarginFitter
 from msce_cli.margins.laplace import distance_from_laplace
 from msce_cli.margins.marginal_model import MarginalModel, batches, rows_of
+from msce_cli.margins.posterior import SURPRISING
 from msce_cli.margins.transform import RAREST
-from msce_cli.report.messages import level_caveats, spike_messages
+from msce_cli.report.messages import record_findings, spike_messages
 
 MOST_BINS_NAMED = 4
 
 
 def comment(fitter: MarginFitter) -> str:
     """What goes with the return values, wherever they are shown."""
-    lines = list(level_caveats.caveats(fitter.record, fitter.events.observed_years, ~fitter.too_short))
-    if fitter.clustered:
-        lines.append(
-            "Exceedances cluster, so the return levels count storm peaks. The paper's distribution of the maximum, "
-            "return_value, counts every event, which raises it."
-        )
-    return " ".join(lines)
+    if not fitter.clustered:
+        return ""
+    return (
+        "Exceedances cluster, so the return levels count storm peaks. The paper's distribution of the maximum, "
+        "return_value, counts every event, which raises it."
+    )
 
 
-def inferred_months(path: Path, network_years: Array) -> Iterator[str]:
+def inferred_months(path: Path, network_years: Array) -> Iterator[Finding]:
     times = exposure.times_seen(network_years)
     if np.ptp(times) > 1.5:
-        yield (
+        text = (
             f"{path.name} does not say when the network was observing, so that is inferred from its long gaps: each "
-            f"month was seen {times.min():.0f} to {times.max():.0f} times. If those gaps were only calm, set "
-            "marginal.years to the whole span."
+            f"month was seen {times.min():.0f} to {times.max():.0f} times."
         )
+        yield note("inferred_months", text, "If those gaps were only calm, set marginal.years to the whole span.")
 
 
-def earlier_format(marginal: xr.Dataset) -> Iterator[str]:
-    if "design_level" not in marginal:
-        yield (
-            "marginal.nc is of an earlier format, without a prior on the shape, a test for two populations, or weights "
-            "for months that were seen unequally. Run `msce marginal` again for better levels."
-        )
+def of_the_record(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[Finding]:
+    record, labels = fitter.record, fitter.record.labels
+    yield from spike_messages.warnings(labels, record.values, record.seconds, record.units, record.sampling)
+    halvings, chances = marginal["threshold_halvings"].values, marginal["largest_storms_chance"].values
+    yield from record_findings.two_populations(labels, halvings, chances < SURPRISING)
+    if len(fitter.periods):
+        shown, longest = np.isfinite(marginal["penalty"].values), fitter.periods.max()
+        subject, periods = f"The {longest:g}-year level rests", np.where(shown, longest, np.nan)
+        yield from record_findings.short_record(labels, subject, periods, marginal["record_years"].values)
+        yield from record_findings.few_storms(labels, marginal["record_storms"].values, shown)
+        yield from record_findings.of_yearly_figures(record, fitter.events.observed_years, shown)
 
 
-def warnings(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[str]:
+def of_the_fit(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[Finding]:
     labels, fitted = fitter.record.labels, np.isfinite(marginal["penalty"].values)
     if fitter.too_short.any():
-        yield (
-            f"these series are too short for margins of their own, and take no part: {labels.marked(fitter.too_short)}."
-        )
+        text = "These series are too short for margins of their own, and take no part"
+        yield note("series_left_out", f"{text}: {labels.marked(fitter.too_short)}.")
     if (without_tail := ~fitted & ~fitter.too_short).any():
-        yield (
-            "these series are constant or capped, so they have no tail, and take no part: "
-            f"{labels.marked(without_tail)}."
-        )
+        text = "These series are constant or capped, so they have no tail, and take no part"
+        yield note("series_left_out", f"{text}: {labels.marked(without_tail)}.")
     lacking = ~fitter.too_short & (fitter.without_direction > 0)
     if (borrowing := lacking & fitter.directed).any():
-        yield (
-            f"some values lack a direction, and take that of a like value in their season: {labels.marked(borrowing)}."
-        )
+        text = "Some values lack a direction, and take that of a like value in their season"
+        yield note("borrowed_directions", f"{text}: {labels.marked(borrowing)}.")
     if (ignored := lacking & ~fitter.directed & np.isfinite(fitter.record.directions).any(axis=0)).any():
-        yield f"most values lack a direction, so the bins are seasons only for {labels.marked(ignored)}."
-    record = fitter.record
-    yield from spike_messages.warnings(labels, record.values, record.seconds, record.units, record.sampling)
-    yield from level_caveats.unseen_months(record, fitter.events.observed_years, fitted)
-    if (mixed := marginal["threshold_halvings"].values > 0).any():
-        yield (
-            f"the largest storms do not follow from the rest, so the thresholds were raised for "
-            f"{labels.marked(mixed)}. Such levels rest on few storms. Cyclones want a long synthetic record."
-        )
+        text = f"Most values lack a direction, so the bins are seasons only for {labels.marked(ignored)}."
+        yield note("without_directions", text)
     bin_events = marginal["bin_events"].values
     if (thin := _largest_in_thin_bins(fitter, bin_events)).any():
-        yield (
-            f"the largest values fall in thin bins for {labels.marked(thin)}, so those return levels rest on very few "
-            "storms. Use the upper ends of their intervals, or marginal.direction_bins that keep the "
-            "rough sector whole."
+        text = (
+            f"The largest values fall in thin bins for {labels.briefly(thin)}, so those levels rest on very few storms."
         )
+        remedy = "Use the upper ends of their intervals, or marginal.direction_bins that keep the rough sector whole."
+        yield Finding("largest_in_thin_bins", "imperfect" if len(fitter.periods) else "note", "unknown", text, remedy)
     for quantity in range(len(labels.quantities)):
         yield from _thin_bins(fitter, bin_events[quantity], quantity)
     if (widened := marginal["widened_bins"].values > 0).any():
-        yield (
-            f"the fitted tail puts the largest values near or past its end point, so its last part is widened to "
-            f"give them a tail probability of 1/({RAREST}n): {labels.marked(widened)}."
+        text = (
+            "The paper's fit puts the largest values near or past its end point, so its last part is widened to give "
+            f"them a tail probability of 1/({RAREST}n): {labels.briefly(widened)}. The design levels do not use it."
         )
+        yield note("widened_tail", text)
     if (bounded := np.abs(np.median(marginal["shape"], axis=-1)) > pareto.SHAPE_LIMIT - 1e-6).any():
-        yield (
-            f"the shape is at its limit of ±{pareto.SHAPE_LIMIT}, so distrust the return values of "
-            f"{labels.marked(bounded)}."
+        text = (
+            f"In the paper's fit the shape is at its limit of ±{pareto.SHAPE_LIMIT}, so distrust the return_value of "
+            f"{labels.briefly(bounded)}."
         )
+        yield note("shape_at_limit", text)
     if np.isnan(marginal["return_level"].values[fitted]).any():
-        yield (
-            "some return levels are NaN: the record has too few storms, or a period is shorter than the "
-            "time between them."
-        )
+        text = "Some return levels are NaN: the storms are too few, or a period is shorter than the time between them."
+        yield Finding("no_level", "imperfect", "unknown", text, "Use a longer record, or other return periods.")
 
 
 def summary(marginal: xr.Dataset) -> Iterator[str]:
@@ -139,7 +134,7 @@ def _largest_in_thin_bins(fitter: MarginFitter, bin_events: Array) -> Array:
     return marks.reshape(bin_events.shape[:2])
 
 
-def _thin_bins(fitter: MarginFitter, bin_events: Array, quantity: int) -> Iterator[str]:
+def _thin_bins(fitter: MarginFitter, bin_events: Array, quantity: int) -> Iterator[Finding]:
     """`bin_events` is (location, bin)."""
     thin: dict[str, Array] = {}
     empty: dict[str, int] = {}
@@ -158,10 +153,11 @@ def _thin_bins(fitter: MarginFitter, bin_events: Array, quantity: int) -> Iterat
         more = f"\n  and {len(thin) - MOST_BINS_NAMED} more; fewer marginal.direction_bins would fill them" * (
             len(thin) > MOST_BINS_NAMED
         )
-        yield (
+        yield note(
+            "thin_bins",
             f"{fitter.record.labels.quantities[quantity]} has thin bins, of under {FEWEST_BIN_EVENTS} "
             "events, which borrow their "
-            f"threshold and body from the pooled data:{''.join(described)}{more}"
+            f"threshold and body from the pooled data:{''.join(described)}{more}",
         )
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 from msce_cli.artefacts.datasets import quantity_names
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import listing
+from msce_cli.base.findings import Finding, note
 from msce_cli.base.labels import Labels
 from msce_cli.base.text import counted
 from msce_cli.config.products import FORMATS
@@ -46,13 +47,16 @@ class DropAccount:
             lines.append(KEEP_THEM)
         return lines + [f"{name}: {text}" for name in self._drops.readers if (text := self._rejections(name))]
 
-    def empty_series(self, labels: Labels, values: Array) -> Iterator[str]:
+    def empty_series(self, labels: Labels, values: Array) -> Iterator[Finding]:
         for name, empty in zip(labels.quantities, np.asarray(np.isnan(values).all(axis=0)), strict=True):
             far = empty & (self._drops.readers[name].findings[name].nearest_km > self._sites_of(name).limit_km)
             if far.any():
-                yield f"{self._too_far(name, np.flatnonzero(far))} Until then it takes no part there."
+                yield note(
+                    "empty_series", f"{self._too_far(name, np.flatnonzero(far))} Until then it takes no part there."
+                )
             if (empty & ~far).any():
-                yield f"{name} has no valid value in any event at {self._places(name, np.flatnonzero(empty & ~far))}."
+                places = self._places(name, np.flatnonzero(empty & ~far))
+                yield note("empty_series", f"{name} has no valid value in any event at {places}.")
 
     def record(self) -> list[dict[str, object]]:
         return [
@@ -143,46 +147,45 @@ class DropAccount:
         return f"{name} has {self._cause(Gap.TOO_FAR)} of {listing(shown, 4)}. {remedy}"
 
 
-def suspicions(names: list[str], values: Array, directions: Array) -> list[str]:
+def suspicions(names: list[str], values: Array, directions: Array) -> Iterator[Finding]:
     """Signs of a wrong convention or an undeclared fill, in (event, quantity, location) arrays."""
-    warnings = []
     for first, second in combinations(range(len(names)), 2):
         some = directions[:: 1 + len(directions) // 20_000, :, :: 1 + directions.shape[2] // 100]
         turns = np.exp(1j * np.radians(some[:, first] - some[:, second]))
         difference = np.nansum(turns) / max(np.isfinite(turns).sum(), 1)
         apart = abs(np.degrees(np.angle(difference)))
         if abs(difference) > 0.3 and apart > 180 - OPPOSED_WITHIN:
-            warnings.append(
-                f"the directions of {names[first]} and {names[second]} are about 180° apart ({apart:.0f}° on "
+            text = (
+                f"The directions of {names[first]} and {names[second]} are about 180° apart ({apart:.0f}° on "
                 "average), which suggests that one has the wrong convention (from or to)."
             )
+            yield Finding("opposed_directions", "imperfect", "unknown", text, "Check each one's `convention`.")
     for index, name in enumerate(names):
         sizes = np.nan_to_num(np.abs(values[:, index]))
         largest = sizes.max()
         nines = round(largest, 3) >= 99 and set(f"{largest:g}") <= set("9.")
         if nines and largest > 2 * sizes[sizes < largest].max(initial=0):
             fill = values[:, index].flat[sizes.argmax()]
-            warnings.append(
-                f"{name} holds {fill:g}, far from its other values. If that means missing, list it under "
-                f"the quantity's `missing`."
-            )
+            remedy = "If that means missing, list it under the quantity's `missing`."
+            yield Finding("fill_value", "poor", "high", f"{name} holds {fill:g}, far from its other values.", remedy)
     if len(values) > 10 and (values[1:] == values[:-1]).all(axis=(1, 2)).mean() > 0.3:
-        warnings.append("many events repeat the one before. register.step_hours may be shorter than the sources' step.")
-    return warnings
+        remedy = "register.step_hours may be shorter than the sources' step."
+        yield note("repeated_events", "Here many events repeat the one before.", remedy)
 
 
-def reading_warnings(readers: list[SourceReader], skipped: dict[str, str]) -> Iterator[str]:
+def reading_warnings(readers: list[SourceReader], skipped: dict[str, str]) -> Iterator[Finding]:
     for reader in readers:
-        yield from reader.warnings
+        yield from (note("reading", text) for text in reader.warnings)
     if skipped:
-        yield f"skipped {counted(len(skipped), 'unreadable file')}:" + "".join(f"\n  {why}" for why in skipped.values())
+        text = f"The reading skipped {counted(len(skipped), 'unreadable file')}:"
+        text += "".join(f"\n  {why}" for why in skipped.values())
+        yield Finding("skipped_files", "imperfect", "unknown", text, "Replace them, in case they hold large storms.")
 
 
-def unused_exclusions(numbers: list[int]) -> Iterator[str]:
+def unused_exclusions(numbers: list[int]) -> Iterator[Finding]:
     if numbers:
-        yield (
-            f"register.exclude: no value of any event fits entry {listing(numbers)} (counted from 0). Times are in UTC."
-        )
+        text = f"register.exclude: no value of any event fits entry {listing(numbers)} (counted from 0)."
+        yield note("unused_exclusion", text, "Times are in UTC.")
 
 
 def summary(registered: xr.Dataset, events: Events, account: DropAccount) -> Iterator[str]:

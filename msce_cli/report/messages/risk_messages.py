@@ -6,14 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from msce_cli.answers.risk import FEWEST_DRAWS, Plan
 from msce_cli.answers.site_rates import SiteRates
 from msce_cli.base.arrays import Array
+from msce_cli.base.findings import Finding, note
 from msce_cli.base.labels import Labels
 from msce_cli.base.text import counted
 from msce_cli.dependence.study import LaplaceRecord
 from msce_cli.margins.record import Record
-from msce_cli.report.messages import level_caveats
+from msce_cli.report.messages import record_findings
 
 # A limit that the record exceeds less often than this lies beyond the data.
 FEWEST_OBSERVED = 5
@@ -38,17 +38,13 @@ def refusal(record: LaplaceRecord, limits: Array) -> str | None:
     )
 
 
-def warnings(record: Record, rates: SiteRates, left_out: Array, plan: Plan) -> Iterator[str]:
+def warnings(record: Record, rates: SiteRates, left_out: Array) -> Iterator[Finding]:
     if left_out.any():
-        yield f"no rate includes these series, which are too short for margins: {record.labels.marked(left_out)}."
+        text = f"No rate includes what is too short for margins: {record.labels.briefly(left_out)}."
+        yield Finding("loss_incomplete", "imperfect", "low", text, "Add data there, or give those sites no limit.")
     if (never := rates.rate[..., 0] < 1e-9).any():
-        yield (
-            f"the limit lies past the end of most fitted tails of {record.labels.marked(never)}, which gives a "
-            "rate of 0. "
-            "That is no proof of safety: use the upper ends of the intervals."
-        )
-    if plan.draws < FEWEST_DRAWS:
-        yield f"fit.resamples is under {FEWEST_DRAWS}, too few for 95% intervals, which will be too narrow."
+        text = f"The limit lies past the end of the fitted tails of {record.labels.briefly(never)}: its rate is 0."
+        yield note("beyond_the_tail", f"{text} That is no proof of safety.")
 
 
 def headline(risk: xr.Dataset) -> str:
@@ -65,9 +61,9 @@ def beyond_data(record: Record, limits: Array) -> bool:
     return bool(np.quantile((record.values > limits).sum(axis=0)[np.isfinite(limits)], 0.25) < FEWEST_OBSERVED)
 
 
-def caveats(record: Record, observed_years: Array, risk: xr.Dataset) -> Iterator[str]:
+def caveats(record: Record, risk: xr.Dataset) -> Iterator[str]:
     limited = np.isfinite(risk["limit"].values)
-    yield level_caveats.meaning_of_together(record)
+    yield record_findings.meaning_of_together(record)
     if risk.attrs["beyond_data"] and risk.sizes["count"] > 1:
         yield (
             "The limits lie beyond the data, where the estimate can understate widespread storms. The persistent rate "
@@ -75,5 +71,3 @@ def caveats(record: Record, observed_years: Array, risk: xr.Dataset) -> Iterator
         )
     if (missing := np.isnan(record.values[:, limited]).mean()) > 0:
         yield f"The observed rates are lower bounds, since {missing:.0%} of the record's values are missing."
-    for text in level_caveats.caveats(record, observed_years, limited):
-        yield text.replace("return levels", "return levels and rates")

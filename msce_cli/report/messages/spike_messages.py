@@ -6,6 +6,7 @@ import numpy as np
 import yaml
 
 from msce_cli.base.arrays import Array
+from msce_cli.base.findings import Finding
 from msce_cli.base.labels import Labels
 from msce_cli.base.text import readable_units
 from msce_cli.margins.spikes import spikes
@@ -13,7 +14,9 @@ from msce_cli.margins.spikes import spikes
 MOST_SHOWN = 8
 
 
-def warnings(labels: Labels, values: Array, seconds: Array | None, units: list[str], sampling: str) -> Iterator[str]:
+def warnings(
+    labels: Labels, values: Array, seconds: Array | None, units: list[str], sampling: str
+) -> Iterator[Finding]:
     """`values` is (event, quantity, location). A file written by hand has no `sampling`, nor a config to mend it."""
     from_sources = sampling != "None"
     found = [
@@ -42,5 +45,8 @@ def warnings(labels: Labels, values: Array, seconds: Array | None, units: list[s
     if len(found) > MOST_SHOWN:
         lines.append(f"\n  and {len(found) - MOST_SHOWN} more")
     if found:
-        remedy = "list it under register.exclude, as shown" if from_sources else "set it to NaN in registered.nc"
-        yield f"an isolated spike can multiply the return levels. If one of these is a fault, {remedy}:{''.join(lines)}"
+        remedy = "list it under register.exclude" if from_sources else "set it to NaN in registered.nc"
+        text = f"An isolated spike can multiply the return levels, and there {'are' if len(found) > 1 else 'is'} "
+        yield Finding(
+            "spike", "imperfect", "high", f"{text}{len(found)}.{''.join(lines)}", f"If it is a fault, {remedy}."
+        )

@@ -1,31 +1,34 @@
-"""What `validate` says. The findings themselves are the verdict's."""
+"""What `validate` says. Its checks word their own findings."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import xarray as xr
 
-from msce_cli.checks import verdict
+from msce_cli.base.findings import Finding, note
+from msce_cli.checks.fit_checks import Check
+from msce_cli.report.validation_tables import decay_lines
 
 
-def level_warnings(probability: float, threshold: float) -> Iterator[str]:
+def level_warnings(probability: float, threshold: float) -> Iterator[Finding]:
     if probability < threshold:
-        yield (
+        text = (
             f"validate.probability {probability:g} is below the fitting threshold {threshold:g}, "
-            "where the model does not hold. Raise it."
+            "where the model does not hold."
         )
+        yield Finding("below_threshold", "imperfect", "unknown", text, "Raise it.")
 
 
-def left_out(file_name: str, present: bool) -> str:
+def left_out(file_name: str, present: bool) -> Finding:
     why = "is not what laplace.nc was made from" if present else "is not there"
-    return f"{file_name} {why}, so the checks and figures that need it are left out."
+    return note("checks_left_out", f"{file_name} {why}, so the checks and figures that need it are left out.")
 
 
-def summary(validation: xr.Dataset, findings: list[verdict.Finding], page: Path, figures: int) -> Iterator[str]:
-    yield validation.attrs["verdict"]
-    for each in findings:
-        if each.grade != "good" or each.topic in ("Held-out data", "Residuals"):
-            yield f"{each.topic}: {each.text} {each.remedy}".strip()
-    for name, words in verdict.decay_lines(validation):
+def summary(validation: xr.Dataset, checks: list[Check], figures: int) -> Iterator[str]:
+    passed = [each for each in checks if each.grade == "good"]
+    yield f"the fit passes {len(passed)} of {len(checks)} checks"
+    for each in passed:
+        if each.topic in ("Held-out data", "Chains", "Residuals"):
+            yield f"{each.topic}: {each.text}"
+    for name, words in decay_lines(validation):
         yield f"decay distance of {name}: {words}"
-    yield f"wrote {page}, with {figures} figures"
+    yield f"drew {figures} figures"

@@ -94,6 +94,12 @@ class Binding:
         guessed = look_up(missing_codes.USUAL_KINDS, self.lead.name) and (self.units or not contents.declares_fills)
         self._magnitude = bool(self.kind or guessed)
 
+    @property
+    def is_step_maximum(self) -> bool:
+        if (given := self.field.quantity.step_maximum) is not None:
+            return given
+        return bool(re.search(r"(?i)\btime\w*: *max", str(self.lead.attrs.get("cell_methods", ""))))
+
     def layers(self, dims: tuple[str, ...]) -> dict[str, Layered]:
         """What `clean` needs to be read: each role, and each flag."""
         layers = {role: Layered(each, dims, self.contents, self.field.source) for role, each in self.variables.items()}

@@ -43,6 +43,16 @@ class Drops:
         by_month = whole * kept_share
         return by_month * share * whole.sum() / max(by_month.sum(), 1e-300)
 
+    def steps(self, names: list[str], sampling: str) -> dict[str, Array]:
+        """`step_hours` and `step_maximum` (quantity,). Taking only some steps loses what they are the maxima of."""
+        if self.candidates.step is None:
+            return {}
+        notes = [self.readers[name].findings[name] for name in names]
+        own = np.array([each.step or self.candidates.step for each in notes])
+        taken = np.maximum(own, self.candidates.step) if sampling == "regular" else own
+        maximum = np.array([each.step_maxima == {True} for each in notes]) & (taken == own)
+        return {"step_hours": taken / 3600, "step_maximum": maximum.astype(np.int8)}
+
     def _covered_by_passes(self) -> Array:
         """The time that all quantities cover, less long stretches in which every event was dropped."""
         spans = [self.readers[name].findings[name].spans for name in self.candidates.matches]

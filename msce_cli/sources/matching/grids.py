@@ -15,7 +15,7 @@ from msce_cli.sources.matching.bindings import Binding, Field, speed_and_directi
 from msce_cli.sources.matching.cells import Cells, Neighbours
 from msce_cli.sources.matching.locations import Locations
 from msce_cli.sources.matching.matches import Gap, Matches, check_size
-from msce_cli.sources.matching.source_reader import Findings, SourceReader
+from msce_cli.sources.matching.source_reader import QuantityNotes, SourceReader
 
 # Repeated times whose values differ by less than this share are the same data, packed differently.
 SAME_VALUE = 0.01
@@ -134,7 +134,7 @@ def _read(
     only: str | None,
     contents: Contents,
     bindings: list[Binding],
-    findings: dict[str, Findings],
+    findings: dict[str, QuantityNotes],
 ) -> list[Offer]:
     offers = []
     for binding in bindings:

@@ -18,7 +18,7 @@ from msce_cli.sources.matching.cells import Cells
 from msce_cli.sources.matching.exclusions import Exclusions
 from msce_cli.sources.matching.locations import Locations, first_of_each
 from msce_cli.sources.matching.matches import Gap, Matches, check_size, nearest_index
-from msce_cli.sources.matching.source_reader import Findings, SourceReader
+from msce_cli.sources.matching.source_reader import QuantityNotes, SourceReader
 
 
 class Candidates(NamedTuple):
@@ -28,6 +28,7 @@ class Candidates(NamedTuple):
     matches: dict[str, Matches]
     # The time that all of them stand for. None for passes, whose gaps are their nature.
     spans: Array | None
+    step: int | None  # of the times that they were taken from
 
 
 def sample(
@@ -45,7 +46,7 @@ def sample(
     gap, offset = 60 * settings.pass_gap_minutes, 60 * settings.max_offset_minutes
     leader = _pass_source(readers) if settings.sampling != "regular" else None
     matches: dict[str, Matches] = {}
-    spans = None
+    spans = step = None
     if leader is not None and leader.is_swath:
         times, matches = swaths.passes(leader, sites[leader.name], gap)
         for reader in readers:
@@ -55,9 +56,10 @@ def sample(
         times = _own_times(leader, sites[leader.name], leader.fields[0].name)
     elif settings.sampling == "regular":
         times = _regular_times(readers, sites, settings.step_hours, settings.keeps_incomplete)
-        spans = np.array([[times[0], times[-1] + round(3600 * settings.step_hours)]])
+        step = round(3600 * settings.step_hours)
+        spans = np.array([[times[0], times[-1] + step]])
     elif settings.sampling == "peaks":
-        times, spans = _series_peaks(settings, readers, sites, labels, exclusions)
+        times, spans, step = _series_peaks(settings, readers, sites, labels, exclusions)
     else:
         raise MsceError(
             "register.sampling is passes, which needs a swath or msce-mat source, and no quantity uses one. "
@@ -72,7 +74,7 @@ def sample(
                 matches |= grids.at_times(reader, sites[reader.name], times, offset)
     for name, own in matches.items():
         exclusions.apply(name, times, own, np.arange(len(labels.sites)))
-    return Candidates(times, matches, spans)
+    return Candidates(times, matches, spans, step)
 
 
 def _with_passes(
@@ -114,8 +116,8 @@ def _series_peaks(
     sites: Mapping[str, Locations],
     labels: Labels,
     exclusions: Exclusions,
-) -> tuple[Array, Array]:
-    """Their times, and the spans in which the series was observed. Only that series is ever held whole."""
+) -> tuple[Array, Array, int]:
+    """Their times, the spans in which the series was observed, and its step. Only that series is ever held whole."""
     name, location = peak_series(settings, labels)
     reader = next(reader for reader in readers if name in [each.name for each in reader.fields])
     site = sites[reader.name].only(location)
@@ -135,8 +137,9 @@ def _series_peaks(
     times, values = times[valid], series.value[valid, 0]
     separation = 3600 * settings.peaks.separation_hours
     # A record's own step is no gap, however short the separation.
-    longest_gap = max(separation, 1.5 * np.median(np.diff(times))) if len(times) > 1 else separation
-    return times[clusters.peaks(times, values, separation)], time_spans.spans_of(times, longest_gap)
+    step = int(np.median(np.diff(times))) if len(times) > 1 else 0
+    longest_gap = max(separation, 1.5 * step)
+    return times[clusters.peaks(times, values, separation)], time_spans.spans_of(times, longest_gap), step
 
 
 def _own_times(reader: SourceReader, sites: Locations, quantity: str) -> Array:
@@ -158,7 +161,7 @@ def _known(times: Array) -> Array:
 
 
 def _read_period(
-    sites: Locations | None, contents: Contents, bindings: list[Binding], findings: dict[str, Findings]
+    sites: Locations | None, contents: Contents, bindings: list[Binding], findings: dict[str, QuantityNotes]
 ) -> list[tuple[str, Array, int]]:
     """Notes the period. Given `sites`, also each quantity's first time, and the locations that it reaches."""
     starts = []

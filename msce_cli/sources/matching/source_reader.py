@@ -22,10 +22,11 @@ from msce_cli.sources.matching.bindings import Binding, Field
 
 Found = TypeVar("Found")
 MOST_FILES_PER_TASK = 32
+STEPS_JUDGED = 10_000
 
 
 @dataclass
-class Findings:
+class QuantityNotes:
     """About one quantity."""
 
     roles: set[str] = field(default_factory=set)
@@ -34,27 +35,40 @@ class Findings:
     spans: Array = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
     nearest_km: Any = np.inf  # per location
     files_by_roles: dict[frozenset[str], list[str]] = field(default_factory=dict)
+    seconds_by_step: Counter[int] = field(default_factory=Counter)  # the time covered by files of each usual step
+    step_maxima: set[bool] = field(default_factory=set)  # whether its files call each value its step's largest
 
     def add_times(self, times: Array) -> None:
-        self.add(Findings(spans=time_spans.spans_of(times)))
+        steps = np.abs(np.diff(times.ravel()[:STEPS_JUDGED]))
+        steps = steps[steps > 0]
+        covered = {int(np.median(steps)): int(np.ptp(times))} if len(steps) else {}
+        self.add(QuantityNotes(spans=time_spans.spans_of(times), seconds_by_step=Counter(covered)))
 
-    def add(self, other: "Findings") -> None:
+    @property
+    def step(self) -> int | None:
+        """The longest that covers a tenth of the time."""
+        covered = self.seconds_by_step
+        return max((step for step in covered if covered[step] >= covered.total() / 10), default=None)
+
+    def add(self, other: "QuantityNotes") -> None:
         self.roles |= other.roles
         for roles, labels in other.files_by_roles.items():
             self.files_by_roles.setdefault(roles, []).extend(labels)
         self.units = other.units | self.units
         self.rejected += other.rejected
+        self.seconds_by_step += other.seconds_by_step
+        self.step_maxima |= other.step_maxima
         self.spans = time_spans.merged(np.concatenate([self.spans, other.spans]))
         self.nearest_km = np.minimum(self.nearest_km, other.nearest_km)
 
 
 # Reads what it needs from one file's contents, for the quantities that are in it.
-ContentsReader = Callable[[Contents, list[Binding], dict[str, Findings]], list[Found]]
+ContentsReader = Callable[[Contents, list[Binding], dict[str, QuantityNotes]], list[Found]]
 
 
 class FileResult(NamedTuple, Generic[Found]):
     found: list[Found]
-    findings: dict[str, Findings]
+    findings: dict[str, QuantityNotes]
     warnings: Counter[str]
     variables: list[str]
     skipped: tuple[str, str] | None = None  # the path, and why
@@ -65,7 +79,7 @@ class SourceReader:
         self.name, self.source, self.fields = name, source, fields
         self.is_swath = FORMATS[source.format].geometry == "swath"
         self.files = list_files(name, source, folder)
-        self.findings: dict[str, Findings] = {}
+        self.findings: dict[str, QuantityNotes] = {}
         self.warnings: Counter[str] = Counter()
         self.skipped: dict[str, str] = {}
 
@@ -88,7 +102,7 @@ class SourceReader:
     ) -> Iterator[tuple[SourceFile, list[Found]]]:
         """Files go in the order of their paths, so that the way they were listed cannot matter."""
         files = self.files if as_listed else sorted(self.files, key=lambda file: (file.path, file.position or ()))
-        self.findings = {each.name: Findings() for each in self.fields}
+        self.findings = {each.name: QuantityNotes() for each in self.fields}
         self.warnings = Counter()
         variables: dict[str, None] = {}
         with console.progress(f"register {self.name}", len(files)) as advance:
@@ -176,7 +190,7 @@ def _read_files(
 def _read_file(
     source: Source, fields: list[Field], read_contents: ContentsReader[Found], file: SourceFile
 ) -> FileResult[Found]:
-    result: FileResult[Found] = FileResult([], defaultdict(Findings), Counter(), [])
+    result: FileResult[Found] = FileResult([], defaultdict(QuantityNotes), Counter(), [])
     with closing(open_contents(file, source)) as opened:
         for contents in opened:
             contents.given_name = file.name
@@ -187,6 +201,7 @@ def _read_file(
                 findings.files_by_roles.setdefault(frozenset(binding.variables), [contents.label])
                 if set(binding.variables) != {"direction"}:
                     findings.units.setdefault((binding.units, binding.stated_units), contents.label)
+                    findings.step_maxima.add(binding.is_step_maximum)
             if bindings:
                 result.found.extend(read_contents(contents, bindings, result.findings))
             result.warnings.update(contents.warnings.keys())

@@ -14,7 +14,7 @@ from msce_cli.sources.formats.layers import read_along
 from msce_cli.sources.matching.bindings import Binding, speed_and_direction
 from msce_cli.sources.matching.locations import Locations, first_of_each
 from msce_cli.sources.matching.matches import Gap, Matches, nearest_index
-from msce_cli.sources.matching.source_reader import Findings, SourceReader
+from msce_cli.sources.matching.source_reader import QuantityNotes, SourceReader
 
 OBSERVATION = np.dtype([("location", "i4"), ("time", "i8"), ("km", "f8"), ("value", "f8"), ("direction", "f8")])
 
@@ -107,7 +107,7 @@ def _read(
     offset: float,
     contents: Contents,
     bindings: list[Binding],
-    findings: dict[str, Findings],
+    findings: dict[str, QuantityNotes],
 ) -> list[Nearby]:
     """Only what can still matter leaves the file: each pass's nearest, or what is close to `events` in time."""
     track = _Track(contents, bindings[0], sites)

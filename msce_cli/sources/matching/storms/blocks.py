@@ -16,7 +16,7 @@ from msce_cli.sources.matching.cells import Cells
 from msce_cli.sources.matching.exclusions import Exclusions
 from msce_cli.sources.matching.grids import grid_key, read_steps
 from msce_cli.sources.matching.locations import Locations
-from msce_cli.sources.matching.source_reader import Findings, SourceReader
+from msce_cli.sources.matching.source_reader import QuantityNotes, SourceReader
 from msce_cli.sources.matching.storms.clock import Clock
 
 VALUES_PER_SLAB = 3_000_000
@@ -92,7 +92,7 @@ def _read_slabs(
     clock: Clock,
     contents: Contents,
     bindings: list[Binding],
-    findings: dict[str, Findings],
+    findings: dict[str, QuantityNotes],
 ) -> list[Slab]:
     slabs, ticks = [], clock.ticks
     for binding in bindings:

@@ -14,7 +14,7 @@ from msce_cli.sources.formats.files import SourceFile
 from msce_cli.sources.matching.bindings import Binding
 from msce_cli.sources.matching.cells import Cells
 from msce_cli.sources.matching.locations import Locations
-from msce_cli.sources.matching.source_reader import Findings, SourceReader
+from msce_cli.sources.matching.source_reader import QuantityNotes, SourceReader
 
 SHORTEST_STEP = 3600
 # A step of up to this length is a record's own, and no gap, if it covers this share of the time.
@@ -84,7 +84,7 @@ def _own_step(times: Array) -> int:
 
 
 def _read_times(
-    sites: Locations, contents: Contents, bindings: list[Binding], findings: dict[str, Findings]
+    sites: Locations, contents: Contents, bindings: list[Binding], findings: dict[str, QuantityNotes]
 ) -> list[tuple[tuple[str, int], Array]]:
     """Each quantity's times, under a key that its other files for the same locations share."""
     found = []

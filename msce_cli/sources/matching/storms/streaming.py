@@ -32,13 +32,13 @@ BYTES_PER_VALUE = 80
 
 def sample_storms(
     readers: list[SourceReader], sites: Mapping[str, Locations], labels: Labels, exclusions: Exclusions, hours: float
-) -> tuple[Array, dict[str, Matches], Array]:
-    """The storms' times, each quantity's maxima in them, and the spans in which any series was observed."""
+) -> tuple[Array, dict[str, Matches], Array, int]:
+    """The storms' times, each quantity's maxima in them, the spans in which any was observed, and the step."""
     clock, separation = find_clock(readers, sites), 3600 * hours
     source, ticks = BlockReader(readers, sites, labels, exclusions, clock), clock.ticks
     series = len(labels.quantities) * len(labels.sites)
     if not len(ticks):
-        return ticks, {}, time_spans.spans_of(ticks)
+        return ticks, {}, time_spans.spans_of(ticks), clock.step
     check_size(int(len(ticks) / max(1, USUAL_SPACING * separation / clock.step)), series, BYTES_PER_VALUE)
     jit.compile_kernels()
     if len(ticks) * series <= VALUES_IN_MEMORY:
@@ -57,9 +57,9 @@ def sample_storms(
     del found
     if not parts:
         nothing = {name: Matches.empty(1, len(labels.sites), Gap.INVALID) for name in labels.quantities}
-        return ticks[:1], nothing, time_spans.spans_of(ticks[:0])
+        return ticks[:1], nothing, time_spans.spans_of(ticks[:0]), clock.step
     pieces, spans = Pieces.joined(parts), time_spans.spans_of(observed, max(separation, 1.5 * clock.step))
-    return pieces.times, _matches(pieces, readers, sites, labels), spans + np.array([0, clock.step])
+    return pieces.times, _matches(pieces, readers, sites, labels), spans + np.array([0, clock.step]), clock.step
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,58 @@
+"""validation.nc as tables and CSV files."""
+
+import numpy as np
+import xarray as xr
+
+from msce_cli.artefacts.datasets import quantity_names
+from msce_cli.artefacts.provenance import recorded
+from msce_cli.base.arrays import INTERVAL
+from msce_cli.report.blocks import Block, Paragraph, Section, Table
+from msce_cli.report.tables import as_csv
+
+BEYOND_THE_SPAN = (
+    "Where an interval runs beyond the span, the mean is still falling there, or has levelled off near that tenth, "
+    "so that a small change in it moves the distance far. The figure of the conditional mean shows which."
+)
+
+
+def passed_checks(validation: xr.Dataset) -> list[list[str]]:
+    """Each one's topic and text. The others are findings."""
+    checks = recorded(validation.attrs, "findings", [])
+    return [[each["topic"], each["text"]] for each in checks if each["grade"] == "good"]
+
+
+def decay_lines(validation: xr.Dataset) -> list[list[str]]:
+    """Each quantity's name, and its decay distance in words."""
+    beyond = f"beyond the span of {validation.attrs['span_km']:.0f} km"
+    lines = []
+    for name, (mean, lower, upper) in zip(
+        quantity_names(validation), validation["decay_distance_km"].values, strict=True
+    ):
+        if np.isnan(mean):
+            continue
+        ends = [f"{end:.0f} km" if np.isfinite(end) else "beyond the span" for end in (lower, upper)]
+        interval = f" (95% interval {ends[0]} to {ends[1]})" if np.isfinite(lower) else ""
+        lines.append([name, (f"{mean:.0f} km" if np.isfinite(mean) else beyond) + interval])
+    return lines
+
+
+def decay_section(validation: xr.Dataset) -> Section:
+    attrs = validation.attrs
+    lead = (
+        f"With {attrs.get('condition', 'the condition')} at its {attrs['conditioning_probability']:g} quantile "
+        f"(x = {attrs['x']:.2f}), the conditional mean first falls below a tenth of x at:"
+    )
+    blocks: list[Block] = [Paragraph(lead), Table(["Quantity", "Distance"], decay_lines(validation), file="decay.csv")]
+    if (validation["decay_beyond_share"] > INTERVAL[0]).any():
+        blocks.append(Paragraph(BEYOND_THE_SPAN))
+    return Section("decay", "Decay distance", blocks)
+
+
+def csv_files(validation: xr.Dataset) -> dict[str, bytes]:
+    distances = zip(quantity_names(validation), validation["decay_distance_km"].values, strict=True)
+    return {
+        "checks.csv": as_csv(["check", "result"], passed_checks(validation)),
+        "decay.csv": as_csv(
+            ["quantity", "decay_distance_km", "lower", "upper"], [[name, *each] for name, each in distances]
+        ),
+    }
