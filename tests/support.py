@@ -1,5 +1,6 @@
 """Running commands, and building inputs with a known truth. The truth is made with SciPy, not with msce."""
 
+import json
 import os
 import subprocess
 import sys
@@ -55,6 +56,12 @@ def write_config(folder, **sections):
 
 def load(path, group=None):
     return xr.load_dataset(path, group=group, engine="netcdf4")
+
+
+def findings_in(folder):
+    """Those of verdict.json, by code; of several with one code, the most urgent."""
+    findings = json.loads((folder / "verdict.json").read_text())["findings"]
+    return {each["code"]: each for each in reversed(findings)}
 
 
 def haversine(lon1, lat1, lon2, lat2):

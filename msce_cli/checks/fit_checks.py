@@ -197,7 +197,10 @@ class FitChecks:
         # In a small study, one trend in a few is chance.
         if share <= NOTABLE_SHARE or beyond.sum() < 2:
             return Check("good", "Threshold", text)
-        text += f" They are those of {self._study.labels.briefly(beyond[0] | beyond[1])}."
+        text = (
+            f"The model misses part of how dependence changes with the level, for "
+            f"{self._study.labels.briefly(beyond[0] | beyond[1])}: {text}"
+        )
         settings = self._study.settings
         if settings.method == "joint":
             remedy = "Set fit.method: stagewise, which lets each site have its own alpha and beta."

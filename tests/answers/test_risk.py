@@ -113,7 +113,7 @@ def test_events_that_cluster_are_refused_and_run_goes_on(tmp_path):
     asked = {"limits": {"A": 8}, "above": {"probability": 0.9}, "samples": 500}
     config = write_config(tmp_path, fit={"method": "stagewise", "resamples": 5}, simulate=asked, risk=None)
     assert "`sampling: storms`" in msce("risk", config, status=2)
-    assert "Warning: risk gave no answer" in msce("run", config, *NO_FIGURES)
+    assert "risk gave no answer" in msce("run", config, *NO_FIGURES)
     assert (tmp_path / "simulated.nc").exists() and not (tmp_path / "risk.nc").exists()
 
 

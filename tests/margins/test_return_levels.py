@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import return_levels
-from support import NO_FIGURES, daily, load, msce, sets, write_config, write_events
+from support import NO_FIGURES, daily, findings_in, load, msce, sets, write_config, write_events
 
 ERA5_TABLE = "era5/ERA5_lon109.94_lat15.51_20000101_20101231.csv"
 ONE_BIN = {"direction_bins": 1, "season_bins": 1}
@@ -55,9 +55,10 @@ def test_steps_give_the_levels_of_the_peaks_on_era5(reference, tmp_path):
         msce("register", config)
         msce("marginal", config)
         marginal = load(tmp_path / "marginal.nc")
-        levels[hours], comments[hours] = marginal.return_level.sel(period=10, probability=0.5).item(), marginal.comment
+        levels[hours] = marginal.return_level.sel(period=10, probability=0.5).item()
+        comments[hours] = findings_in(tmp_path)
     assert list(levels.values()) == pytest.approx([levels[None]] * 4, rel=0.1)
-    assert ["below the true" in text for text in comments.values()] == [False, False, False, True]
+    assert ["peaks_missed" in codes for codes in comments.values()] == [False, False, False, True]
 
 
 def test_repeating_each_storm_changes_neither_the_level_nor_the_bootstraps_spread(tmp_path):
@@ -92,11 +93,10 @@ def test_years_of_a_record_seen_half_the_time(tmp_path):
 def test_a_summer_buoy_is_named_wherever_a_yearly_figure_is_shown(tmp_path):
     times, value = spaced(1200, 73), np.random.default_rng(4).gamma(3, size=(1200, 2))
     value[~np.isin(times.astype("datetime64[M]").astype(int) % 12 + 1, range(5, 11)), 1] = np.nan
-    printed, marginal = fitted(tmp_path, value, times)
-    words = "January, February, March, April, November, December for A at location 1"
-    assert words in printed and words in marginal.comment and "location 0" not in marginal.comment
+    words = "(Jan, Feb, Mar, Apr, Nov, Dec) were never seen, for A at location 1."
+    assert words in fitted(tmp_path, value, times)[0] and words in (tmp_path / "report.html").read_text()
+    assert words not in fitted(tmp_path, value, times, return_periods=[])[0]
     msce("run", tmp_path / "config.yaml", *NO_FIGURES)
-    assert words in (tmp_path / "report.html").read_text()
     for limit, shown in (("9", False), ("{return_period_years: 10}", True)):
         assert (words in msce("simulate", tmp_path / "config.yaml", *sets(f"simulate.limits.A={limit}"))) == shown
 
@@ -110,8 +110,9 @@ def test_a_summer_buoy_is_named_wherever_a_yearly_figure_is_shown(tmp_path):
     ],
 )
 def test_a_caveat_stands_only_where_it_applies(tmp_path, attrs, sites, words):
-    comment = fitted(tmp_path, np.random.default_rng(5).gamma(3, size=(400, sites)), spaced(400, 100), attrs)[1].comment
-    assert words in comment if words else not comment
+    fitted(tmp_path, np.random.default_rng(5).gamma(3, size=(400, sites)), spaced(400, 100), attrs)
+    found = findings_in(tmp_path)
+    assert words in found["peaks_missed"]["text"] if words else "peaks_missed" not in found
 
 
 def test_three_hourly_events_are_judged_by_exceedances_per_storm(tmp_path):
@@ -119,5 +120,5 @@ def test_three_hourly_events_are_judged_by_exceedances_per_storm(tmp_path):
     smooth = np.lib.stride_tricks.sliding_window_view(noise, 21, axis=0).mean(axis=-1)
     fitted(tmp_path, np.exp(smooth), spaced(6000, 3))
     printed = msce("run", tmp_path / "config.yaml", *NO_FIGURES, *sets("fit.method=stagewise"))
-    assert "Storms: " in printed and "exceedances per storm" in printed
+    assert "[clustered: " in printed and "exceedances per storm" in printed
     assert load(tmp_path / "validation.nc").exceedances_per_storm > 10

@@ -16,7 +16,7 @@ from msce_cli.base.arrangement import arrangement
 from msce_cli.report.figures.chart import Chart
 
 NAMES = ["<b>A</b>", "=1+1", r"$\frac$", "../x", "Troll", "Åsgard", "_G", "H"]
-ORDER = ["summary", "answer", "risk", "levels", "verdict", "decay", "figures", "diagnostics", "provenance"]
+ORDER = ["summary", "answer", "risk", "levels", "verdict", "record", "decay", "figures", "diagnostics", "provenance"]
 
 
 def sections(folder):
@@ -48,7 +48,7 @@ def test_it_opens_with_the_answer_and_names_stay_text(named):
     assert f"With Hs at {html.escape(NAMES[0])} above" in page.partition("<nav>")[0]
     median, chance = simulated.value_quantile[0, 4, 2].item(), simulated.exceedance_probability[0, 4].item()
     assert re.search(rf"<td>Troll</td><td>{median:#.3g} m</td>.*?<td>9.00 m</td><td>{chance:.1%} \(", page)
-    assert page.count("<img") == len(list(named.glob("figures/*.png"))) == 24
+    assert page.count("<img") == len(list(named.glob("figures/*"))) == 26
     with (named / "simulated.csv").open(encoding="utf-8") as file:
         assert [row["name"] for row in csv.DictReader(file)] == [NAMES[0], "'=1+1", *NAMES[2:]]
 
@@ -84,7 +84,7 @@ def test_arrangements_are_told_apart():
 def test_report_writes_the_same_page_again(copy):
     before = (copy / "report.html").read_bytes()
     (copy / "report.html").unlink()
-    assert "Warning" not in msce("report", copy / "config.yaml") and (copy / "report.html").read_bytes() == before
+    assert "stale" not in msce("report", copy / "config.yaml") and (copy / "report.html").read_bytes() == before
 
 
 def test_what_is_out_of_date_is_left_out_and_named(copy):
@@ -94,14 +94,13 @@ def test_what_is_out_of_date_is_left_out_and_named(copy):
     msce("fit", config, *sets("fit.resamples=41"))
     printed = msce("report", config)
     assert "validation.nc is left out, since posterior.nc" in printed and "The config's fit now differs" in printed
-    assert sections(copy) == ["summary", "risk", "levels", "verdict", "provenance"]
-    assert "have not been checked" in (copy / "report.html").read_text()
+    assert sections(copy) == ["summary", "risk", "levels", "verdict", "record", "provenance"]
     msce("run", config, *NO_FIGURES)
     assert {"answer", "risk", "decay"} < set(sections(copy))
     edited = load(copy / "registered.nc")
     edited["value"][0] += 1
     edited.to_netcdf(copy / "registered.nc")
-    assert "nothing up to date" in msce("report", config, status=2)
+    assert "nothing up to date" in msce("report", config, status=2) and "risk" not in sections(copy)
 
 
 def test_a_study_of_format_1_can_be_reported(tmp_path):

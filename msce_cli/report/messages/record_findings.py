@@ -74,28 +74,33 @@ def two_populations(labels: Labels, halvings: Array, still_surprising: Array) ->
 
 
 def changes(record: Record, found: list[Change]) -> Iterator[Finding]:
+    """One finding for all the changes of one kind and direction."""
+    alike: dict[tuple[str, bool], list[Change]] = {}
     for change in found:
+        alike.setdefault((change.kind, change.size > 0), []).append(change)
+    for (kind, rises), own in alike.items():
+        assert record.seconds is not None
+        change = own[0]
         size = f"{figure_text(abs(change.size))} {readable_units(record.units[change.leading[0]])}".strip()
         if np.isfinite(change.relative):
             size += f" ({figure_text(100 * abs(change.relative))}%)"
-        series, rises = record.labels.series(*change.leading), change.size > 0
-        others = change.series.sum() - 1
-        likewise = f", and likewise at {others} more site{'s' * int(others > 1)}" if others else ""
-        assert record.seconds is not None
         first, last, when = np.array([record.seconds.min(), record.seconds.max(), change.seconds], "datetime64[s]")
-        whole_change = abs(change.relative)
-        if change.kind == "step":
-            text = (
-                f"The storm peaks of {series} jump {'up' if rises else 'down'} by {size} about {when.astype('M8[M]')}"
-            )
+        text = f"The storm peaks of {record.labels.series(*change.leading)}"
+        whole_change = max(abs(np.nan_to_num(each.relative)) for each in own)
+        if kind == "step":
+            text += f" jump {'up' if rises else 'down'} by {size} in about {when.astype('datetime64[M]')}."
             remedy = "Look for a change of datum or instrument. Correct it, or leave a part out by register.exclude."
         else:
-            span = f"from {first.astype('M8[Y]')} to {last.astype('M8[Y]')}"
-            text = f"The storm peaks of {series} {'rise' if rises else 'fall'} by {size} a year {span}"
+            span = f"from {first.astype('datetime64[Y]')} to {last.astype('datetime64[Y]')}"
+            text += f" {'rise' if rises else 'fall'} by {size} a year {span}."
             remedy = "The levels are those of the record's middle. Allow for the drift, or remove it from the source."
             whole_change *= np.ptp(record.seconds) / time_spans.YEAR
+        others = np.sum([each.series for each in own], axis=0) > 0
+        others[change.leading] = False
+        if others.any():
+            text += f" So do those of {record.labels.briefly(others)}."
         grade: Grade = "poor" if whole_change > POOR_CHANGE else "imperfect"
-        yield Finding(change.kind, grade, "low" if rises else "high", f"{text}{likewise}.", remedy)
+        yield Finding(kind, grade, "low" if rises else "high", text, remedy)
 
 
 def seasons_missed(labels: Labels, observed_years: Array, shown: Array) -> Iterator[Finding]:
@@ -104,8 +109,8 @@ def seasons_missed(labels: Labels, observed_years: Array, shown: Array) -> Itera
     scarce = shown[..., None] & (times < times.max(axis=-1, keepdims=True) / 2) & ~unseen.any(axis=-1, keepdims=True)
     if unseen.any():
         text = (
-            f"{_months(unseen)} were never seen, for {labels.briefly(unseen.sum(axis=-1) > 0)}. They are taken to be like "
-            "the other months, which is too low if they are the rough ones."
+            f"{_months(unseen)} were never seen, for {labels.briefly(unseen.sum(axis=-1) > 0)}. They are taken to be "
+            "like the other months, which is too low if they are the rough ones."
         )
         yield Finding("seasons_missed", "poor", "low", text, "Add data for those months.")
     if scarce.any():
