@@ -1,0 +1,142 @@
+"""Formulas from a config, such as `drag * Wind**2 + Hs**2`. They are parsed, never run as Python."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from msce_cli.base.arrays import Array
+from msce_cli.base.formula_parser import DEEPEST_NESTING, LONGEST_FORMULA, Parser, Step
+
+__all__ = ["DEEPEST_NESTING", "LONGEST_FORMULA", "Formula", "parse"]
+
+# Up to this power, repeated multiplication is quicker than `pow` and loses only a few bits.
+LARGEST_QUICK_POWER = 8
+
+ELEMENTWISE: dict[str, np.ufunc] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "negate": np.negative,
+    "min": np.minimum,
+    "max": np.maximum,
+    "abs": np.absolute,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+}
+IN_DEGREES: dict[str, np.ufunc] = {"sin": np.sin, "cos": np.cos}
+COMPARISONS: dict[str, Callable[[Array, Array], Array]] = {
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+}
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A checked formula. `names` are those whose values it uses, `directions` those inside `direction()`."""
+
+    text: str
+    names: frozenset[str]
+    directions: frozenset[str]
+    # In postfix order, so that neither evaluating nor pickling recurses.
+    steps: tuple[Step, ...] = field(repr=False)
+
+    def evaluate(self, values: Mapping[str, Array | float], directions: Mapping[str, Array] | None = None) -> Array:
+        """A new float64 array, in the shape that the values which the formula uses broadcast to."""
+        with np.errstate(all="ignore"):
+            given = {
+                "name": {name: np.asarray(values[name], np.float64) for name in self.names},
+                "direction": {name: np.asarray((directions or {})[name], np.float64) for name in self.directions},
+            }
+            # Each array comes with whether it is an intermediate result, which may be overwritten.
+            stack: list[tuple[Array, bool]] = []
+            for step in self.steps:
+                if step.operation == "number":
+                    stack.append((np.asarray(step.number), False))
+                elif step.operation in given:
+                    stack.append((given[step.operation][step.name], False))
+                else:
+                    taken = stack[-step.operands :]
+                    del stack[-step.operands :]
+                    operands = [array for array, _ in taken]
+                    stack.append((np.asarray(_apply(step, operands, _spare(taken))), True))
+        result, intermediate = stack.pop()
+        return result if intermediate else result.copy()
+
+
+def parse(text: str, key: str, known: Collection[str], directed: Collection[str] = ()) -> Formula:
+    """Read the formula at config `key`, or raise an MsceError that points at the fault.
+
+    `known` are the names that it may use, and `directed` those that it may put inside `direction()`.
+    """
+    steps = Parser(text, key, known, directed, _work_out).read()
+    names = frozenset(step.name for step in steps if step.operation == "name")
+    directions = frozenset(step.name for step in steps if step.operation == "direction")
+    return Formula(text, names, directions, steps)
+
+
+def _work_out(step: Step, numbers: list[float]) -> float:
+    """One step on constants, by the same rules as on arrays."""
+    with np.errstate(all="ignore"):
+        return float(_apply(step, [np.asarray(number) for number in numbers], None))
+
+
+def _spare(operands: list[tuple[Array, bool]]) -> Array | None:
+    """An intermediate result that can hold the next one, which saves allocating a large array."""
+    shape = np.broadcast_shapes(*{array.shape for array, _ in operands})
+    return next((array for array, intermediate in operands if intermediate and array.shape == shape), None)
+
+
+def _apply(step: Step, operands: list[Array], out: Array | None) -> Array:
+    """The result of one step. It may be written to `out`, and is never any other of the operands."""
+    if step.operation in ELEMENTWISE:
+        return ELEMENTWISE[step.operation](*operands, out=out)
+    if step.operation in IN_DEGREES:
+        radians = np.multiply(operands[0], np.pi / 180, out=out)
+        return IN_DEGREES[step.operation](radians, out=np.asarray(radians))
+    if step.operation == "**":
+        return _power(operands[0], operands[1], out)
+    if step.operation == "where":
+        condition, if_true, if_false = operands
+        return _keep_gaps(np.where(condition != 0, if_true, if_false), [condition])
+    holds = COMPARISONS[step.comparisons[0]](operands[0], operands[1])
+    for index, symbol in enumerate(step.comparisons[1:], start=1):
+        holds = holds & COMPARISONS[symbol](operands[index], operands[index + 1])
+    return _keep_gaps(np.asarray(holds, np.float64), operands)
+
+
+def _power(base: Array, exponent: Array, out: Array | None) -> Array:
+    if exponent.ndim == 0:
+        power = float(exponent)
+        if power.is_integer() and 2 <= power <= LARGEST_QUICK_POWER:
+            return _whole_power(base, int(power), out)
+        if power != 0 and not np.isnan(power):
+            return np.power(base, power, out=out)
+    # `pow` gives 1 for NaN**0 and 1**NaN, which would hide a gap.
+    return _keep_gaps(np.asarray(np.power(base, exponent)), [base, exponent])
+
+
+def _whole_power(base: Array, power: int, out: Array | None) -> Array:
+    """By repeated squaring, for a power of 2 or more."""
+    if power == 2:
+        return np.square(base, out=out)
+    if power % 2 == 0:
+        return _whole_power(np.square(base, out=out), power // 2, out)
+    # The base is needed once more, so the even power must not overwrite it.
+    even = np.asarray(_whole_power(base, power - 1, None))
+    return np.multiply(even, base, out=even)
+
+
+def _keep_gaps(result: Array, operands: list[Array]) -> Array:
+    """Put NaN in `result` wherever an operand has it."""
+    for operand in operands:
+        gaps = np.isnan(operand)
+        if gaps.any():
+            np.copyto(result, np.nan, where=gaps)
+    return result
