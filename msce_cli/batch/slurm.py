@@ -79,6 +79,7 @@ def show_status(config: Config, figures: bool) -> None:
 
 def submit(config: Config, figures: bool, dry_run: bool) -> None:
     """The cases that are neither finished nor in the queue."""
+    _config_file(config)
     cases, options = cases_of(config, figures), slurm_commands.user_options(config.settings.slurm)
     with contextlib.nullcontext() if dry_run else storage.lock(config.output, "sweep"):
         jobs = Jobs(config)
@@ -95,11 +96,20 @@ def submit(config: Config, figures: bool, dry_run: bool) -> None:
             _submit(config, figures, missing, jobs, options, dry_run)
 
 
+def _config_file(config: Config) -> Path:
+    if not isinstance(config.path, Path):
+        raise MsceError(
+            "Slurm's jobs cannot see a config that was given as a mapping. "
+            "Write it and its data to files, or run the sweep here with `msce_cli.sweep`."
+        )
+    return config.path
+
+
 def _submit(config: Config, figures: bool, missing: list[Case], jobs: Jobs, options: list[str], dry_run: bool) -> None:
     # Jobs read the settings as they were at submission, whatever becomes of the config meanwhile.
     folder = config.output.absolute() / "slurm" / f"submission-{time.time_ns()}"
     plan: dict[str, Any] = {
-        "config": str(config.path.absolute()),
+        "config": str(_config_file(config).absolute()),
         "output": str(config.output.absolute()),
         "given": config.given,
     }

@@ -1,6 +1,6 @@
-"""From a file and `--set` overrides to checked settings, or to one message."""
+"""From a file or a mapping, and `--set` overrides, to checked settings, or to one message."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,10 +19,20 @@ FLAT_SECTIONS = ("sweep", "slurm")
 
 
 @dataclass(frozen=True)
+class NoFile:
+    """In place of the path of a config that was given as a mapping."""
+
+    parent: Path  # the working directory at that time
+
+    def __str__(self) -> str:
+        return "the config"
+
+
+@dataclass(frozen=True)
 class Config:
     """To callers outside the package, an opaque thing to hand to the stages."""
 
-    path: Path
+    path: Path | NoFile
     given: dict[str, Any]  # as typed, with the overrides in place
     settings: Settings
     output: Path
@@ -33,8 +43,13 @@ class Config:
         return self.path.parent
 
 
-def load(path: Path, out: Path | None = None, overrides: Iterable[str] = ()) -> Config:
-    given = _read(path)
+def load(config: Path | Mapping[Any, Any], out: Path | None = None, overrides: Iterable[str] = ()) -> Config:
+    path: Path | NoFile
+    if isinstance(config, Path):
+        path, given = config, _read(config)
+    else:
+        path = NoFile(Path.cwd())
+        given, out = yaml_text.as_typed(config, str(path)), out and out.absolute()
     for override in overrides:
         key, equals, value = override.partition("=")
         if not equals or not key.strip():
@@ -43,7 +58,7 @@ def load(path: Path, out: Path | None = None, overrides: Iterable[str] = ()) -> 
     return check(path, given, out)
 
 
-def check(path: Path, given: dict[str, Any], out: Path | None) -> Config:
+def check(path: Path | NoFile, given: dict[str, Any], out: Path | None) -> Config:
     try:
         settings = Settings.model_validate(given)
     except ValidationError as error:
@@ -101,7 +116,7 @@ def _explain(problem: Any) -> str:
     elif kind == "too_long":
         cause = f"{context['actual_length'] or 'the'} entries are more than the limit of {context['max_length']}"
     else:
-        wanted = problem["msg"].split(", unable to")[0].replace("Input should be", "it must be")
+        wanted = problem["msg"].split(", unable to")[0].replace("Input should be", "it must be")  # pydantic's words
         if kind in ("model_type", "dict_type"):
             wanted = "it must hold keys and values, as {key: value}"
         elif kind == "less_than_equal" and isinstance(context["le"], int) and context["le"] >= 100:

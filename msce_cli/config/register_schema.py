@@ -1,9 +1,21 @@
 """The keys that `register` reads: the locations, the sources and their quantities, and the sampling."""
 
+import os
+import sys
 from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from msce_cli.base import limits
 from msce_cli.base.errors import suggestion
@@ -84,9 +96,47 @@ class Flags(Section):
         return given if isinstance(given, dict) else {"use": "false" if str(given).lower() == "none" else given}
 
 
+def data_kind(value: Any) -> str | None:
+    """Without importing either library: whoever holds such a thing has done that."""
+    for library, kind in (("xarray", "Dataset"), ("pandas", "DataFrame")):
+        if isinstance(value, getattr(sys.modules.get(library), kind, ())):
+            return kind
+    return None
+
+
+class InMemory:
+    """The caller's own object, which every copy of the config shares."""
+
+    def __init__(self, content: Any) -> None:
+        self.content, self.kind, self.process = content, data_kind(content), os.getpid()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+    def __repr__(self) -> str:
+        return f"<{type(self.content).__name__}>"
+
+
+def _data(given: Any) -> InMemory:
+    if not isinstance(given, InMemory):
+        raise ValueError("only a mapping given to `load_config` in Python can hold data. Name a file with `files`")
+    if not given.kind:
+        found = type(given.content).__name__
+        remedies = {"DataArray": "Use its `to_dataset()`", "Series": "Use its `to_frame()`"}
+        remedy = remedies.get(found, "Convert it, or name a file with `files`")
+        raise ValueError(f"it must be an xarray Dataset or a pandas DataFrame, but its type is {found}. {remedy}")
+    return given
+
+
+# Only its kind is a setting. Its content goes into the source's digest.
+Data = Annotated[Any, PlainValidator(_data), PlainSerializer(lambda data: data and data.kind)]
+
+
 class Source(Section):
     format: str
-    files: Annotated[list[FileEntry], BeforeValidator(_file_entries), Field(min_length=1)]
+    data: Data = None
+    files: Annotated[list[FileEntry], BeforeValidator(_file_entries)] = Field(default=[], validate_default=True)
+    position: Point | None = None  # of data that are one station's
     skip_unreadable: bool = False
     flags: Flags | None = None
     missing: Annotated[list[float], BeforeValidator(as_list)] = Field(default_factory=list)
@@ -104,6 +154,28 @@ class Source(Section):
         if name not in FORMATS:
             raise ValueError(f"there is no format '{name}'. {suggestion(name, FORMATS)}")
         return name
+
+    @field_validator("files")
+    @classmethod
+    def _something_to_read(cls, files: list[FileEntry], info: ValidationInfo) -> list[FileEntry]:
+        if not files and not info.data.get("data"):
+            raise ValueError("this key is needed. Name at least one file, or in Python give `data`")
+        return files
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.files and self.data:
+            raise ValueError("give either files or data, not both")
+        if self.files and self.position:
+            raise ValueError("position goes with data. List a point's file as `files: [{path, lon, lat}]`")
+        if self.data and self.format == "msce-mat":
+            raise ValueError("the format msce-mat is of files only. For data, set it to stations, grid or swath")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _own_keys(self, whole: Any) -> Any:
+        unused = ("files",) if self.data else ("data", "position")
+        return {key: value for key, value in whole(self).items() if key not in unused}
 
 
 class Quantity(Section):

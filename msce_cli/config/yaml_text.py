@@ -1,14 +1,20 @@
 """YAML in which every scalar stays as typed, so that the schema alone decides what is a number.
 
 PyYAML's own guesses turn 045 into 37, 1:30:00 into 5400 and NO into false, and leave 1e-3 a string.
+A mapping from Python is brought to the same form, so that the two cannot differ in meaning.
 """
 
+import os
+from collections.abc import Iterable, Mapping, Set
+from datetime import UTC, date, datetime
+from numbers import Number
 from typing import Any
 
 import yaml
 
 from msce_cli.base import limits
 from msce_cli.base.errors import MsceError
+from msce_cli.config.register_schema import InMemory, data_kind
 
 NULLS = ("", "~", "null", "Null", "NULL")
 
@@ -26,6 +32,11 @@ def parse(text: str, origin: str) -> Any:
     if len(values) > 1:
         raise MsceError(f"{origin} holds several YAML documents. Remove the '---' lines between them.")
     return values[0] if values else None
+
+
+def as_typed(mapping: Mapping[Any, Any], origin: str) -> dict[str, Any]:
+    """A copy, as `parse` would give it. Each source's data is wrapped, and not copied."""
+    return dict(_Typist(origin).build(mapping, ()))
 
 
 def _too_deep(origin: str) -> MsceError:
@@ -100,3 +111,66 @@ class _Builder:
             else:
                 own[key.value] = built
         return merged | own
+
+
+class _Typist:
+    def __init__(self, origin: str) -> None:
+        self.origin, self.count = origin, 0
+
+    def build(self, value: Any, keys: tuple[str, ...]) -> Any:
+        self.count += 1
+        if self.count > limits.CONFIG_VALUES:
+            raise _too_many(self.origin)
+        if len(keys) > limits.CONFIG_DEPTH:
+            raise _too_deep(self.origin)
+        if value is None:
+            return None
+        if len(keys) == 3 and keys[::2] == ("sources", "data"):
+            return InMemory(value)
+        if kind := data_kind(value):
+            raise self._refusal(keys, f"a {kind} cannot stand here. Give it as sources.NAME.data")
+        if isinstance(value, Mapping):
+            return self._mapping(value, keys)
+        if (text := _scalar_text(value)) is not None:
+            return text
+        # An iterator would be used up, and so changed.
+        if isinstance(value, Iterable) and hasattr(value, "__len__") and getattr(value, "ndim", None) != 0:
+            items = sorted(value, key=str) if isinstance(value, Set) and not hasattr(value, "mapping") else value
+            return [self.build(item, (*keys, str(place))) for place, item in enumerate(items)]
+        raise self._refusal(keys, f"its type is {type(value).__name__}. Give text, a number, a date, a list or a dict")
+
+    def _mapping(self, mapping: Mapping[Any, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+        built = {}
+        for key, value in mapping.items():
+            if (text := _scalar_text(key)) is None:
+                raise self._refusal(keys, f"the key {key!r} is neither text nor a number. Make it text")
+            if text in built:
+                raise self._refusal(keys, f"'{text}' is given twice. Keep one, or merge the two")
+            built[text] = self.build(value, (*keys, text))
+        return built
+
+    def _refusal(self, keys: tuple[str, ...], cause: str) -> MsceError:
+        return MsceError(": ".join(filter(None, (self.origin, ".".join(keys), f"{cause}."))))
+
+
+def _scalar_text(value: Any) -> str | None:
+    """None for what is no scalar."""
+    import numpy as np
+
+    if getattr(value, "ndim", None) == 0:
+        value = np.asarray(value)[()]
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if isinstance(value, str | os.PathLike):
+        # Not `str` itself, which would name an enum's member.
+        return str.__str__(os.fsdecode(value))
+    if isinstance(value, np.datetime64):
+        in_seconds = value.astype("datetime64[s]")
+        too_fine = np.datetime_data(value.dtype)[0] in ("ms", "us", "ns") and in_seconds == value
+        return str(in_seconds if too_fine else value)
+    if isinstance(value, datetime) and value.tzinfo:
+        return value.astimezone(UTC).replace(tzinfo=None).isoformat()
+    if isinstance(value, date):
+        return value.isoformat()
+    # NumPy counts a duration as a whole number, of units that the key knows nothing of.
+    return str(value) if isinstance(value, Number) and not isinstance(value, np.timedelta64) else None

@@ -67,6 +67,31 @@ def unpack(raw: Array, attrs: Mapping[str, Any]) -> Array:
     return values
 
 
+def unpack_decoded(values: Array, stored: np.dtype[Any], attrs: Mapping[str, Any]) -> Array:
+    """Of floats that xarray has unpacked already, perhaps in single precision, and with no regard to a valid range.
+
+    They go back to the stored numbers first. A value that none of those gives was changed since, and is not rounded.
+    """
+    scale = float(next(iter(numbers(attrs.get("scale_factor"))), 1)) or 1.0
+    offset = float(next(iter(numbers(attrs.get("add_offset"))), 0))
+    if stored.kind not in "iu" and (scale, offset) == (1, 0):
+        return unpack(values, attrs)
+    exact = values.astype(float)
+    steps = (exact - offset) / scale
+    if stored.kind not in "iu":
+        return unpack(steps.astype(values.dtype), attrs)
+    unsigned = str(attrs.get("_Unsigned")).lower() == "true"
+    counted = np.dtype(f"u{stored.itemsize}") if unsigned else stored
+    whole = np.round(steps)
+    fits = (whole >= np.iinfo(counted).min) & (whole <= np.iinfo(counted).max)
+    whole[~fits] = 0
+    unpacked = unpack(whole.astype(counted).astype(stored), attrs)
+    rounding = 4 * np.finfo(values.dtype).eps * (np.abs(exact) + abs(offset))
+    unchanged = np.abs(whole * scale + offset - exact) <= rounding
+    exact[np.abs(exact) >= LARGEST_VALUE] = np.nan
+    return np.where(fits & (unchanged | np.isnan(unpacked)), unpacked, exact)
+
+
 def numbers(attribute: Any) -> Array:
     """An attribute's numbers, also where they were written as text."""
     values = np.atleast_1d(attribute)

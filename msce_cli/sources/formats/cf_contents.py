@@ -105,15 +105,17 @@ class CfContents(Contents):
         lon, lat = self._true_axis("longitude", of, mapping), self._true_axis("latitude", of, mapping)
         if self.given_position:
             if lon is not None and max(lon.shape, default=1) > 1:
-                raise MsceError(f"{self.label} holds positions of its own. Remove lon and lat from its entry.")
+                given = "the source's `position`" if self.source.data else "lon and lat from its entry"
+                raise MsceError(f"{self.label} holds positions of its own. Remove {given}.")
             lon, lat = (ArrayVariable("position", (), np.array(degrees)) for degrees in self.given_position)
         if lon is not None and lat is not None:
             return lon, lat
         if mapping is not None:
             return self._projected(mapping)
+        point = "give it a `position`" if self.source.data else "list the file as {path, lon, lat}"
         raise self.lacks(
             "true longitude and latitude, nor a grid mapping that gives them",
-            "Name them with the source's `lon` and `lat` keys, or for one point list the file as {path, lon, lat}.",
+            f"Name them with the source's `lon` and `lat` keys, or for one point {point}.",
         )
 
     def scalar_names(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""From a source's `files` to the open contents of each, through any ZIP or gzip wrapping."""
+"""From a source's `files` or `data` to the open contents of each, through any ZIP or gzip wrapping."""
 
 import glob
 import gzip
@@ -17,7 +17,7 @@ from typing import IO, Any, NamedTuple
 from msce_cli.base import limits
 from msce_cli.base.errors import MsceError
 from msce_cli.config.products import FORMATS
-from msce_cli.config.register_schema import Source
+from msce_cli.config.register_schema import InMemory, Source
 from msce_cli.sources.formats.cf_contents import CfContents
 from msce_cli.sources.formats.contents import Contents, UnreadableError
 from msce_cli.sources.formats.layouts import as_series
@@ -35,10 +35,15 @@ class SourceFile(NamedTuple):
     path: str  # not a Path: an archive can have very many
     position: tuple[float, float] | None = None
     name: str = ""  # of its station
+    data: InMemory | None = None  # in place of a file, and then `path` is its key in the config
 
 
 def list_files(name: str, source: Source, folder: Path) -> list[SourceFile]:
     """As listed, with each glob in sorted order and each file once."""
+    if source.data:
+        point = source.position
+        place, station = ((point.lon, point.lat), point.name or "") if point else (None, "")
+        return [SourceFile(f"sources.{name}.data", place, station, source.data)]
     found: dict[tuple[str, Any], SourceFile] = {}
     for entry in source.files:
         pattern = Path(entry.path).expanduser()
@@ -80,6 +85,8 @@ def _name_in(path: str, source: Source) -> str:
 
 
 def digest_files(files: list[SourceFile]) -> str:
+    if files and files[0].data:
+        return _digest_data(files[0].data, files[0].path)
     paths = sorted({file.path for file in files})
     if stores := set(filter(os.path.isdir, paths)):
         parts = {str(part) for store in stores for part in Path(store).rglob("*") if part.is_file()}
@@ -97,14 +104,30 @@ def digest_files(files: list[SourceFile]) -> str:
     return f"{'sha256' if by_content else 'sha256-of-listing'}:{whole.hexdigest()}"
 
 
+def _digest_data(data: InMemory, label: str) -> str:
+    """Anew each time, since the caller can change the data in place."""
+    from msce_cli.sources.formats.memory_datasets import dataset_content
+    from msce_cli.sources.formats.memory_frames import FrameColumns
+
+    digest = hashlib.sha256()
+    try:
+        for piece in dataset_content(data) if data.kind == "Dataset" else FrameColumns(data.content, label).content():
+            digest.update(piece)
+    except DAMAGE as error:
+        raise damaged(label, error, in_memory=True) from error
+    return f"sha256:{digest.hexdigest()}"
+
+
 def open_contents(file: SourceFile, source: Source) -> Generator[Contents, None, None]:
     """Each is open until the next is asked for. Close the iterator when done."""
-    return _Opener(file, source).open(Path(file.path), file.path, 0)
+    opener = _Opener(file, source)
+    return opener.open_data(file.data) if file.data else opener.open(Path(file.path), file.path, 0)
 
 
-def damaged(label: str, error: Exception) -> UnreadableError:
+def damaged(label: str, error: Exception, in_memory: bool = False) -> UnreadableError:
     cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-    return UnreadableError(f"{label} cannot be read: {cause}. It may be truncated; download it again.")
+    remedy = "Correct it, or open it again." if in_memory else "It may be truncated; download it again."
+    return UnreadableError(f"{label} cannot be read: {cause}. {remedy}")
 
 
 class _Opener:
@@ -144,6 +167,16 @@ class _Opener:
             raise UnreadableError(f"{label} is an old or locked Office file. Save it as .xlsx or CSV.")
         else:
             yield from self._stations(read_table(path, label, self.source, self.file.position))
+
+    def open_data(self, data: InMemory) -> Generator[Contents, None, None]:
+        from msce_cli.sources.formats.memory_datasets import DatasetContents
+        from msce_cli.sources.formats.memory_frames import table_of_frame
+
+        label, position = self.file.path, self.file.position
+        if data.kind == "Dataset":
+            yield from self._as_series(DatasetContents(data, label, self.source, position))
+        else:
+            yield from self._stations(table_of_frame(data.content, label, self.source, position))
 
     def _stations(self, table: Table) -> Iterator[Contents]:
         return iter([table]) if self._is_swath else table.by_station()

@@ -38,7 +38,7 @@ class LazyVariable:
             self.attrs = {**self.attrs, "units": "seconds since 1970-01-01"}
 
     def read(self, index: Index = ()) -> Array:
-        with _as_damage():
+        with as_damage():
             raw = self._in_pieces((*index, *[slice(None)] * (len(self.dims) - len(index))))
         if raw.dtype.kind == "M":
             return (raw - np.datetime64(0, "s")) / np.timedelta64(1, "s")
@@ -68,7 +68,7 @@ def open_grib(path: Path, label: str) -> Iterator[xr.Dataset]:
     """One for each grid and kind of level."""
     cfgrib = import_extra("cfgrib", "grib", label)
     logging.getLogger("cfgrib").setLevel(logging.CRITICAL)
-    with _as_damage():
+    with as_damage():
         # Without an index path, it writes nothing beside the file. By default it would skip a damaged message.
         options = {"indexpath": "", "errors": "raise"}
         datasets = cfgrib.open_datasets(str(path), backend_kwargs=options, cache=False, **UNDECODED)
@@ -77,14 +77,14 @@ def open_grib(path: Path, label: str) -> Iterator[xr.Dataset]:
 
 def open_zarr(path: Path, label: str) -> Iterator[xr.Dataset]:
     import_extra("zarr", "zarr", label)
-    with _as_damage():
+    with as_damage():
         dataset = xr.open_dataset(path.absolute(), engine="zarr", cache=False, **UNDECODED)
     with closing(dataset):
         yield dataset
 
 
 @contextmanager
-def _as_damage() -> Iterator[None]:
+def as_damage() -> Iterator[None]:
     """These libraries have many error types of their own, and warn of what is no concern of the user's."""
     try:
         with warnings.catch_warnings(action="ignore"):

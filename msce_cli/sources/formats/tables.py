@@ -238,6 +238,11 @@ class Table(Contents):
     def _commented_position(self, kind: str | None) -> tuple[float, float]:
         if found := preamble.position(preamble.statements(self._header.preamble), kind):
             return found
+        if self._source.data:
+            raise MsceError(
+                f"{self.label} does not say where it is: it has no lon and lat columns. "
+                "Add them, or give the source `position: {lon: ..., lat: ...}`."
+            )
         raise MsceError(
             f"{self.label} does not say where it is: it has no lon and lat columns, and no one position above "
             "its header. List it as `files: [{path: ..., lon: ..., lat: ...}]`."

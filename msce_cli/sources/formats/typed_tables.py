@@ -38,12 +38,11 @@ class ParquetColumns(Columns):
         if types.is_integer(values.type) or types.is_floating(values.type) or types.is_decimal(values.type):
             return values.cast("float64", safe=False).to_numpy()
         if types.is_timestamp(values.type) and not values.null_count:
-            moments = (values.to_numpy().astype("datetime64[ms]") + np.timedelta64(500, "ms")).astype("datetime64[s]")
-            return np.datetime_as_string(moments, timezone="UTC" if values.type.tz else "naive").astype("S")
+            return iso_stamps(values.to_numpy(), in_utc=bool(values.type.tz))
         return None
 
     def cells(self, column: int) -> list[str]:
-        return [_as_text(each) for each in self._read(column).to_pylist()]
+        return [as_text(each) for each in self._read(column).to_pylist()]
 
     def holds(self, pattern: str) -> bool:
         return False
@@ -83,10 +82,16 @@ def _as_delimited(sheet: Any) -> str:
     # The size that a sheet states can be wrong, and would cut it short.
     sheet.reset_dimensions()
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
-        map(_as_text, row) for row in sheet.iter_rows(values_only=True)
+        map(as_text, row) for row in sheet.iter_rows(values_only=True)
     )
     return text.getvalue()
 
 
-def _as_text(cell: Any) -> str:
+def iso_stamps(times: Array, in_utc: bool) -> Array:
+    """As bytes, to the nearest second."""
+    moments = (times.astype("datetime64[ms]") + np.timedelta64(500, "ms")).astype("datetime64[s]")
+    return np.datetime_as_string(moments, timezone="UTC" if in_utc else "naive").astype("S")
+
+
+def as_text(cell: Any) -> str:
     return "" if cell is None else " ".join(str(cell).split())

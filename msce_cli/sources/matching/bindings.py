@@ -25,6 +25,10 @@ GRID_COMPONENTS = r"[xy]_wind|grid_.*ward_wind|.*_[xy]_velocity"
 ROTATED_NORTH = r"(?i)rotated|grid north"
 
 
+class Flagged(str):
+    """The cause of a rejection that the source's `flags` can overrule."""
+
+
 @dataclass(frozen=True)
 class Field:
     name: str
@@ -127,7 +131,7 @@ class Binding:
             if check.role == "direction" and self.direction_optional:
                 doubted |= bad
             else:
-                cause = f"rejected by the quality flag {check.flag.name}"
+                cause: str = Flagged(f"rejected by the quality flag {check.flag.name}")
                 faults[cause] = faults.get(cause, False) | bad
         if "direction" in values:
             values["direction"], faults["without a direction"] = self._directions(raw, values, doubted)

@@ -178,8 +178,10 @@ def _read_files(
             try:
                 results.append(_read_file(source, fields, read_contents, file))
             except DAMAGE as error:
-                raise damaged(file.path, error) from error
+                raise damaged(file.path, error, in_memory=bool(file.data)) from error
         except UnreadableError as error:
+            if file.data:
+                raise MsceError(str(error)) from error
             if not source.skip_unreadable:
                 hint = f" To pass over such files, set sources.{name}.skip_unreadable: true."
                 raise MsceError(f"{error}{hint}") from error
@@ -208,8 +210,9 @@ def _read_file(
             result.variables.extend(contents.names)
     if not result.findings:
         wanted = dict.fromkeys(name for each in fields for reading in each.readings for name in reading if name)
+        remedy = "Correct the quantity." if file.data else "Correct the quantity, or narrow the source's files."
         raise UnreadableError(
             f"{file.path} has none of the variables {listing(wanted)}; it has "
-            f"{listing(dict.fromkeys(result.variables), 40)}. Correct the quantity, or narrow the source's files."
+            f"{listing(dict.fromkeys(result.variables), 40)}. {remedy}"
         )
     return result
