@@ -2,13 +2,30 @@
 
 import os
 
-from msce_cli.api import fit, load_config, marginal, register, risk, run, simulate, sweep, transform, validate
+from msce_cli.api import (
+    catalogue,
+    fit,
+    forecast,
+    load_catalogue,
+    load_config,
+    marginal,
+    register,
+    risk,
+    run,
+    simulate,
+    sweep,
+    transform,
+    validate,
+)
 from msce_cli.base.errors import MsceError
 from msce_cli.base.version import __version__ as __version__
 
 __all__ = [
     "MsceError",
+    "catalogue",
     "fit",
+    "forecast",
+    "load_catalogue",
     "load_config",
     "marginal",
     "register",

@@ -2,22 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from msce_cli.base.errors import MsceError
 
 if TYPE_CHECKING:
     from msce_cli.config.load import Config
+    from msce_cli.stages.catalogue_file import Catalogue
 
 
 def load_config(
-    path: str | PathLike[str], *, out: str | PathLike[str] | None = None, overrides: Iterable[str] = ()
+    path: str | PathLike[str] | Mapping[str, Any],
+    *,
+    out: str | PathLike[str] | None = None,
+    overrides: Iterable[str] = (),
 ) -> Config:
-    """A checked config to pass to the stages. `out` is `--out`, and each override is a `--set`."""
+    """A checked config to pass to the stages. `out` is `--out`, and each override is a `--set`.
+
+    `path` is a YAML file, or a mapping with the same keys. In a mapping, paths are relative to the working directory,
+    and a source may have `data`, an xarray Dataset or a pandas DataFrame, in place of `files`.
+    """
     from msce_cli.config.load import load
 
-    return load(Path(path), None if out is None else Path(out), overrides)
+    if not isinstance(path, str | PathLike | Mapping):
+        raise MsceError(
+            f"The config's type is {type(path).__name__}. Give a YAML file's path, or a mapping with the same keys."
+        )
+    return load(path if isinstance(path, Mapping) else Path(path), None if out is None else Path(out), overrides)
 
 
 def register(config: Config) -> Path:
@@ -53,6 +67,23 @@ def simulate(config: Config) -> Path:
 def risk(config: Config) -> Path:
     """Write risk.nc, its table and its figure, and return its path."""
     return _run_stage("risk", config)
+
+
+def catalogue(config: Config) -> Path:
+    """Write catalogue.nc, and return its path."""
+    return _run_stage("catalogue", config)
+
+
+def forecast(config: Config) -> Path:
+    """Write forecast.nc, and return its path."""
+    return _run_stage("forecast", config)
+
+
+def load_catalogue(path: str | PathLike[str]) -> Catalogue:
+    """The storms of a catalogue.nc, to ask for the rate or the return level of any function of them."""
+    from msce_cli.stages.catalogue_file import Catalogue
+
+    return Catalogue(Path(path))
 
 
 def sweep(config: Config) -> Path:

@@ -131,7 +131,7 @@ def inspect(file: Path) -> None:
 @with_config
 @click.option("--force", is_flag=True, help="Run every stage, and overwrite artefacts that msce did not write.")
 def run(config: Any, force: bool) -> None:
-    """Run the five stages, then simulate and risk if the config has them. What is up to date is skipped."""
+    """Run the five stages, then the answers that the config asks for. What is up to date is skipped."""
     from msce_cli.stages.pipeline import run_all
 
     run_all(config, force)
@@ -195,9 +195,33 @@ def simulate(config: Any, if_stale: bool) -> None:
 @main.command()
 @with_config
 @if_stale_option
+def catalogue(config: Any, if_stale: bool) -> None:
+    """Simulate the storms that risk and forecast read, into catalogue.nc."""
+    run_stage("catalogue", config, if_stale=if_stale)
+
+
+@main.command()
+@with_config
+@if_stale_option
 def risk(config: Any, if_stale: bool) -> None:
-    """Find how often one storm exceeds the limits at several sites, into risk.nc."""
+    """Find how often one storm hits several sites, and what storms cost, into risk.nc."""
     run_stage("risk", config, if_stale=if_stale)
+
+
+@main.command()
+@with_config
+@if_stale_option
+@click.option(
+    "--given",
+    multiple=True,
+    metavar="ENTRY",
+    help='In place of forecast.given, such as "{quantity: Hs, location: Auk, value: 12, sd: 1}"; repeatable.',
+)
+def forecast(config: Any, if_stale: bool, given: tuple[str, ...]) -> None:
+    """Find every site's values and chances, given a forecast at some, into forecast.nc."""
+    from msce_cli.config import given_flag
+
+    run_stage("forecast", given_flag.with_given(config, given) if given else config, if_stale=if_stale)
 
 
 @main.command()

@@ -1,135 +1,102 @@
-"""Yearly rates of storms that exceed limits at several sites, and the weighted catalogue that gives them.
+"""What one storm does to a network: how many sites it hits, and what it costs.
 
-The rate of any f that is zero unless a limit is exceeded is Σ_j r_j · E[f·w_j | series j exceeds], where r_j is that
-series' own rate and the shares w_j sum to 1 over the series that exceed.
+Storms are (storm, quantity, location).
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammainc, gammaincc
 
-from msce_cli.answers.fields import in_physical_units, joined
-from msce_cli.answers.lenders import Drawn
-from msce_cli.answers.risk_condition import Conditioner, Part, Task, at_least, shares
-from msce_cli.answers.site_limits import LimitDraws
-from msce_cli.answers.site_rates import SiteRates
-from msce_cli.base import workers
-from msce_cli.base.arrays import Array, generator, interval, marked
-from msce_cli.config.schema import Fit
-from msce_cli.dependence.gaps import CompletedEvents
-from msce_cli.dependence.study import LaplaceRecord
-from msce_cli.margins.laplace import laplace_from_log_survival, laplace_log_survival
-from msce_cli.margins.marginal_model import At, MarginalModel
+from msce_cli.base.arrays import Array
+from msce_cli.base.errors import MsceError
+from msce_cli.base.formulas import Formula
+from msce_cli.base.labels import Labels
+from msce_cli.margins.marginal_model import WeightedEvents
 
-# The work of all fits together, in values of their exceedances. A large study is held to it with fewer fits.
-WORK = 200_000_000
-# What a fit costs beside its exceedances: for each series, and whatever its size.
-WORK_PER_SERIES, WORK_PER_FIT = 200, 30_000
-FEWEST_CONDITIONS, MOST_CONDITIONS = 32, 200
-FEWEST_DRAWS, FEWEST_PER_DRAW = 40, 3
+# A count disagrees with the model where its Poisson tail chance is under this, and it is off by more than this factor.
+DISAGREEING_CHANCE, DISAGREEING_FACTOR = 0.01, 1.25
+# No record says anything of storms as rare as this many years.
+UNFOUNDED_YEARS = 10_000
 
 
-class Plan(NamedTuple):
-    conditions: list[At]
-    stands_for: Array  # (condition,): the multiple of its own rate that each carries
-    draws: int
-    per_draw: int  # how many of the conditions are refitted in each
+class Loss(NamedTuple):
+    key: str
+    formula: Formula
+    constants: Mapping[str, Array]  # each (location,)
+    counted: Array  # (location,): where all of its quantities have a margin
+
+    def by_site(self, storms: Array, labels: Labels) -> Array:
+        """(storm, location). It is NaN where a value is missing, and 0 at the sites that are not counted."""
+        used = {name: storms[:, place] for place, name in enumerate(labels.quantities) if name in self.formula.names}
+        losses = np.broadcast_to(self.formula.evaluate({**self.constants, **used}), storms[:, 0].shape)
+        return losses if self.counted.all() else np.where(self.counted, losses, 0)
+
+    def checked(self, storms: Array, labels: Labels) -> Array:
+        """`by_site`, for storms without gaps."""
+        losses = self.by_site(storms, labels)
+        if losses.min(initial=0) >= 0 and np.isfinite(losses.max(initial=0)):
+            return losses
+        storm, location = np.argwhere(~(losses >= 0) | np.isinf(losses))[0]
+        values = zip(labels.quantities, storms[storm, :, location], strict=True)
+        where = ", ".join(f"{name} = {value:.4g}" for name, value in values if name in self.formula.names)
+        raise MsceError(
+            f"{self.key} is {losses[storm, location]:.4g} at {labels.site(location)}, in a storm with {where}. A loss "
+            "must be finite and not negative, in every storm. Bound it, as in max(…, 0)."
+        )
 
 
-class Risk(NamedTuple):
-    rate: Array  # (count, statistic)
-    persistent: Array  # (count,)
-    value: Array  # (sample, quantity, location)
-    weight: Array  # (sample,), in storms a year
+def sites_hit(storms: Array, limits: Array) -> Array:
+    """(storm,): at how many locations some limit (quantity, location) is exceeded. A missing value counts as safe."""
+    return (storms > limits).any(axis=1).sum(axis=1)
 
 
-def plan_for(record: LaplaceRecord, settings: Fit, rates: SiteRates, seed: int) -> Plan:
-    """Of very many limited series, the conditions are a systematic sample in proportion to their rates."""
-    limited = marked(np.isfinite(rates.limit))
-    one_fit = record.values[0].size * (len(record.values) * (1 - settings.threshold) + WORK_PER_SERIES) + WORK_PER_FIT
-    most, stands_for = int(np.clip(WORK / 4 / one_fit, FEWEST_CONDITIONS, MOST_CONDITIONS)), np.ones(len(limited))
-    if len(limited) > most:
-        own = np.array([rates.rate[at][0] or rates.by_draw[at].mean() / 1000 for at in limited]) + 1e-300
-        edges = np.floor(most * np.append(0, own.cumsum()) / own.sum() + generator(seed, "conditions").random())
-        stands_for = np.diff(edges) * own.sum() / most / own
-        limited, stands_for = [limited[place] for place in np.flatnonzero(stands_for)], stands_for[stands_for > 0]
-    draws = min(settings.resamples, max(FEWEST_DRAWS, int(WORK / one_fit / len(limited))))
-    return Plan(limited, stands_for, draws, min(len(limited), max(FEWEST_PER_DRAW, int(WORK / one_fit / draws))))
+def unfounded_share(losses: Array, weight: Array) -> float:
+    """Of the loss per year, from the storms whose loss is rarer than UNFOUNDED_YEARS."""
+    descending = np.argsort(-losses)
+    rarest = descending[weight[descending].cumsum() <= 1 / UNFOUNDED_YEARS]
+    return float(weight[rarest] @ losses[rarest] / max(weight @ losses, 1e-300))
 
 
-def estimate(
-    record: LaplaceRecord, model: MarginalModel, settings: Fit, rates: SiteRates, plan: Plan, samples: int, seed: int
-) -> Risk:
-    own = np.array([rates.rate[at][0] for at in plan.conditions]) * plan.stands_for
-    refitted = _refitted(plan, generator(seed, "refits"))
-    tasks = [
-        Task(at, samples if rate > 0 else 0, np.flatnonzero(draws).tolist())
-        for at, rate, draws in zip(plan.conditions, own, refitted.T, strict=True)
-    ]
-    if (~record.absent).sum() > 1:
-        draws, size = LimitDraws(model, rates.limit, plan.draws), len(tasks) * samples * record.values[0].size
-        conditioner = Conditioner(record, CompletedEvents(record.values), model, settings, rates, draws, size, seed)
-        parts = workers.map_with_progress("risk", conditioner, tasks)
-    else:
-        parts = [_alone(record, model, rates, tasks[0], generator(seed, "risk"))]
-    value, weight, central = _catalogue(parts, tasks, model, rates, generator(seed, "catalogue"))
-    by_draw = np.array([rates.by_draw[at] for at in plan.conditions]).T * plan.stands_for
-    by_draw = by_draw[np.arange(plan.draws) % len(by_draw)]
-    # The conditions that a draw refits show how far all of them move.
-    moves = np.zeros((plan.draws, central.shape[1]))
-    for place, (task, part) in enumerate(zip(tasks, parts, strict=True)):
-        moves[task.draws] += by_draw[task.draws, place, None] * (part.by_draw - central[place])
-    moves *= (by_draw.sum(axis=1) / np.maximum((by_draw * refitted).sum(axis=1), 1e-300))[:, None]
-    rate, (lower, upper) = own @ central, interval(np.maximum(by_draw @ central + moves, 0))
-    # Where no simulated storm was so widespread, three might have been.
-    unseen = 3 * own.sum() / max(len(weight), 1) / np.arange(1, len(rate) + 1)
-    lower, upper = np.minimum.accumulate(np.minimum(lower, rate)), np.maximum(upper, rate + unseen)
-    summary = np.column_stack([rate, lower, np.maximum.accumulate(upper[::-1])[::-1]])
-    weight *= np.repeat(own, [task.samples for task in tasks])
-    return Risk(summary, own @ np.array([part.persistent for part in parts]), value, weight)
+class Comparison(NamedTuple):
+    """Counts of storms in the record. Each is (item,)."""
+
+    observed: Array
+    expected: Array
+
+    def disagreement(self, tests: int = 1) -> Array:
+        """−1 where the model is too low, 1 where it is too high, or else 0. The chance is shared among `tests`."""
+        at_least = np.where(self.observed > 0, gammainc(np.maximum(self.observed, 1), self.expected), 1)
+        at_most = gammaincc(self.observed + 1, self.expected)
+        too_low = (at_least < DISAGREEING_CHANCE / tests) & (self.observed > DISAGREEING_FACTOR * self.expected)
+        too_high = (at_most < DISAGREEING_CHANCE / tests) & (self.expected > DISAGREEING_FACTOR * self.observed)
+        return too_high.astype(int) - too_low
 
 
-def observed_rates(values: Array, limits: Array, years: float) -> Array:
-    """(count,), of the record's own storms. A missing value counts as safe, so with gaps it is a lower bound."""
-    return at_least(values > limits, np.ones(len(values)), int(np.isfinite(limits).any(axis=0).sum())) / years
+class RecordCheck:
+    """The record's own storms against the catalogue's, with the record's gaps laid over those."""
 
+    def __init__(self, events: WeightedEvents, limits: Array) -> None:
+        self._events, self._limits = events, limits
+        self.hits = sites_hit(events.values, limits)
+        # Gaps come from the months in which the limits are exceeded, since a network is seldom down at random.
+        hits_by_month = np.bincount(events.month, events.weight * (self.hits > 0), 12) + 0.01 * events.weight.mean()
+        chances = hits_by_month[events.month] / np.bincount(events.month)[events.month]
+        self._gap_chances = chances / chances.sum()
+        self._years = self._gap_chances @ (1 / events.weight)
 
-def _refitted(plan: Plan, rng: np.random.Generator) -> Array:
-    """(draw, condition). The conditions take turns, in a random order."""
-    turns = np.resize(rng.permutation(len(plan.conditions)), (plan.draws, plan.per_draw))
-    return (turns[:, :, None] == np.arange(len(plan.conditions))).any(axis=1)
+    def with_gaps(self, storms: Array, rng: np.random.Generator) -> Array:
+        lenders = rng.choice(len(self._gap_chances), len(storms), p=self._gap_chances)
+        return np.where(np.isnan(self._events.values)[lenders], np.nan, storms)
 
+    def of_counts(self, gappy_rates: Array) -> Comparison:
+        """For the rates (count,) at which at least 1, 2, … sites are seen to be hit."""
+        exactly = np.bincount(self.hits, minlength=len(gappy_rates) + 1)
+        return Comparison(exactly[::-1].cumsum()[::-1][1:], gappy_rates * self._years)
 
-def _catalogue(
-    parts: list[Part], tasks: list[Task], model: MarginalModel, rates: SiteRates, rng: np.random.Generator
-) -> tuple[Array, Array, Array]:
-    """The values; each storm's weight as a share of its condition's rate; and those by (condition, count)."""
-    central = np.zeros((len(parts), len(parts[0].persistent)))
-    if not any(part.drawn for part in parts):
-        return np.empty((0, *rates.limit.shape)), np.empty(0), central
-    drawn = joined([part.drawn for part in parts if part.drawn])
-    value = in_physical_units(drawn, model, rng)
-    weight, first = np.empty(len(value)), 0
-    for place, (at, samples, _) in enumerate(tasks):
-        if samples:
-            own, first = slice(first, first + samples), first + samples
-            # Rounding must not bring the condition back under its limit.
-            least = np.nextafter(value.dtype.type(rates.limit[at]), value.dtype.type(np.inf))
-            value[own, *at] = np.maximum(value[own, *at], least)
-            exceeds = value[own] > rates.limit
-            weight[own] = shares(drawn.laplace[own], exceeds, at) / samples
-            central[place] = at_least(exceeds, weight[own], central.shape[1])
-    return value, weight, central
-
-
-def _alone(record: LaplaceRecord, model: MarginalModel, rates: SiteRates, task: Task, rng: np.random.Generator) -> Part:
-    """A record of one series has no dependence to fit."""
-    if not task.samples:
-        return Part(None, np.zeros(1), np.ones((len(task.draws), 1)))
-    events = np.flatnonzero(np.isfinite(record.values[:, *task.at]))
-    log_chances = laplace_log_survival(rates.laplace[task.at][model.events.bins[events, *task.at]])
-    chosen = rng.choice(len(events), task.samples, p=np.exp(log_chances) / np.exp(log_chances).sum())
-    laplace = np.full((task.samples, *rates.limit.shape), np.nan)
-    laplace[:, *task.at] = laplace_from_log_survival(log_chances[chosen] - rng.exponential(size=task.samples))
-    drawn = Drawn(laplace, events[chosen], np.zeros(task.samples, dtype=bool))
-    return Part(drawn, np.ones(1), np.ones((len(task.draws), 1)))
+    def of_sites(self, rates: Array) -> Comparison:
+        """For each series' own `rates` (quantity, location)."""
+        events = self._events
+        seen_share = np.tensordot(self._gap_chances, np.isfinite(events.values), 1)
+        return Comparison((events.values > self._limits).sum(axis=0), rates * self._years * seen_share)

@@ -72,11 +72,6 @@ class LimitDraws:
         found = model.in_batches(partial(_levels_by_draw, model, limits, count), self._known)
         self._levels = np.concatenate([own.swapaxes(0, 1) for _, own in found], axis=1)  # (draw, series, bin)
 
-    def of(self, draw: int, at: At) -> Array:
-        """(bin,)."""
-        place = self._known.ravel()[: np.ravel_multi_index(at, self._known.shape)].sum()
-        return self._levels[draw % len(self._levels), place].astype(float)
-
     def in_bins(self, draw: int, bins: Array) -> Array:
         """For `bins` (event, quantity, location). Infinite where there is no limit."""
         levels, own = np.full(bins.shape, np.inf, dtype=np.float32), self._levels[draw % len(self._levels)]
@@ -96,10 +91,7 @@ def common_limits(limits: Array) -> Array:
 def _levels(key: str, given: Mapping[str, Limit], labels: Labels) -> dict[At, Level]:
     levels: dict[At, Level] = {}
     for name, limit in given.items():
-        quantity, own = labels.find_quantity(key, name), f"{key}.{name}.sites"
-        chosen = {labels.find_site(own, site): level for site, level in limit.sites.items()}
-        if len(chosen) < len(limit.sites):
-            raise MsceError(f"{own} gives one location twice, by its name and by its number. Keep one.")
+        quantity, chosen = labels.find_quantity(key, name), labels.by_location(f"{key}.{name}.sites", limit.sites)
         for location in range(len(labels.sites)):
             if level := chosen.get(location, limit.default):
                 levels[quantity, location] = level

@@ -13,6 +13,8 @@ class Artefact(NamedTuple):
     variables: Mapping[str, Variable]
     title: str
     group: str | None = None
+    # Variables along these are read in pieces, and never whole. Such a file is taken to have the digest that it states.
+    unread: tuple[str, ...] = ()
 
     def declared(self, attrs: Mapping[Any, Any]) -> Mapping[str, Variable]:
         """A posterior's variables depend on its method."""
@@ -25,5 +27,7 @@ LAPLACE = Artefact("laplace.nc", "transform", variables.LAPLACE, "Events on the 
 POSTERIOR = Artefact("posterior.nc", "fit", variables.POSTERIOR, "Draws of the dependence model", "posterior")
 VALIDATION = Artefact("validation.nc", "validate", variables.VALIDATION, "Checks of the fitted model")
 SIMULATED = Artefact("simulated.nc", "simulate", variables.SIMULATED, "Simulated conditional fields")
-RISK = Artefact("risk.nc", "risk", variables.RISK, "Yearly rates of storms that hit several sites")
+CATALOGUE = Artefact("catalogue.nc", "catalogue", variables.CATALOGUE, "Weighted storms", unread=("sample",))
+RISK = Artefact("risk.nc", "risk", variables.RISK, "Yearly rates of storms that hit several sites, and losses")
+FORECAST = Artefact("forecast.nc", "forecast", variables.FORECAST, "Every site's values, given a forecast at some")
 SWEEP = Artefact("sweep.nc", "sweep", variables.SWEEP, "The cases of a sweep")

@@ -23,7 +23,7 @@ TIME_ENCODING = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gre
 # A variable of more values than this is compressed, in chunks of at most as many.
 CHUNK_VALUES = 500_000
 # Along these dimensions the digits are random, and compression takes long to save little.
-RANDOM = {"bootstrap", "draw"}
+RANDOM = {"bootstrap", "draw", "sample"}
 WORKING_COPIES = 3
 
 
@@ -73,7 +73,7 @@ def read_artefact(artefact: Artefact, folder: Path) -> xr.Dataset:
     if not path.exists():
         raise missing_artefact(artefact, folder)
     remedy = f"Run `msce {artefact.stage}` again, or see docs/artefacts.md for the layout."
-    dataset = migrated(artefact, load_group(path, artefact.group, remedy))
+    dataset = migrated(artefact, load_group(path, artefact.group, remedy, artefact.unread))
     for name, variable in (dict(artefact.declared(dataset.attrs)) | COORDINATES).items():
         if name not in dataset.variables:
             # A posterior takes its positions from laplace.nc.
@@ -148,7 +148,7 @@ class Stored:
 
     @cached_property
     def digest(self) -> str:
-        return content_digest(self.dataset)
+        return str(self.dataset.attrs.get("digest")) if self.artefact.unread else content_digest(self.dataset)
 
     def finite(self, name: str, gaps: bool = False) -> Array:
         """A variable's values, none of which may be infinite, nor without `gaps` missing."""

@@ -40,8 +40,10 @@ AXES = {
         ("chain", "number of the chain", None),
         ("count", "number of sites that exceed a limit", "1"),
         ("cross_pair", "pair of different quantities", None),
+        ("curve_period", "return period in years", "year"),
         ("draw", "number of the draw", None),
         ("level", "level, as a probability", "1"),
+        ("loss", "name of the loss", None),
         ("month", "calendar month, from 1 for January", None),
         ("node", "number of the node", None),
         ("pair", "pair of quantities", None),
@@ -180,13 +182,7 @@ def _with_interval(name: str, dims: str, long_name: str) -> dict[str, Variable]:
     return {name + suffix: _extra(dims, long_name + words) for suffix, words in ends.items()}
 
 
-SIMULATED = {
-    **UNITS,
-    "laplace": _needed("sample quantity location", "simulated value on the Laplace scale"),
-    "value": _needed("sample quantity location", "simulated value", OWN),
-    "source_event": _extra("sample", "the event in registered.nc whose directions and season are used"),
-    "value_quantile": _extra("quantity location probability", "quantile of the simulated values", OWN),
-    "value_95": _extra("quantity location", "95% quantile of the simulated values", OWN),
+CHANCES = {
     "limit": _extra("quantity", "the limit; NaN where none is set, or where the sites' limits differ", OWN),
     "site_limit": _extra("quantity location", "the limit; NaN where none is set", OWN),
     **_with_interval("exceedance_probability", "quantity location", "chance of exceeding the limit"),
@@ -197,18 +193,61 @@ SIMULATED = {
     **_with_interval("quantity_any_probability", "quantity", "chance that any site exceeds this quantity's limit"),
 }
 
+SIMULATED = {
+    **UNITS,
+    "laplace": _needed("sample quantity location", "simulated value on the Laplace scale"),
+    "value": _needed("sample quantity location", "simulated value", OWN),
+    "source_event": _extra("sample", "the event in registered.nc whose directions and season are used"),
+    "value_quantile": _extra("quantity location probability", "quantile of the simulated values", OWN),
+    "value_95": _extra("quantity location", "95% quantile of the simulated values", OWN),
+    **CHANCES,
+}
+
+CATALOGUE = {
+    **UNITS,
+    "value": _extra("sample quantity location", "value in a storm", OWN),
+    "weight": _extra("sample", "storms a year that this one stands for", "year-1"),
+    "draw": _extra("sample", "number of the draw", None),
+    "draw_value": _extra("sample quantity location", "value under the margins of the storm's own draw", OWN),
+    "draw_weight": _extra("sample", "storms a year that this one stands for, within its draw", "year-1"),
+    "persistent_value": _extra("sample quantity location", "value if dependence fades no further", OWN),
+    "persistent_weight": _extra("sample", "storms a year that this one stands for, in that case", "year-1"),
+}
+
 RISK = {
     **UNITS,
-    "rate": _needed("count statistic", "storms a year that exceed a limit at this many sites or more", "year-1"),
-    "rate_persistent": _needed("count", "the same, were dependence as strong at every level", "year-1"),
-    "rate_observed": _needed("count", "the same among the record's storms; with gaps, a lower bound", "year-1"),
-    "lifetime_probability": _needed("count statistic", "chance of at least one such storm in the lifetime"),
-    "site_rate": _needed(
-        "quantity location statistic", "storms a year in which the series exceeds its limit", "year-1"
+    "rate": _extra("count statistic", "storms a year that exceed a limit at this many sites or more", "year-1"),
+    "rate_persistent": _extra("count", "the same, if dependence fades no further than the record shows", "year-1"),
+    "rate_observed": _extra("count", "the same among the record's storms; with gaps, a lower bound", "year-1"),
+    "rate_with_gaps": _extra("count", "what the model expects of rate_observed, given the record's gaps", "year-1"),
+    "rate_monte_carlo_error": _extra("count", "standard error of the rate, from so few storms and draws", "year-1"),
+    "lifetime_probability": _extra("count statistic", "chance of at least one such storm in the lifetime"),
+    "site_rate": _extra("quantity location statistic", "storms a year in which the series exceeds its limit", "year-1"),
+    "limit": _extra("quantity location", "the limit; NaN where none is set", OWN),
+    "value": _extra("sample quantity location", "value in a storm of the catalogue that exceeds a limit", OWN),
+    "weight": CATALOGUE["weight"],
+    "loss_level": _extra("loss period statistic", "loss that one storm exceeds once per period (OEP)", None),
+    "loss_level_persistent": _extra("loss period", "the same (OEP), if dependence fades no further", None),
+    "annual_loss_level": _extra(
+        "loss period statistic", "loss that a year's total exceeds once per period (AEP)", None
     ),
-    "limit": _needed("quantity location", "the limit; NaN where none is set", OWN),
-    "value": _needed("sample quantity location", "value in a storm of the catalogue", OWN),
-    "weight": _needed("sample", "storms a year that this one stands for", "year-1"),
+    "annual_loss_level_persistent": _extra("loss period", "the same (AEP), if dependence fades no further", None),
+    "loss_per_year": _extra("loss statistic", "mean loss per year", None),
+    "site_loss_per_year": _extra("loss location", "mean loss per year at the site", None),
+    "loss_curve": _extra("loss curve_period statistic", "loss that one storm exceeds once per period (OEP)", None),
+    "loss_curve_persistent": _extra("loss curve_period", "the same (OEP), if dependence fades no further", None),
+    "observed_loss": _extra("loss largest", "loss in one of the record's costliest storms", None),
+    "observed_loss_period": _extra("loss largest", "years between such losses in the record", "year"),
+}
+
+FORECAST = {
+    **UNITS,
+    "value_quantile": _extra("quantity location probability", "quantile of the value, given the forecast", OWN),
+    "value_mean": _extra("quantity location", "mean of the value, given the forecast", OWN),
+    "value_sd": _extra("quantity location", "standard deviation of the value, given the forecast", OWN),
+    "given_value": _extra("quantity location", "the forecast; NaN where none is given", OWN),
+    "given_sd": _extra("quantity location", "its standard deviation, as used", OWN),
+    **CHANCES,
 }
 
 SWEEP = {

@@ -1,6 +1,8 @@
 """What a study's quantities and locations are called, in messages and in a config."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from msce_cli.base.errors import MsceError, listing, suggestion
 
 # A name, a number, or the lon and lat that it is nearest to.
 Location = int | str | dict[str, float]
+Entry = TypeVar("Entry")
 FARTHEST_KM = 100
 
 
@@ -71,6 +74,12 @@ class Labels:
         if any(self.sites):
             remedy = f"{suggestion(text, filter(None, self.sites))} Or give a number from 0 to {len(self.sites) - 1}."
         raise MsceError(f"{key}: there is no location {text}. {remedy}")
+
+    def by_location(self, key: str, by_site: Mapping[str, Entry]) -> dict[int, Entry]:
+        found = {self.find_site(key, site): entry for site, entry in by_site.items()}
+        if len(found) < len(by_site):
+            raise MsceError(f"{key} gives one location twice, by its name and by its number. Keep one.")
+        return found
 
     def _nearest(self, key: str, lon: float, lat: float) -> int:
         km = geo.distances_from(0, np.append(lon, self.lon), np.append(lat, self.lat))[1:]

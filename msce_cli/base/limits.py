@@ -22,4 +22,6 @@ ITERATIONS = 10_000_000
 STORED_NUMBERS = 1_000_000_000  # chains × iterations × parameters
 SAMPLES = 10_000_000
 SIMULATED_VALUES = 200_000_000  # samples × quantities × locations
+CATALOGUE_VALUES = 1_000_000_000  # storms × quantities × locations
+GIVEN = 100
 SWEEP_CASES = 20_000

@@ -16,7 +16,7 @@ FOLDS = 5
 # The judged level leaves this share of the exceedances above it; in a short record more, up to half.
 JUDGED_SHARE = 0.2
 USUAL_EVENTS, FEWEST_EVENTS = 40, 20
-RESIDUAL_SAMPLES = 4000
+RESIDUAL_SAMPLES = 10_000
 RESAMPLES = 1000
 
 
@@ -37,13 +37,12 @@ class Tally(NamedTuple):
 
 def tally(fit: Fitted, held_out: Exceedances, level: float, rng: np.random.Generator) -> Tally:
     """Of a fit's first draw, against events in which the condition is above `level`."""
-    first, x = np.array([0]), held_out.x
-    sites, samples = fit.at_sites(first), samples_within(RESIDUAL_SAMPLES, fit.variates.count)
-    residuals = np.sort(fit.residuals(first, sites, samples, rng), axis=1)
-    alpha, beta, seen = sites.alpha[0], sites.beta[0], np.isfinite(held_out.remote)
-    needed = (level - alpha[:, None] * x) / x ** beta[:, None]
-    chances = 1 - np.array(list(map(np.searchsorted, residuals, needed))) / samples
-    above_95 = held_out.residuals(alpha, beta) > residuals[:, [int(0.95 * samples)]]
+    x, seen = held_out.x, np.isfinite(held_out.remote)
+    # Of 20·k − 1 simulated values, a further one exceeds the k-th largest one time in twenty.
+    rank = max(1, samples_within(RESIDUAL_SAMPLES, fit.variates.count) // (20 * max(len(x), 1)))
+    fields = fit.fields_of_draw(0, np.repeat(x, 20 * rank - 1), rng).reshape(fit.variates.count, len(x), 20 * rank - 1)
+    chances = (fields > level).mean(axis=-1)
+    above_95 = seen & ((fields >= held_out.remote[..., None]).sum(axis=-1) < rank)
     return Tally(*(each.sum(axis=0) for each in (chances * seen, held_out.remote > level, above_95, seen)))
 
 

@@ -61,7 +61,7 @@ def trends(fit: Fitted) -> dict[str, Any]:
 def resampled(fit: Fitted, rng: np.random.Generator) -> dict[str, Any]:
     """In place of `distribution`, for a fit that has no model of its residuals to test."""
     draws = fit.some_draws(SIMULATIONS)
-    simulated = fit.residuals(draws, fit.at_sites(draws), len(fit.data.x), rng)
+    simulated = fit.residuals(draws, fit.at_sites(draws), fit.data.x, rng)
     return {
         "kl_rejected": fit.variates.to_grid(np.full(fit.variates.count, np.nan)),
         "kl_rejected_share": np.nan,

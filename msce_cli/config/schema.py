@@ -25,6 +25,8 @@ from msce_cli.config.types import (
     within_a_turn,
 )
 
+Periods = Annotated[tuple[Positive, ...], BeforeValidator(as_list), Field(max_length=100)]
+
 
 class ShapePrior(Section):
     """Normal, within the shape's limits. `flat` is short for an infinite sd."""
@@ -51,7 +53,7 @@ class Marginal(Section):
     season_bins: Sectors = 2
     threshold: ProbabilityRange = (0.7, 0.9)
     bootstraps: Annotated[Whole, Field(ge=1, le=limits.BOOTSTRAPS)] = 100
-    return_periods: Annotated[tuple[Positive, ...], BeforeValidator(as_list), Field(max_length=100)] = (10, 100)
+    return_periods: Periods = (10, 100)
     years: Positive | None = None
     shape_prior: ShapePrior = ShapePrior()
 
@@ -238,10 +240,45 @@ class Simulate(Section):
         return self
 
 
+class Constant(Section):
+    """A number on its own is the default."""
+
+    default: float | None = None
+    sites: dict[Name, float] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_number(cls, given: Any) -> Any:
+        return given if isinstance(given, dict) else {"default": number(given)}
+
+
+class CatalogueSize(Section):
+    storms: Annotated[Whole, Field(ge=100, le=limits.SAMPLES)] | None = None
+
+
+Losses = Annotated[dict[Name, Name], Field(max_length=limits.QUANTITIES)]
+
+
 class Risk(Section):
     limits: dict[Name, Limit] | None = None  # those of simulate, unless it is given
-    samples: Samples = 2000
+    losses: Losses = Field(default_factory=dict)
+    return_periods: Periods | None = None  # those of marginal, unless it is given
+    samples: Samples | None = None  # storms of the catalogue for each series
     lifetime_years: Positive = 25
+
+
+class Given(Section):
+    quantity: Name | None = None
+    location: Location = 0
+    value: float
+    sd: Annotated[float, Field(ge=0)] | None = None
+
+
+class Forecast(Section):
+    given: Annotated[list[Given], BeforeValidator(as_list), Field(max_length=limits.GIVEN)] = Field(
+        default_factory=list
+    )
+    limits: dict[Name, Limit] | None = None  # those of risk, unless it is given
 
 
 class Settings(Section):
@@ -256,7 +293,10 @@ class Settings(Section):
     fit: Fit = Fit()
     validate_: Validate = Field(default=Validate(), alias="validate")
     simulate: Simulate = Simulate()
+    constants: dict[Name, Constant] = Field(default_factory=dict)
+    catalogue: CatalogueSize = CatalogueSize()
     risk: Risk = Risk()
+    forecast: Forecast = Forecast()
     sweep: dict[str, Annotated[list[Any], BeforeValidator(as_list), Field(min_length=1)]] = Field(default_factory=dict)
     slurm: dict[str, Any] = Field(default_factory=dict)
 
@@ -264,3 +304,11 @@ class Settings(Section):
     def risk_limits(self) -> tuple[str, dict[str, Limit]]:
         """With the key that gives them."""
         return ("risk.limits", self.risk.limits) if self.risk.limits else ("simulate.limits", self.simulate.limits)
+
+    @property
+    def forecast_limits(self) -> tuple[str, dict[str, Limit]]:
+        return self.risk_limits if self.forecast.limits is None else ("forecast.limits", self.forecast.limits)
+
+    @property
+    def loss_periods(self) -> tuple[float, ...]:
+        return self.marginal.return_periods if self.risk.return_periods is None else self.risk.return_periods

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from msce_cli.base.arrays import Array
-from msce_cli.dependence.study import Study
+from msce_cli.dependence.conditional_model import conditional_value
+from msce_cli.dependence.study import FEWEST_EXCEEDANCES, Study
 from msce_cli.dependence.variates import Exceedances, Variates
 
 RINGS = 40
@@ -14,6 +15,8 @@ OBSERVED_DRAWS, MODEL_DRAWS = 100, 1000
 # In place of a draw's number: the exceedances as they are. A large study's fields use them, which is far quicker.
 AS_OBSERVED = -1
 MOST_RESAMPLED_VALUES = 3_000_000
+# Differences between sites grow with their distance to a power: from that of a very rough field to a smooth one's.
+ROUGHNESS_POWERS = (0.15, 1.0)
 
 
 class SiteParameters(NamedTuple):
@@ -25,10 +28,10 @@ class SiteParameters(NamedTuple):
     sigma: Array
 
     def mean(self, x: float) -> Array:
-        return self.alpha * x + x**self.beta * self.mu
+        return conditional_value(self.alpha, self.beta, x, self.mu)
 
     def sd(self, x: float) -> Array:
-        return self.sigma * x**self.beta
+        return conditional_value(0, self.beta, x, self.sigma)
 
 
 class Fitted(ABC):
@@ -52,8 +55,8 @@ class Fitted(ABC):
         """`draws` are numbers below `draw_count`."""
 
     @abstractmethod
-    def residuals(self, draws: Array, sites: SiteParameters, samples: int, rng: np.random.Generator) -> Array:
-        """Z (variate, sample), to go with `sites`. The samples take `draws` in turn."""
+    def residuals(self, draws: Array, sites: SiteParameters, x: Array, rng: np.random.Generator) -> Array:
+        """Z (variate, sample), to go with `sites` and the conditioning values `x`. The samples take `draws` in turn."""
 
     @abstractmethod
     def refitted(self, study: Study) -> "Fitted":
@@ -75,17 +78,31 @@ class Fitted(ABC):
             sites = SiteParameters(*(np.broadcast_to(each.mean(axis=0), each.shape) for each in sites))
             if len(draws) * self.data.remote.size > MOST_RESAMPLED_VALUES:
                 draws = np.array([AS_OBSERVED])
-        return self._fields(draws, sites, x, rng)
+        fields = self.residuals(draws, sites, x, rng)
+        for place, own in enumerate(turns(len(draws), len(x))):
+            alpha, beta = sites.alpha[place, :, None], sites.beta[place, :, None]
+            fields[:, own] = conditional_value(alpha, beta, x[own], fields[:, own])
+        return self._toward_condition(fields, x, rng.uniform(*ROUGHNESS_POWERS, len(x)))
 
     def fields_of_draw(self, draw: int, x: Array, rng: np.random.Generator) -> Array:
         """The same under one draw, for intervals."""
-        return self._fields(np.array([draw]), self.at_sites(np.array([draw])), x, rng)
+        return self._of_draw(draw, x, rng, [np.inf])[0]
 
-    def _fields(self, draws: Array, sites: SiteParameters, x: Array, rng: np.random.Generator) -> Array:
-        fields = self.residuals(draws, sites, len(x), rng)
-        for place, own in enumerate(turns(len(draws), len(x))):
-            fields[:, own] *= np.exp(sites.beta[place, :, None] * np.log(x[own]))
-            fields[:, own] += sites.alpha[place, :, None] * x[own]
+    def fading_and_persistent(self, draw: int, x: Array, rng: np.random.Generator) -> Array:
+        """(2, variate, sample): `fields_of_draw`, and the same if dependence fades only as far as the record shows."""
+        return np.array(self._of_draw(draw, x, rng, [np.inf, np.sort(self.data.x)[-FEWEST_EXCEEDANCES]]))
+
+    def _of_draw(self, draw: int, x: Array, rng: np.random.Generator, fading_ends: list[float]) -> list[Array]:
+        sites = self.at_sites(np.array([draw]))
+        residuals, power = self.residuals(np.array([draw]), sites, x, rng), rng.uniform(*ROUGHNESS_POWERS)
+        fields = (conditional_value(sites.alpha.T, sites.beta.T, x, residuals, end) for end in fading_ends)
+        return [self._toward_condition(each, x, power) for each in fields]
+
+    def _toward_condition(self, fields: Array, x: Array, power: Array | float) -> Array:
+        """A variate that was hardly seen with the condition lies between it and its donor, by an unknown `power`."""
+        if not self.study.informed.all():
+            borrows = self.study.remoteness < 1
+            fields[borrows] = x + (fields[borrows] - x) * self.study.remoteness[borrows, None] ** power
         return fields
 
     def mean_by_distance(self, draws: Array, quantity: int, x: float) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """Residuals drawn from those that were observed, smoothed and with exponential tails.
 
-A draw takes one event's whole vector of normal scores, and adds a little noise that has the
+A draw takes the whole vector of normal scores of one event of like severity, and adds a little noise that has the
 scores' own covariance. It goes back through each variate's empirical quantiles.
 """
 
@@ -13,9 +13,10 @@ from msce_cli.base.arrays import Array
 from msce_cli.dependence.fitted import AS_OBSERVED, SiteParameters, turns
 from msce_cli.dependence.gaps import GapModel
 from msce_cli.dependence.smoothing_kernel import mix_and_look_up
-from msce_cli.dependence.study import Study
+from msce_cli.dependence.study import FEWEST_EXCEEDANCES, Study
 
 BANDWIDTH = 0.3
+ANY_SEVERITY_SHARE = 0.15
 # The noise is a sum of this many events' scores with random signs: near enough normal, and linear in the variates.
 NOISE_TERMS = 8
 TAIL_SHARE = 0.1
@@ -33,19 +34,19 @@ class ObservedResiduals:
     def __init__(self, study: Study, resampled: bool = True) -> None:
         self._study, self._resampled = study, resampled
 
-    def draw(self, draws: Array, sites: SiteParameters, samples: int, rng: np.random.Generator) -> Array:
-        """Z (variate, sample). The samples take `draws`, whose parameters are `sites`, in turn."""
-        study = self._study
+    def draw(self, draws: Array, sites: SiteParameters, x: Array, rng: np.random.Generator) -> Array:
+        """Z (variate, sample) at `x`. The samples take `draws`, whose parameters are `sites`, in turn."""
+        study, samples = self._study, len(x)
         residuals = np.empty((samples, study.informed.sum()))
         for place, own in enumerate(turns(len(draws), samples)):
             observed = study.data.residuals(sites.alpha[place], sites.beta[place])[study.informed]
             resampled = self._resampled and draws[place] != AS_OBSERVED
             counts = study.resample(draws[place]) if resampled else np.ones(len(study.data.x), dtype=int)
-            residuals[own] = self._smoothed(observed, counts, len(residuals[own]), rng)
+            residuals[own] = self._smoothed(observed, counts, x[own], rng)
         return residuals.T if study.informed.all() else residuals.T[study.donors]
 
-    def _smoothed(self, observed: Array, counts: Array, samples: int, rng: np.random.Generator) -> Array:
-        rows = np.repeat(np.arange(len(counts)), counts)
+    def _smoothed(self, observed: Array, counts: Array, x: Array, rng: np.random.Generator) -> Array:
+        rows, samples = np.repeat(np.arange(len(counts)), counts), len(x)
         reach, chances = _score_distribution(len(rows))
         resampled = ranked = sample = observed[:, rows]
         if np.isnan(observed).any():
@@ -60,7 +61,23 @@ class ObservedResiduals:
         scores, table, weights = (
             np.ascontiguousarray(each, np.float32) for each in (normal_scores(ranked).T, table, weights)
         )
-        return mix_and_look_up(scores, table, reach, rng.integers(len(rows), size=weights.shape), weights)
+        events = rng.integers(len(rows), size=weights.shape)
+        events[:, 0] = of_like_severity(self._study.data.x[rows], x, rng)
+        return mix_and_look_up(scores, table, reach, events, weights)
+
+
+def of_like_severity(observed_x: Array, x: Array, rng: np.random.Generator) -> Array:
+    """For each `x`, a place in `observed_x`. Where it has the rank r from the top, one of the ranks r/3 to 3r/2.
+
+    That holds no fewer than the largest FEWEST_EXCEEDANCES. Some take any rank, so that a site which those few happened
+    to spare does not count as safe.
+    """
+    descending, count = np.argsort(-observed_x, kind="stable"), len(observed_x)
+    rank = np.searchsorted(-observed_x[descending], -x)
+    last = np.minimum(np.maximum(1.5 * rank, FEWEST_EXCEEDANCES), count)
+    first = np.clip(rank / 3, 0, np.maximum(last - FEWEST_EXCEEDANCES, 0))
+    any_rank = rng.random(len(x)) < ANY_SEVERITY_SHARE
+    return descending[rng.uniform(np.where(any_rank, 0, first), np.where(any_rank, count, last)).astype(int)]
 
 
 @lru_cache(1)

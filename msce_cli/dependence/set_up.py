@@ -18,6 +18,10 @@ SAME_PLACE_KM = 1e-3
 SMALL_STUDY = 7
 
 
+class UninformedError(MsceError):
+    """No other series was seen with the condition."""
+
+
 def obstacle_to_joint(record: LaplaceRecord) -> str | None:
     if missing := int(np.isnan(record.values).sum()):
         return f"has {counted(missing, 'missing value')}"
@@ -52,14 +56,16 @@ def set_up(
         absent=frozenset(marked(record.absent)),
     )
     if not variates.count:
-        raise MsceError(
+        raise UninformedError(
             f"{origin} has values at one location, which leaves nothing to model. "
             "Register at least two, or with several quantities set fit.colocated: true."
         )
-    if node_km is None:
-        variates = variates.with_nodes(settings.nodes, settings.span_km)
-    else:
+    if node_km is not None:
         variates = replace(variates, node_km=node_km)
+    elif settings.method == "stagewise" and not (settings.nodes or settings.span_km):
+        variates = variates.with_local_nodes()
+    else:
+        variates = variates.with_nodes(settings.nodes, settings.span_km)
     study = Study.of(
         record, settings.model_copy(update={"nodes": settings.nodes or len(variates.node_km)}), variates, seed
     )
@@ -91,7 +97,7 @@ def _check_exceedances(study: Study) -> None:
             "Lower it, or register a longer record."
         )
     if not study.informed.any():
-        raise MsceError(
+        raise UninformedError(
             f"fit.condition: no other series has a value in {FEWEST_SEEN} or more of the exceedances of "
             f"{study.condition_label}. Choose a condition whose record overlaps the others, or lower fit.threshold."
         )

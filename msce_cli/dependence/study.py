@@ -28,11 +28,21 @@ class LaplaceRecord:
     sampling: str
     peak_series: tuple[int, int] | None = None  # whose peaks the events are
     clustered: bool = False  # whether one storm gives several exceedances
+    weights: Array | None = None  # (event,): the storms a year that each stands for, where that matters
 
     @cached_property
     def absent(self) -> Array:
         """(quantity, location): the series without any value."""
         return np.asarray(np.isnan(self.values).all(axis=0))
+
+    def resample(self, seed: int, draw: int) -> Array:
+        """(event,): how often each counts in a draw."""
+        rng, count = generator(seed, "record resample", draw), len(self.values)
+        if self.weights is not None:
+            return rng.multinomial(count, self.weights / self.weights.sum())
+        if self.seconds is not None and self.clustered:
+            return Blocks.of_stretches(self.seconds).resample(rng)
+        return Blocks.singly(count).resample(rng)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,9 +113,7 @@ class Study:
 
     def record_resample(self, draw: int) -> Array:
         """The same for every event of the record."""
-        seconds, count = self.record.seconds, len(self.record.values)
-        blocks = Blocks.of_stretches(seconds) if seconds is not None and self.clustered else Blocks.singly(count)
-        return blocks.resample(generator(self.seed, "record resample", draw))
+        return self.record.resample(self.seed, draw)
 
     @cached_property
     def informed(self) -> Array:
@@ -128,3 +136,15 @@ class Study:
                 geo.nearest(points[lenders], points[own & ~self.informed])[1]
             ]
         return donors
+
+    @cached_property
+    def remoteness(self) -> Array:
+        """(variate,): how much nearer to its donor than to the condition each is, from 0 at the condition to 1.
+
+        It is 1 for those with residuals of their own, and for other quantities than the condition's.
+        """
+        quantities, locations = self.variates.places
+        points = geo.unit_vectors(self.record.lon, self.record.lat)[locations]
+        donor_km = geo.chord_to_km(np.linalg.norm(points - points[self.informed][self.donors], axis=1))
+        borrows = ~self.informed & (quantities == self.variates.condition[0])
+        return np.where(borrows, (self.variates.km + 1e-6) / (self.variates.km + donor_km + 1e-6), 1)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from msce_cli.base.arrays import Array
+from msce_cli.dependence.conditional_model import residual_of
 
 USUAL_NODES = 6
 # The least singular value of the nodes' weights. Below it, some mix of node values hardly affects any site.
@@ -91,6 +92,19 @@ class Variates:
                 break
         return trial
 
+    def with_local_nodes(self) -> "Variates":
+        """At distances that occur, and closer together near the condition, so that a far site cannot stretch them."""
+        km = np.sort(self.km)
+        km = km[np.append(True, np.diff(km.round(1)) > 0)]
+        for nodes in range(min(USUAL_NODES, len(km)), 0, -1):
+            ranks = np.arange(nodes) + np.round((len(km) - nodes) * np.linspace(0, 1, nodes) ** 2).astype(int)
+            trial = replace(self, node_km=km[ranks])
+            # Sites at 0 km have a node of their own, which the condition's quantity, having none there, leaves open.
+            first_nodes = [int(nodes > 1 and km[0] == 0 and each == self.condition[0]) for each in self.quantities]
+            if all(map(trial.determines_profile, self.quantities, first_nodes)):
+                break
+        return trial
+
     def uninformed_nodes(self) -> list[int]:
         """Nodes at which some quantity's profile affects no variate."""
         informed = self.interpolation.reshape(self.quantity_count, len(self.node_km), -1).max(axis=2) > 1e-6
@@ -115,7 +129,7 @@ class Exceedances:
 
     def residuals(self, alpha: Array, beta: Array) -> Array:
         """Z (variate, event)."""
-        return (self.remote - alpha[:, None] * self.x) / self.x ** beta[:, None]
+        return residual_of(alpha[:, None], beta[:, None], self.x, self.remote)
 
     @classmethod
     def above(cls, level: float, laplace: Array, variates: Variates) -> "Exceedances":

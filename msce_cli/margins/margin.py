@@ -138,6 +138,18 @@ class Margins:
         wanted = -laplace_log_survival(np.minimum(laplace, HIGHEST_LEVEL, dtype=float))
         return interpolate(np.ascontiguousarray(wanted), np.ascontiguousarray(bins, np.int64), rarity, levels)
 
+    def tabulated_level(self, rates: Array, draws: Array | None = None) -> Array:
+        """(series, item): `level` for many `rates`, from the table. With `draws` (item,), each in a draw of its own."""
+        levels = self.table_levels
+        if draws is None:
+            table, curve = self.rate(levels)[:, None], np.zeros(rates.shape, np.int64)
+        else:
+            table = self.draw_rates(levels)[..., : draws.max() + 1].swapaxes(1, 2)
+            curve = np.tile(draws % table.shape[1], (len(rates), 1)).astype(np.int64)
+        least = self.total[:, None] * laplace_survival(HIGHEST_LEVEL)
+        rarity = np.maximum.accumulate(-np.log(np.maximum(table, least[..., None] / 2)), axis=-1)
+        return interpolate(-np.log(np.maximum(rates, least)), curve, np.ascontiguousarray(rarity), levels)
+
     @cached_property
     def table_levels(self) -> Array:
         """(series, point): so close together that the log rate is as good as linear between them."""

@@ -7,8 +7,8 @@ import xarray as xr
 
 from msce_cli.artefacts.datasets import quantity_names
 from msce_cli.base.arrays import Array
-from msce_cli.base.text import counted, in_words
-from msce_cli.report import level_tables, risk_tables
+from msce_cli.base.text import in_words
+from msce_cli.report import level_tables
 from msce_cli.report.blocks import Block, Figures, Folded, Paragraph, Picture, Preformatted, Section, Table
 from msce_cli.report.simulation_tables import count_lines, interval_of, not_counting
 from msce_cli.report.site_tables import MOST_ROWS, Sites, by_site, comments, size_text
@@ -16,10 +16,6 @@ from msce_cli.report.tables import figure_text, percent, with_interval
 
 # In the summary, which must stay short.
 MOST_QUANTITIES = 3
-RISK_COLUMNS = (
-    "Brackets hold 95% intervals. The persistent rate is that if dependence stayed as strong at every level, and the "
-    "observed one is the record's own."
-)
 DESIGN_LEVELS = "These are design levels, which allow for the uncertainty of the fit."
 MEDIAN_LEVELS = "These are medians, which are exceeded too often."
 
@@ -71,37 +67,6 @@ def _conditional_table(own: xr.Dataset, sites: Sites, order: Array, name: str, u
         return [*cells, f"{km[at]:.0f} km"]
 
     return by_site(Table([*header, "Distance"], [], name, "simulated.csv"), order, row)
-
-
-def risk(found: xr.Dataset, pictures: list[Picture]) -> Section:
-    sites, count = Sites(found), found.sizes["count"]
-    question = f"How often does one storm exceed the limits at several of {counted(count, 'site')}?"
-    in_short = [_how_often(found, least) for least in sorted({1, -(-count // 2)})]
-    header, *rows = risk_tables.rows(found)
-    blocks: list[Block] = [Paragraph(question), Table(header, rows, file="risk.csv"), Paragraph(RISK_COLUMNS, "note")]
-    blocks += [*comments(found), Figures.of(pictures, "risk")]
-    for quantity, (name, units) in enumerate(sites.quantities):
-        limits, rates = found["limit"].values[quantity], found["site_rate"].values[quantity]
-        if len(order := np.flatnonzero(np.isfinite(limits))):
-            table = Table(["Site", "Limit", "Storms a year that exceed it"], [], file="risk_sites.csv")
-            own = by_site(table, order, partial(_limit_row, sites, limits, rates, units))
-            blocks.append(Folded(f"Each site's limit of {name}, and its own rate", own))
-    return Section("risk", "The risk", blocks, [question, " ".join(in_short)])
-
-
-def _limit_row(sites: Sites, limits: Array, rates: Array, units: str, at: int) -> list[str]:
-    return [sites[at], size_text(limits[at], units), with_interval(rates[at])]
-
-
-def _how_often(found: xr.Dataset, least: int) -> str:
-    own = found.sel(count=least)
-    rate = own["rate"].values
-    often = f"{with_interval(rate)} times a year"
-    if 0 < rate[0] < 0.5:
-        often = f"once in {with_interval(risk_tables.return_periods(rate))} years"
-    if found.attrs["beyond_data"] and (persistent := own["rate_persistent"].item()) > 1.001 * rate[0]:
-        often += f", or once in {figure_text(1 / persistent)} if dependence persists at such levels"
-    return f"At least {counted(least, 'site')}: {often}."
 
 
 def levels(marginal: xr.Dataset, pictures: list[Picture]) -> Section:

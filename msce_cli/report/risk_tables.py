@@ -1,22 +1,31 @@
-"""risk.nc as a table for people, and as a CSV file."""
+"""risk.nc as tables for people, and as CSV files."""
 
 import numpy as np
 import xarray as xr
 
 from msce_cli.artefacts.datasets import labels_of
-from msce_cli.base.arrays import marked
+from msce_cli.base.arrays import Array, marked
 from msce_cli.report.tables import aligned, as_csv, figure_text, percent, some_counts, with_interval
 
 ENDS = ("", "_lower", "_upper")
 
 
-def return_periods(rates: np.ndarray) -> np.ndarray:
+def return_periods(rates: Array) -> Array:
     """Of (..., statistic), with the interval's ends in order."""
     with np.errstate(divide="ignore"):
         return 1 / rates[..., [0, 2, 1]]
 
 
+def joins_series(risk: xr.Dataset) -> bool:
+    """Whether the study has any dependence, and so a persistent case."""
+    return risk.sizes["quantity"] * risk.sizes["location"] > 1
+
+
 def csv_files(risk: xr.Dataset) -> dict[str, bytes]:
+    return (_limit_files(risk) if "rate" in risk else {}) | (_loss_files(risk) if "loss_level" in risk else {})
+
+
+def _limit_files(risk: xr.Dataset) -> dict[str, bytes]:
     columns = {"sites_at_least": risk["count"].values}
     summaries = {
         "rate": risk["rate"].values,
@@ -25,7 +34,8 @@ def csv_files(risk: xr.Dataset) -> dict[str, bytes]:
     }
     for name, summary in summaries.items():
         columns |= {name + end: values for end, values in zip(ENDS, summary.T, strict=True)}
-    columns |= {name: risk[name].values for name in ("rate_persistent", "rate_observed")}
+    for name in ("rate_persistent", "rate_observed", "rate_with_gaps", "rate_monte_carlo_error"):
+        columns[name] = risk[name].values
     labels, limits, rates = labels_of(risk), risk["limit"].values, risk["site_rate"].values
     sites = [
         [labels.quantities[at[0]], at[1], labels.sites[at[1]], limits[at], *rates[at]]
@@ -37,23 +47,65 @@ def csv_files(risk: xr.Dataset) -> dict[str, bytes]:
     }
 
 
-def rows(risk: xr.Dataset) -> list[list[str]]:
+def _loss_files(risk: xr.Dataset) -> dict[str, bytes]:
+    names, rows = [str(name) for name in risk["loss"].values], []
+    for place, name in enumerate(names):
+        own = risk.isel(loss=place)
+        for measure, variable in (("one storm (OEP)", "loss_level"), ("a year's total (AEP)", "annual_loss_level")):
+            columns = (own[each].values for each in ("period", variable, f"{variable}_persistent"))
+            rows += [
+                [name, measure, years, *level, persistent] for years, level, persistent in zip(*columns, strict=True)
+            ]
+        rows.append([name, "mean per year", np.nan, *own["loss_per_year"].values, np.nan])
+    sites = zip(labels_of(risk).sites, risk["site_loss_per_year"].values.T, strict=True)
+    return {
+        "losses.csv": as_csv(
+            ["loss", "measure", "return_period_years", "estimate", "lower", "upper", "persistent"], rows
+        ),
+        "site_losses.csv": as_csv(
+            ["location", "name", *(f"{name} per year" for name in names)],
+            [[location, site, *means] for location, (site, means) in enumerate(sites)],
+        ),
+    }
+
+
+def count_rows(risk: xr.Dataset) -> list[list[str]]:
     """With a header."""
-    lifetime = f"Chance in {risk.attrs['lifetime_years']:g} years"
-    table = [["Sites hit", "Storms a year", "Years between", lifetime, "Persistent", "Observed"]]
+    others = {"Persistent": "rate_persistent"} if joins_series(risk) else {}
+    others["Observed"] = "rate_observed"
+    table = [
+        ["Sites hit", "Storms a year", "Years between", f"Chance in {risk.attrs['lifetime_years']:g} years", *others]
+    ]
     for count in some_counts(risk.sizes["count"]):
-        own = risk.sel(count=count)
+        rate, chance = (risk[name].values[count - 1] for name in ("rate", "lifetime_probability"))
         table.append(
             [
                 f"{count} or more" if count < risk.sizes["count"] else f"all {count}" if count > 1 else "1",
-                with_interval(own["rate"].values),
-                figure_text(return_periods(own["rate"].values)[0]),
-                percent(own["lifetime_probability"].values),
-                *(figure_text(own[name].item()) for name in ("rate_persistent", "rate_observed")),
+                with_interval(rate),
+                figure_text(return_periods(rate)[0]),
+                percent(chance),
+                *(figure_text(risk[name].values[count - 1]) for name in others.values()),
             ]
         )
     return table
 
 
+def loss_rows(loss: xr.Dataset) -> list[list[str]]:
+    """Of one loss, with a header."""
+    table = [["Years", "One storm (OEP)", "A year's total (AEP)", *["One storm, persistent"] * joins_series(loss)]]
+    for place, years in enumerate(loss["period"].values):
+        row = [
+            f"{years:g}",
+            *(with_interval(loss[name].values[place], 3) for name in ("loss_level", "annual_loss_level")),
+        ]
+        table.append(row + [figure_text(loss["loss_level_persistent"].values[place], 3)] * joins_series(loss))
+    return table
+
+
 def printed(risk: xr.Dataset) -> list[str]:
-    return aligned(rows(risk))
+    lines = aligned(count_rows(risk)) if "rate" in risk else []
+    for place in range(risk.sizes.get("loss", 0)):
+        loss = risk.isel(loss=place)
+        lines.append(f"{loss['loss'].item()}: {with_interval(loss['loss_per_year'].values, 3)} a year on average")
+        lines += [f"  {line}" for line in aligned(loss_rows(loss))]
+    return lines

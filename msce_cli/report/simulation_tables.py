@@ -1,16 +1,29 @@
-"""simulated.nc as printed tables and CSV files."""
+"""simulated.nc, and forecast.nc which is laid out alike, as tables and CSV files."""
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from msce_cli.base.arrays import Array, marked
 from msce_cli.base.text import readable_units
+from msce_cli.report.blocks import Block, Table
+from msce_cli.report.site_tables import Sites, by_site, size_text
 from msce_cli.report.tables import aligned, evenly, percent, records_as_csv
 
 CHANCE_COLUMNS = ("probability", "probability_lower", "probability_upper")
 MOST_SITES = 16
+
+
+class Wording(NamedTuple):
+    stem: str  # of the CSV files
+    samples: str
+    besides: str  # in a CSV file: the sites that `any_other_probability` leaves out
+    but: str  # the same in a sentence
+
+
+SIMULATED = Wording("simulated", "fields", "the conditioning one", "the conditioning site")
 
 
 def interval_of(simulated: xr.Dataset, name: str) -> Array:
@@ -18,14 +31,20 @@ def interval_of(simulated: xr.Dataset, name: str) -> Array:
     return np.stack([simulated[name + suffix].values for suffix in ("", "_lower", "_upper")], axis=-1)
 
 
+def median_and_range(simulated: xr.Dataset) -> Array:
+    """(..., 3): the median, and the ends of the middle 95%."""
+    return simulated["value_quantile"].sel(probability=[0.5, 0.025, 0.975], method="nearest").values
+
+
 def _site_rows(simulated: xr.Dataset, series: Iterable[tuple[int, int]]) -> Iterator[dict[str, object]]:
     names = [
         name for name in ("quantity", "lon", "lat", "distance_km", "units", "name", "site_limit") if name in simulated
     ]
-    own, quantiles = {name: simulated[name].values for name in names}, simulated["value_quantile"].values
+    own, quantiles = {name: simulated[name].values for name in names}, median_and_range(simulated)
     chances = interval_of(simulated, "exceedance_probability") if "limit" in simulated else None
+    given = {name: simulated[name].values for name in ("given_value", "given_sd") if name in simulated}
     for quantity, location in series:
-        lowest, _, median, _, highest = quantiles[quantity, location]
+        median, lowest, highest = quantiles[quantity, location]
         row = {"quantity": own["quantity"][quantity], "location": location}
         row |= {name: own[name][location] for name in ("lon", "lat", "distance_km")}
         row |= {"units": own["units"][quantity], "median": median, "q025": lowest, "q975": highest}
@@ -35,6 +54,7 @@ def _site_rows(simulated: xr.Dataset, series: Iterable[tuple[int, int]]) -> Iter
                 f"exceedance_{name}": each
                 for name, each in zip(CHANCE_COLUMNS, chances[quantity, location], strict=True)
             }
+        row |= {name: each[quantity, location] for name, each in given.items()}
         if "name" in own:
             row["name"] = own["name"][location]
         yield row
@@ -48,7 +68,7 @@ def not_counting(simulated: xr.Dataset) -> str:
     return f", not counting {simulated.attrs['uncounted']}" if simulated.attrs.get("uncounted") else ""
 
 
-def _count_rows(simulated: xr.Dataset) -> list[dict[str, object]]:
+def _count_rows(simulated: xr.Dataset, wording: Wording) -> list[dict[str, object]]:
     groups = [("any limit", interval_of(simulated, "count_probability"), interval_of(simulated, "any_probability"))]
     own = (interval_of(simulated, f"quantity_{kind}_probability") for kind in ("count", "any"))
     groups += [
@@ -59,9 +79,7 @@ def _count_rows(simulated: xr.Dataset) -> list[dict[str, object]]:
     for name, by_count, anywhere in groups:
         if np.isfinite(anywhere[0]):
             rows += [(name, sites, chance) for sites, chance in [*enumerate(by_count), ("1 or more", anywhere)]]
-    rows.append(
-        ("any limit", "1 or more besides the conditioning one", interval_of(simulated, "any_other_probability"))
-    )
+    rows.append(("any limit", f"1 or more besides {wording.besides}", interval_of(simulated, "any_other_probability")))
     without = not_counting(simulated)
     return [
         {"exceeding": name + without, "sites": sites} | dict(zip(CHANCE_COLUMNS, chance, strict=True))
@@ -69,16 +87,36 @@ def _count_rows(simulated: xr.Dataset) -> list[dict[str, object]]:
     ]
 
 
-def csv_files(simulated: xr.Dataset) -> dict[str, bytes]:
-    tables = {"simulated.csv": list(_site_rows(simulated, marked(_modelled(simulated))))}
+def csv_files(simulated: xr.Dataset, wording: Wording = SIMULATED) -> dict[str, bytes]:
+    tables = {f"{wording.stem}.csv": list(_site_rows(simulated, marked(_modelled(simulated))))}
     if "limit" in simulated:
-        tables["simulated_counts.csv"] = _count_rows(simulated)
+        tables[f"{wording.stem}_counts.csv"] = _count_rows(simulated, wording)
     return {name: records_as_csv(rows) for name, rows in tables.items()}
 
 
-def printed(simulated: xr.Dataset) -> list[str]:
+def site_table(own: xr.Dataset, sites: Sites, order: Array, name: str, units: str, file: str) -> list[Block]:
+    """For the report: the locations in `order`, of the one quantity that `own` holds."""
+    quantiles, km = median_and_range(own), own["distance_km"].values
+    header = ["Site", "Median", "95% of storms"]
+    limited = "limit" in own and np.isfinite(own["exceedance_probability"]).any()
+    if limited:
+        header += ["Limit", "Chance of exceeding it (95% interval)"]
+        chances = interval_of(own, "exceedance_probability")
+        limits = np.broadcast_to(own["site_limit" if "site_limit" in own else "limit"].values, km.shape)
+
+    def row(at: int) -> list[str]:
+        median, lowest, highest = quantiles[at]
+        cells = [sites[at], size_text(median, units), f"{size_text(lowest)} to {size_text(highest, units)}"]
+        if limited:
+            cells += [size_text(limits[at], units), percent(chances[at])] if np.isfinite(chances[at, 0]) else ["", ""]
+        return [*cells, f"{km[at]:.0f} km"]
+
+    return by_site(Table([*header, "Distance"], [], name, file), order, row)
+
+
+def printed(simulated: xr.Dataset, wording: Wording = SIMULATED) -> list[str]:
     limited = "limit" in simulated
-    rows = [["quantity", "location", "km", "median", "95% of fields"]]
+    rows = [["quantity", "location", "km", "median", f"95% of {wording.samples}"]]
     if limited:
         rows[0] += ["limit", "chance of exceeding it"]
     shown = _modelled(simulated)
@@ -93,11 +131,11 @@ def printed(simulated: xr.Dataset) -> list[str]:
             rows[-1] += [f"{row['limit']:.4g}", percent(chance)] if np.isfinite(chance[0]) else ["", ""]
     lines = aligned(rows)
     if shown.shape[1] > MOST_SITES:
-        lines.append(f"these are {shown.any(axis=0).sum()} of {shown.shape[1]} sites; simulated.csv has them all")
-    return lines + (count_lines(simulated) if limited else [])
+        lines.append(f"these are {shown.any(axis=0).sum()} of {shown.shape[1]} sites; {wording.stem}.csv has them all")
+    return lines + (count_lines(simulated, wording) if limited else [])
 
 
-def count_lines(simulated: xr.Dataset) -> list[str]:
+def count_lines(simulated: xr.Dataset, wording: Wording = SIMULATED) -> list[str]:
     by_count, without = interval_of(simulated, "count_probability"), not_counting(simulated)
     if simulated.sizes["location"] > MOST_SITES:
         median, high = np.searchsorted(by_count[:, 0].cumsum(), [0.5, 0.95])
@@ -109,6 +147,6 @@ def count_lines(simulated: xr.Dataset) -> list[str]:
     else:
         lines = [f"chance that exactly so many sites exceed a limit{without}:"]
         lines += [f"  {sites:>3}  {percent(chance)}" for sites, chance in enumerate(by_count) if chance[0] >= 0.0005]
-    for name, words in (("any", "any site"), ("any_other", "any but the conditioning site")):
+    for name, words in (("any", "any site"), ("any_other", f"any but {wording.but}")):
         lines.append(f"chance that {words} does{without}: {percent(interval_of(simulated, f'{name}_probability'))}")
     return lines

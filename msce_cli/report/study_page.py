@@ -10,7 +10,7 @@ from msce_cli.artefacts.datasets import quantity_names
 from msce_cli.artefacts.provenance import recorded
 from msce_cli.base.findings import Finding, verdict_of
 from msce_cli.base.text import counted, in_words
-from msce_cli.report import answer_sections, record_section, validation_tables
+from msce_cli.report import answer_sections, forecast_section, record_section, risk_section, validation_tables
 from msce_cli.report.blocks import Block, Figures, Folded, Paragraph, Picture, Preformatted, Section, Table, render
 from msce_cli.report.tables import as_csv
 
@@ -68,8 +68,10 @@ def _title(results: Results) -> str:
 
 def _sections(results: Results) -> list[Section]:
     found, pictures = results.artefacts, results.pictures
-    makers = {"simulate": answer_sections.conditional, "risk": answer_sections.risk}
+    makers = {"forecast": forecast_section.section, "simulate": answer_sections.conditional}
     sections = [make(found[stage], pictures) for stage, make in makers.items() if stage in found]
+    if "risk" in found:
+        sections += risk_section.sections(found["risk"], pictures)
     if "marginal" in found and found["marginal"].sizes["period"]:
         sections.append(answer_sections.levels(found["marginal"], pictures))
     trust: list[Block] = [Figures.of(pictures, "verdict")]

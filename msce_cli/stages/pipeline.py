@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from msce_cli.artefacts import companions, storage
-from msce_cli.artefacts.kinds import MARGINAL, Artefact
-from msce_cli.artefacts.provenance import content_digest
-from msce_cli.artefacts.read_write import load_group, missing_artefact
+from msce_cli.artefacts.kinds import CATALOGUE, MARGINAL, Artefact
+from msce_cli.artefacts.read_write import Stored, load_group, missing_artefact
 from msce_cli.artefacts.versions import NewerFormatError
 from msce_cli.base import console, workers
 from msce_cli.base.errors import MsceError, TooLargeError
@@ -24,11 +23,16 @@ from msce_cli.stages import report
 from msce_cli.stages.plan import ANSWERS, DEPENDENCE, PIPELINE, STAGES, used_sources
 from msce_cli.stages.stage_run import StageRun
 
+NOTHING_AT_RISK = (
+    "risk.limits: there are none, and none under simulate, and no risk.losses. Add some, such as "
+    "`limits: {QUANTITY: {return_period_years: 1}}`."
+)
+
 
 def run_stage(name: str, config: Config, if_stale: bool = False, **options: Any) -> Path:
     if STAGES[name].needs and not config.output.exists():
         # Before the folder is made and locked, so that a mistyped --out leaves nothing behind.
-        raise missing_artefact(STAGES[name].needs[0], config.output)
+        raise missing_artefact(next(each for each in STAGES[name].needs if each != CATALOGUE), config.output)
     path, one_chain = config.output / STAGES[name].writes.file_name, options.get("chain") is not None
     with storage.lock(config.output, shared=one_chain):
         if if_stale:
@@ -64,7 +68,7 @@ def run_all(config: Config, force: bool = False) -> None:
 
 def _answer(config: Config, force: bool, shown: list[Finding]) -> Iterator[Finding]:
     """Runs the answers that the config has sections for. One that is refused stops nothing."""
-    for name in (name for name in ANSWERS if name in config.given):
+    for name in (name for name in (ANSWERS[0], "catalogue", *ANSWERS[1:]) if _is_asked(name, config, force)):
         try:
             if not is_needed(name, config):
                 raise MsceError("it needs values at two sites or more.")
@@ -75,6 +79,11 @@ def _answer(config: Config, force: bool, shown: list[Finding]) -> Iterator[Findi
             yield _no_answer(name, str(error))
 
 
+def _is_asked(name: str, config: Config, force: bool) -> bool:
+    """The stages that read the catalogue make it themselves, but only where it is out of date."""
+    return name in config.given or (name == "catalogue" and force and bool(config.given.keys() & {"risk", "forecast"}))
+
+
 def _no_answer(name: str, reason: str) -> Finding:
     return Finding("no_answer", "imperfect", "unknown", f"{name} gave no answer: {reason}")
 
@@ -82,8 +91,6 @@ def _no_answer(name: str, reason: str) -> Finding:
 def is_needed(name: str, config: Config) -> bool:
     """A single series has no dependence. That between the quantities of one site is fitted only if it is asked for."""
     if name not in DEPENDENCE or not (path := config.output / MARGINAL.file_name).exists():
-        return True
-    if name == "transform" and "risk" in config.given:
         return True
     try:
         fitted = np.isfinite(load_group(path, None, "", report.UNREPORTED)["penalty"].values)
@@ -116,6 +123,8 @@ def first_stage(config: Config) -> int:
 
 def execute(name: str, config: Config, if_stale: bool, shown: list[Finding], **options: Any) -> None:
     """The caller holds the folder's lock."""
+    if CATALOGUE in STAGES[name].needs:
+        _update_catalogue(name, config, shown)
     try:
         stage = StageRun(name, config, shown)
         if if_stale and is_current(stage):
@@ -132,6 +141,16 @@ def execute(name: str, config: Config, if_stale: bool, shown: list[Finding], **o
         ) from error
 
 
+def _update_catalogue(reader: str, config: Config, shown: list[Finding]) -> None:
+    """For a stage that reads it. What that stage is asked is checked first, since the catalogue takes a while."""
+    settings = config.settings
+    if reader == "risk" and not (settings.risk_limits[1] or settings.risk.losses):
+        raise MsceError(NOTHING_AT_RISK)
+    _refuse_foreign(CATALOGUE, config.output, "Run `msce catalogue`")
+    if not is_current(StageRun("catalogue", config)):
+        execute("catalogue", config, False, shown)
+
+
 def is_current(stage: StageRun) -> bool:
     attrs = written_by_msce(stage.plan.writes, stage.folder) if stage.path.exists() else None
     if attrs is None or not stage.provenance.matches(attrs):
@@ -142,12 +161,14 @@ def is_current(stage: StageRun) -> bool:
 def written_by_msce(artefact: Artefact, folder: Path) -> dict[Any, Any] | None:
     """Its attributes, unless someone else wrote the file or has changed its numbers."""
     try:
-        dataset = load_group(folder / artefact.file_name, artefact.group, "")
+        dataset = load_group(folder / artefact.file_name, artefact.group, "", artefact.unread)
     except (NewerFormatError, TooLargeError):
         raise
     except MsceError:
         return None
-    unchanged = "msce_version" in dataset.attrs and dataset.attrs.get("digest") == content_digest(dataset)
+    unchanged = (
+        "msce_version" in dataset.attrs and dataset.attrs.get("digest") == Stored(artefact, folder, dataset).digest
+    )
     return dataset.attrs if unchanged else None
 
 

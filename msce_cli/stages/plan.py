@@ -2,7 +2,18 @@
 
 from typing import Any, NamedTuple
 
-from msce_cli.artefacts.kinds import LAPLACE, MARGINAL, POSTERIOR, REGISTERED, RISK, SIMULATED, VALIDATION, Artefact
+from msce_cli.artefacts.kinds import (
+    CATALOGUE,
+    FORECAST,
+    LAPLACE,
+    MARGINAL,
+    POSTERIOR,
+    REGISTERED,
+    RISK,
+    SIMULATED,
+    VALIDATION,
+    Artefact,
+)
 from msce_cli.base.errors import MsceError, suggestion
 from msce_cli.config.load import Config
 from msce_cli.config.register_schema import Source
@@ -24,12 +35,14 @@ STAGES = {
     "fit": Stage(POSTERIOR, (LAPLACE,)),
     "validate": Stage(VALIDATION, (POSTERIOR, LAPLACE), (REGISTERED, MARGINAL)),
     "simulate": Stage(SIMULATED, (POSTERIOR, LAPLACE, MARGINAL, REGISTERED), size_key="simulate.samples"),
-    "risk": Stage(RISK, (LAPLACE, MARGINAL, REGISTERED), size_key="risk.samples"),
+    "catalogue": Stage(CATALOGUE, (MARGINAL, REGISTERED), size_key="catalogue.storms"),
+    "risk": Stage(RISK, (CATALOGUE, MARGINAL, REGISTERED), size_key="catalogue.storms"),
+    "forecast": Stage(FORECAST, (CATALOGUE, MARGINAL), size_key="catalogue.storms"),
 }
 PIPELINE = ("register", "marginal", "transform", "fit", "validate")
 DEPENDENCE = ("transform", "fit", "validate", "simulate")
 # `run` goes on to these where the config has their sections.
-ANSWERS = ("simulate", "risk")
+ANSWERS = ("simulate", "risk", "forecast")
 
 
 def used_sources(config: Config) -> dict[str, Source]:
@@ -63,11 +76,18 @@ def stage_settings(name: str, config: Config) -> dict[str, Any]:
         everything["fit"]["priors"] = config.settings.fit.priors.given
     if name == "validate":
         return {name: everything[name], "simulate": {"residuals": everything["simulate"]["residuals"]}}
-    if name in ANSWERS and "samples" not in getattr(config.settings, name).model_fields_set:
+    if name == "simulate" and "samples" not in config.settings.simulate.model_fields_set:
         # The default depends on the study's size, so it differs from the same number given.
         everything[name]["samples"] = None
-    if name == "risk":
-        fit = {key: everything["fit"][key] for key in ("threshold", "nodes", "pooling", "resamples")}
-        everything[name]["limits"] = everything[name]["limits"] or everything["simulate"]["limits"]
-        return {name: everything[name], "fit": fit | {"priors": config.settings.fit.priors.given}}
+    samples = everything["risk"].pop("samples")
+    if name == "catalogue":
+        fit = {key: everything["fit"][key] for key in ("threshold", "nodes", "span_km", "pooling", "resamples")}
+        fit["priors"] = config.settings.fit.priors.given
+        return {name: everything[name], "risk": {"samples": samples}, "fit": fit}
+    everything["risk"]["limits"] = everything["risk"]["limits"] or everything["simulate"]["limits"]
+    if name == "risk" and everything[name]["losses"]:
+        everything[name]["return_periods"] = config.settings.loss_periods
+        return {name: everything[name], "constants": everything["constants"]}
+    if name == "forecast" and everything[name]["limits"] is None:
+        everything[name]["limits"] = everything["risk"]["limits"]
     return {name: everything[name]} if name in everything else {}

@@ -9,8 +9,8 @@ import xarray as xr
 from msce_cli.artefacts import companions, storage
 from msce_cli.artefacts.kinds import Artefact
 from msce_cli.artefacts.migrations import migrated, stored_findings
-from msce_cli.artefacts.provenance import Provenance, content_digest, recorded
-from msce_cli.artefacts.read_write import load_group, read_artefact
+from msce_cli.artefacts.provenance import Provenance, recorded
+from msce_cli.artefacts.read_write import Stored, load_group, read_artefact
 from msce_cli.base import console
 from msce_cli.base.errors import MsceError
 from msce_cli.base.findings import Finding, by_urgency, verdict_of
@@ -87,7 +87,7 @@ def gather(config: Config, more: Iterable[Finding] = ()) -> study_page.Results:
             each for each in inputs if each.stage in outdated or not _made_from(present, name, each, config.output)
         ]
         differs = _settings_differ(name, present[name], config)
-        if changed or (differs and name in ("validate", *ANSWERS)):
+        if changed or (differs and name in ("validate", "catalogue", *ANSWERS)):
             outdated.add(name)
             # One that follows from another's being left out goes without saying, unless it held an answer.
             if name in REPORTED or not any(each.stage in outdated for each in changed):
@@ -139,7 +139,7 @@ def _made_from(present: dict[str, xr.Dataset], name: str, earlier: Artefact, fol
     ours, theirs = ((folder / each.file_name).stat().st_mtime_ns for each in (STAGES[name].writes, earlier))
     if digest is None or (theirs <= ours and present[earlier.stage].attrs.get("digest", digest) == digest):
         return True
-    return bool(digest == content_digest(read_artefact(earlier, folder)))
+    return bool(digest == Stored(earlier, folder, read_artefact(earlier, folder)).digest)
 
 
 def _settings_differ(name: str, dataset: xr.Dataset, config: Config) -> bool:

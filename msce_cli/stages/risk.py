@@ -1,77 +1,163 @@
-"""laplace.nc and the margins to risk.nc: how often one storm exceeds the limits at several sites."""
+"""catalogue.nc to risk.nc: how often one storm exceeds the limits at several sites, and what storms cost."""
 
 from typing import Any
 
 import numpy as np
 
 from msce_cli.answers import risk
+from msce_cli.answers.constants import site_constants
 from msce_cli.answers.site_limits import given_as, site_limits
 from msce_cli.answers.site_rates import site_rates
+from msce_cli.answers.storm_rates import Cases
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.datasets import build_dataset, site_coords
-from msce_cli.artefacts.kinds import LAPLACE, MARGINAL, REGISTERED
-from msce_cli.base import jit
-from msce_cli.base.arrays import STATISTICS
+from msce_cli.artefacts.kinds import CATALOGUE, MARGINAL, REGISTERED
+from msce_cli.base import formulas, jit
+from msce_cli.base.arrays import STATISTICS, Array, generator
 from msce_cli.base.errors import MsceError
+from msce_cli.base.labels import Labels
+from msce_cli.config.schema import Settings
+from msce_cli.margins.marginal_model import MarginalModel
 from msce_cli.report import risk_tables
 from msce_cli.report.figures import plates, risk_figure
-from msce_cli.report.messages import fit_messages, record_findings, risk_messages
-from msce_cli.stages.inputs import read_laplace, read_margins, read_record
-from msce_cli.stages.sizes import sample_count
+from msce_cli.report.messages import catalogue_findings, record_findings, risk_messages
+from msce_cli.stages.catalogue_file import VERSIONS, Catalogue
+from msce_cli.stages.inputs import read_margins, read_record
 from msce_cli.stages.stage_run import StageRun
+
+# The exceedance curve of a loss is kept at these return periods, and the record's largest losses beside it.
+CURVE_YEARS = np.geomspace(0.1, 10_000, 51)
+OBSERVED_LOSSES = 200
 
 
 def run(stage: StageRun) -> None:
-    settings, fit, seed = stage.settings.risk, stage.settings.fit, stage.settings.seed
-    registered, marginal, laplace = map(stage.input, (REGISTERED, MARGINAL, LAPLACE))
-    laplace.require_made_from(marginal)
-    marginal.require_made_from(registered)
-    record, model, events = read_record(registered), read_margins(marginal.dataset), read_laplace(laplace)
-    key, given = stage.settings.risk_limits
-    if not given:
-        raise MsceError(risk_messages.no_limits(record.labels))
+    marginal, catalogued = stage.input(MARGINAL), stage.input(CATALOGUE)
+    record, model = read_record(stage.input(REGISTERED)), read_margins(marginal.dataset)
+    losses = _losses(stage.settings, record.labels, model)
     jit.compile_kernels()
-    asked = site_limits(key, given, record.labels, model)
-    counted, left_out = asked.only(~events.absent), events.absent & given_as(None, key, given, record.labels)
-    limits = counted.stated
-    if refusal := risk_messages.refusal(events, limits):
-        raise MsceError(refusal)
-    rates = site_rates(model, counted.effective)
-    plan = risk.plan_for(events, fit, rates, seed)
-    samples = sample_count("risk", settings, limits.size, len(plan.conditions))
-    stage.warn(*risk_messages.warnings(record, rates, left_out), *fit_messages.few_resamples(plan.draws))
-    observed_years, as_period = model.events.observed_years, given_as("return_period_years", key, given, record.labels)
-    stage.warn(*record_findings.short_for_limits(record.labels, rates.rate[..., 0], as_period, observed_years.sum(-1)))
+    storms = Catalogue(catalogued.path)
+    results: dict[str, Any] = {"units": record.units}
+    coords = site_coords(marginal.dataset) | {"statistic": STATISTICS}
+    joined = np.zeros(model.grid, dtype=bool)
+    if stage.settings.risk_limits[1]:
+        results |= _of_limits(stage, storms, record.labels, model)
+        coords["count"] = np.arange(1, len(results["rate"]) + 1)
+        joined |= np.isfinite(results["limit"])
+    if losses:
+        periods = np.array(stage.settings.loss_periods, dtype=float)
+        found = [_of_loss(stage, storms, record.labels, model, loss, periods) for loss in losses]
+        results |= {name: np.array([each[name] for each in found]) for name in found[0]}
+        coords |= {"loss": list(stage.settings.risk.losses), "period": periods, "curve_period": CURVE_YEARS}
+        for loss in losses:
+            joined |= np.isin(record.labels.quantities, list(loss.formula.names))[:, None] & loss.counted
+    stage.warn(*catalogue_findings.never_together(record.labels, record.values, joined))
     if not marginal.dataset.sizes["period"] or "design_level" not in marginal.dataset:
-        stage.warn(*record_findings.of_yearly_figures(record, observed_years, np.isfinite(limits)))
+        stage.warn(*record_findings.of_yearly_figures(record, model.events.observed_years, joined))
 
-    found = risk.estimate(events, model, fit, rates, plan, samples, seed)
-    counted.round_as_recorded(found.value)
-    results: dict[str, Any] = {
-        "rate": found.rate,
-        "rate_persistent": found.persistent,
-        "rate_observed": risk.observed_rates(record.values, limits, model.years),
-        "lifetime_probability": -np.expm1(-settings.lifetime_years * found.rate),
-        "site_rate": rates.rate,
-        "limit": limits,
-        "value": found.value,
-        "weight": found.weight,
-        "units": record.units,
-    }
-    coords = site_coords(marginal.dataset) | {"count": np.arange(1, len(found.rate) + 1), "statistic": STATISTICS}
     dataset = build_dataset(variables.RISK, results, coords)
-    dataset.attrs = {
-        "years": model.years,
-        "lifetime_years": settings.lifetime_years,
-        "conditions": len(plan.conditions),
-    }
-    dataset.attrs["beyond_data"] = int(risk_messages.beyond_data(record, limits))
-    dataset.attrs["comment"] = "\n".join(risk_messages.caveats(record, dataset))
-
-    stage.write(dataset, plates.draw_all(dataset, [risk_figure.PLATE]), risk_tables.csv_files(dataset))
+    dataset.attrs = {"years": model.years, "lifetime_years": stage.settings.risk.lifetime_years}
+    dataset.attrs |= {name: catalogued.dataset.attrs[name] for name in ("conditions", "conditions_per_draw", "storms")}
+    dataset.attrs["beyond_data"] = int("limit" in dataset and risk_messages.beyond_data(record, results["limit"]))
+    dataset.attrs["comment"] = "\n".join(risk_messages.comments(record, dataset, joined))
+    files = risk_tables.csv_files(dataset)
+    stage.write(dataset, plates.draw_all(dataset, risk_figure.plates(dataset)), files)
     stage.report(
         risk_messages.headline(dataset),
         *risk_tables.printed(dataset),
         *dataset.attrs["comment"].splitlines(),
-        f"wrote risk.csv and its figure in {stage.folder}",
+        f"wrote {', '.join(files)} and figures in {stage.folder}",
     )
+
+
+def _of_limits(stage: StageRun, storms: Catalogue, labels: Labels, model: MarginalModel) -> dict[str, Array]:
+    key, given = stage.settings.risk_limits
+    limits = site_limits(key, given, labels, model).only(model.fitted)
+    if np.isnan(limits.stated).all():
+        raise MsceError(
+            "risk: every series that has a limit is too short for margins of its own. Give limits to others."
+        )
+    stage.warn(*catalogue_findings.incomplete(labels, ~model.fitted & given_as(None, key, given, labels)))
+    own_rates = site_rates(model, limits.effective)
+    as_period, years_seen = given_as("return_period_years", key, given, labels), model.events.observed_years.sum(-1)
+    stage.warn(*risk_messages.beyond_the_tail(labels, own_rates))
+    stage.warn(*record_findings.short_for_limits(labels, own_rates[..., 0], as_period, years_seen))
+
+    weights, check = storms.weights, risk.RecordCheck(model.events, limits.stated)
+    rng, effective = generator(stage.settings.seed, "gaps"), limits.effective.astype(np.float32)
+    hits = np.empty((len(VERSIONS) + 1, len(weights.weight)), dtype=int)
+    hitting = []
+    for version, name in enumerate(VERSIONS):
+        for rows, values in storms.pieces(name):
+            if name == "value":
+                # The stored storms must give the same rates by a plain comparison with the stated limits.
+                limits.round_as_recorded(values)
+                hits[version, rows] = risk.sites_hit(values, limits.stated)
+                hits[-1, rows] = risk.sites_hit(check.with_gaps(values, rng), limits.stated)
+                hitting.append(values[hits[version, rows] > 0])
+            else:
+                hits[version, rows] = risk.sites_hit(values, effective)
+    sites = int(np.isfinite(limits.stated).any(axis=0).sum())
+    rate, error = weights.at_least(Cases(*hits[:-1]), sites)
+    with_gaps = weights.at_least(Cases(*hits[[-1] * 3]), sites)[0].estimate
+    by_count = check.of_counts(with_gaps)
+    stage.warn(*risk_messages.disagreements(labels, by_count, check.of_sites(own_rates[..., 0])))
+    return {
+        "rate": rate.statistics,
+        "rate_persistent": rate.persistent,
+        "rate_monte_carlo_error": error,
+        "rate_observed": by_count.observed / model.years,
+        "rate_with_gaps": by_count.expected / model.years,
+        "lifetime_probability": -np.expm1(-stage.settings.risk.lifetime_years * rate.statistics),
+        "site_rate": own_rates,
+        "limit": limits.stated,
+        "value": np.concatenate(hitting),
+        "weight": weights.weight[hits[0] > 0],
+    }
+
+
+def _losses(settings: Settings, labels: Labels, model: MarginalModel) -> list[risk.Loss]:
+    losses = []
+    for name, text in settings.risk.losses.items():
+        key = f"risk.losses.{name}"
+        formula = formulas.parse(text, key, [*labels.quantities, *settings.constants])
+        used = np.isin(labels.quantities, list(formula.names))
+        if not used.any():
+            raise MsceError(
+                f"{key} uses no quantity, so it is the same in every storm. Use one of {labels.quantities}."
+            )
+        constants = site_constants(settings.constants, formula.names, labels)
+        losses.append(risk.Loss(key, formula, constants, np.asarray(model.fitted[used].all(axis=0))))
+    return losses
+
+
+def _of_loss(
+    stage: StageRun, storms: Catalogue, labels: Labels, model: MarginalModel, loss: risk.Loss, periods: Array
+) -> dict[str, Array]:
+    weights = storms.weights
+    totals, by_site = np.empty((len(VERSIONS), len(weights.weight))), np.zeros(len(labels.sites))
+    for version, name in enumerate(VERSIONS):
+        for rows, values in storms.pieces(name):
+            losses = loss.checked(values, labels)
+            totals[version, rows] = losses.sum(axis=1)
+            if name == "value":
+                by_site += weights.weight[rows] @ losses
+    cases = Cases(*totals)
+    of_one_storm = weights.return_level(cases, np.append(periods, CURVE_YEARS))
+    of_a_year, per_year = weights.annual_level(cases, periods), weights.rate(cases)
+
+    stage.warn(*risk_messages.of_loss(labels, model, loss, periods, risk.unfounded_share(totals[0], weights.weight)))
+    observed = np.nansum(loss.by_site(model.events.values, labels), axis=1)
+    largest = np.resize(np.argsort(-observed, kind="stable"), OBSERVED_LOSSES)
+    exists = np.where(np.arange(OBSERVED_LOSSES) < len(observed), 1, np.nan)
+    return {
+        "loss_level": of_one_storm.statistics[: len(periods)],
+        "loss_level_persistent": of_one_storm.persistent[: len(periods)],
+        "annual_loss_level": of_a_year.statistics,
+        "annual_loss_level_persistent": of_a_year.persistent,
+        "loss_per_year": per_year.statistics,
+        "site_loss_per_year": np.where(loss.counted, by_site, np.nan),
+        "loss_curve": of_one_storm.statistics[len(periods) :],
+        "loss_curve_persistent": of_one_storm.persistent[len(periods) :],
+        "observed_loss": observed[largest] * exists,
+        "observed_loss_period": exists / model.events.weight[largest].cumsum(),
+    }

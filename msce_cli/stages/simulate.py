@@ -21,7 +21,7 @@ from msce_cli.dependence.gaps import CompletedEvents
 from msce_cli.dependence.stagewise.stagewise_fit import second_opinion, with_colocated
 from msce_cli.report import simulation_tables
 from msce_cli.report.figures import plates, simulation_figure
-from msce_cli.report.messages import record_findings, simulate_messages
+from msce_cli.report.messages import catalogue_findings, record_findings, simulate_messages
 from msce_cli.stages.fit_input import read_fit
 from msce_cli.stages.inputs import read_margins, read_record
 from msce_cli.stages.sizes import sample_count
@@ -36,7 +36,7 @@ def run(stage: StageRun) -> None:
     record, model = read_record(registered), read_margins(marginal.dataset)
     fit = read_fit(posterior, laplace, stage.settings)
     study, at, seed = fit.study, fit.variates.condition, stage.settings.seed
-    samples = sample_count("simulate", settings, record.values[0].size)
+    samples = sample_count(settings, record.values[0].size)
     jit.compile_kernels()
     counted_limits = site_limits("simulate.limits", settings.limits, record.labels, model)
     limits = counted_limits.stated
@@ -50,12 +50,15 @@ def run(stage: StageRun) -> None:
     stage.warn(*simulate_messages.level_warnings(level, settings, observed_years.sum(axis=-1)))
     yearly = given_as("return_period_years", "simulate.limits", settings.limits, record.labels)
     if np.isfinite(limits[model.fitted]).any():
-        rates = site_rates(model, counted_limits.only(model.fitted).effective).rate[..., 0]
+        rates = site_rates(model, counted_limits.only(model.fitted).effective)[..., 0]
         stage.warn(*record_findings.short_for_limits(record.labels, rates, yearly, observed_years.sum(axis=-1)))
     yearly[at] |= bool(settings.level.return_period_years)
     if not marginal.dataset.sizes["period"] or "design_level" not in marginal.dataset:
         stage.warn(*record_findings.of_yearly_figures(record, observed_years, yearly & model.fitted))
 
+    joined = model.fitted & (np.isfinite(limits) if np.isfinite(limits).any() else True)
+    joined[at] = True
+    stage.warn(*catalogue_findings.never_together(record.labels, record.values, joined))
     uncounted = np.isfinite(limits) & fit.study.left_out
     stage.warn(*simulate_messages.uncounted_limits(fit.study, settings, uncounted))
     fields = conditional_fields(fit, model, level, samples, generator(seed, "simulate"))

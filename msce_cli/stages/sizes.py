@@ -2,24 +2,41 @@
 
 from msce_cli.base import limits, memory
 from msce_cli.base.errors import MsceError
-from msce_cli.config.schema import Risk, Simulate
+from msce_cli.config.schema import Settings, Simulate
 
 # Unless the config sets their number, a large study's fields hold about this many values in all.
 USUAL_VALUES = 24_000_000
 FEWEST_FIELDS = 1000
 BYTES_PER_VALUE, BYTES_PER_FIELD = 40, 120
+# The same for the catalogue.
+USUAL_STORMS, FEWEST_STORMS, CATALOGUE_VALUES = 200_000, 4000, 50_000_000
+BYTES_PER_STORM_VALUE, BYTES_PER_STORM = 20, 400
+# `risk.samples` counts storms for each series, up to this many series.
+MOST_SAMPLED_SERIES = 200
 
 
-def sample_count(section: str, settings: Simulate | Risk, series: int, conditions: int = 1) -> int:
-    """Fields for each condition."""
+def sample_count(settings: Simulate, series: int) -> int:
     samples = settings.samples
     if "samples" not in settings.model_fields_set:
-        samples = min(samples, max(FEWEST_FIELDS, USUAL_VALUES // series) // conditions)
-    if samples * conditions * series > limits.SIMULATED_VALUES:
+        samples = min(samples, max(FEWEST_FIELDS, USUAL_VALUES // series))
+    if samples * series > limits.SIMULATED_VALUES:
         raise MsceError(
-            f"{section}.samples: {samples * conditions} fields of {series} series pass the limit of "
-            f"{limits.SIMULATED_VALUES} values. Use fewer."
+            f"simulate.samples: {samples} fields of {series} series pass the limit of {limits.SIMULATED_VALUES} "
+            "values. Use fewer."
         )
-    needed = samples * conditions * (BYTES_PER_FIELD + BYTES_PER_VALUE * series)
-    memory.require(needed, section, f", or lower {section}.samples")
+    memory.require(samples * (BYTES_PER_FIELD + BYTES_PER_VALUE * series), "simulate", ", or lower simulate.samples")
     return samples
+
+
+def storm_count(settings: Settings, fitted: int, series: int) -> int:
+    """Of the catalogue."""
+    key, storms = "catalogue.storms", settings.catalogue.storms
+    if storms is None and settings.risk.samples:
+        key, storms = "risk.samples", settings.risk.samples * min(fitted, MOST_SAMPLED_SERIES)
+    storms = storms or min(USUAL_STORMS, max(FEWEST_STORMS, CATALOGUE_VALUES // series))
+    if storms * series > limits.CATALOGUE_VALUES:
+        raise MsceError(
+            f"{key}: {storms} storms of {series} series pass the limit of {limits.CATALOGUE_VALUES} values. Use fewer."
+        )
+    memory.require(storms * (BYTES_PER_STORM + BYTES_PER_STORM_VALUE * series), "catalogue", f", or lower {key}")
+    return storms

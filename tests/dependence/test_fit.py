@@ -100,7 +100,7 @@ def test_opens_in_arviz_and_lp_is_the_log_likelihood(tmp_path, more):
 def test_an_uninformed_node_is_named_and_keeps_its_prior(tmp_path):
     write_model_data(tmp_path, quantities=1)
     fit = SHORT | {"span_km": 4000, "warmup": 150, "draws": 600, "priors": {"beta": [-1, 1]}}
-    assert "no location informs node 2 (4000 km)" in msce("fit", write_config(tmp_path, fit=fit))
+    assert "No location informs node 2 (4000 km)" in msce("fit", write_config(tmp_path, fit=fit))
     last = load(tmp_path / "posterior.nc", "posterior").isel(node=2, quantity=0)
     for name, (lower, upper) in {"beta": (-1, 1), "sigma": (0, 1.914), "delta": (0.5, 3)}.items():
         share = (last[name].values - lower) / (upper - lower)

@@ -43,7 +43,7 @@ def gauge(folder, change=lambda years: 0, years=30, step_hours=6, quantity=(), *
 def network(folder, years, sites=3, **sections):
     rng, count = np.random.default_rng(1), 73 * years
     value = rng.gamma(2, size=(count, 1, 1)) + rng.gamma(2, size=(count, 1, sites))
-    write_events(folder / "registered.nc", time=daily(5 * count)[::5], value=value)
+    write_events(folder / "registered.nc", lon=np.linspace(0, 3, sites), time=daily(5 * count)[::5], value=value)
     load(folder / "registered.nc").assign_attrs(sampling="storms", years=years).to_netcdf(folder / "registered.nc")
     return write_config(folder, **{"marginal": QUICK, "fit": {"method": "stagewise", "resamples": 40}} | sections)
 
@@ -161,7 +161,8 @@ def test_files_are_put_back_when_the_last_cannot_take_its_name(tmp_path):
     with pytest.raises(msce_cli.MsceError, match="Cannot write"), storage.Transaction() as files:
         for name in ("table", "new", "artefact"):
             files.write_bytes(tmp_path / name, b"new")
-    assert sorted(os.listdir(tmp_path)) == ["artefact", "table"] and (tmp_path / "table").read_text() == "old"
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["artefact", "table"]
+    assert (tmp_path / "table").read_text() == "old"
 
 
 def test_a_table_of_another_run_is_a_finding_and_is_made_again(copy):

@@ -7,7 +7,6 @@ import xarray as xr
 from source_files import write_grid
 from support import load, msce, sets, write_config
 
-from msce_cli.answers import risk as risk_maths
 from msce_cli.base import geo, limits, memory
 from msce_cli.sources.matching import cells
 
@@ -77,11 +76,10 @@ def test_a_large_study_needs_no_matrix_says_little_and_is_compressed(tmp_path, m
     fit = {"method": "stagewise", "resamples": 3, "condition": {"location": {"lon": -25.1, "lat": 45.1}}}
     simulate = {"above": level, "limits": {"Hs": level}, "samples": 2000}
     config = write_config(tmp_path, marginal={"bootstraps": 10}, fit=fit, simulate=simulate, risk={"samples": 30})
-    monkeypatch.setattr(risk_maths, "MOST_CONDITIONS", 40)
     printed = msce("run", config)
     assert "no tail, and take no part: Hs at location 5" in printed and f"Hs at location {sea.centre} ×" in printed
     assert len(printed.splitlines()) < 90 and max(map(len, printed.splitlines())) < 500
-    assert (tmp_path / "report.html").read_text().count("<tr>") < 70
+    assert (tmp_path / "report.html").read_text().count("<tr>") < 100
     kinds = {path.name.split("_")[1] for path in tmp_path.glob("figures/map_*")}
     assert kinds == {"level", "chi", "median", "95", "chance", "storms"}
     for name in ("marginal.nc", "simulated.nc", "risk.nc"):

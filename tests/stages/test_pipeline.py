@@ -156,7 +156,7 @@ def test_make_reruns_only_what_is_stale(sample):
 
     assert len(skipped(make())) == 6
     assert "msce" not in make()
-    assert skipped(make(*sets("validate.probability=0.99"))) == ["register", "marginal", "transform", "fit"]
+    assert skipped(make(*sets("validate.probability=0.99"))) == ["register", "marginal", "transform", "fit", "simulate"]
 
 
 def test_the_download_is_kept_only_with_the_right_digest(tmp_path):

@@ -39,9 +39,10 @@ class JointFit(Fitted):
     def at_sites(self, draws: Array) -> SiteParameters:
         return SiteParameters(*np.moveaxis(self.design.profiles(self.thetas[draws]), 1, 0)[:4])
 
-    def residuals(self, draws: Array, sites: SiteParameters, samples: int, rng: np.random.Generator) -> Array:
+    def residuals(self, draws: Array, sites: SiteParameters, x: Array, rng: np.random.Generator) -> Array:
         if self._observed:
-            return self._observed.draw(draws, sites, samples, rng)
+            return self._observed.draw(draws, sites, x, rng)
+        samples = len(x)
         values = rng.standard_normal((self.variates.count, samples))
         method = copula.tabulated_residuals if samples >= TABULATED_FROM * len(draws) else copula.residuals
         for theta, own in zip(self.thetas[draws], turns(len(draws), samples), strict=False):

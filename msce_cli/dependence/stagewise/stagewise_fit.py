@@ -37,8 +37,8 @@ class StagewiseFit(Fitted):
     def at_sites(self, draws: Array) -> SiteParameters:
         return SiteParameters(*self._sites[draws].swapaxes(0, 1))
 
-    def residuals(self, draws: Array, sites: SiteParameters, samples: int, rng: np.random.Generator) -> Array:
-        return self._observed.draw(draws + self._first_draw, sites, samples, rng)
+    def residuals(self, draws: Array, sites: SiteParameters, x: Array, rng: np.random.Generator) -> Array:
+        return self._observed.draw(draws + self._first_draw, sites, x, rng)
 
     def refitted(self, study: Study) -> Fitted:
         return self.of_all_data(study)

@@ -36,10 +36,11 @@ def rings() -> list[tuple[Array, bool]]:
 
 class Chart:
     def __init__(self, dataset: xr.Dataset) -> None:
-        """Of any artefact. One that has `distance_km` gets its condition marked."""
+        """Of any artefact. Its conditions, which can be marked, are the locations whose `distance_km` is least."""
         lon, self.lat, self.names = dataset["lon"].values, dataset["lat"].values, labels_of(dataset).sites
         self.is_field = arrangement_of(dataset) == "region"
-        self.order = np.argsort(dataset["distance_km"].values, kind="stable")
+        km = dataset["distance_km"].values if "distance_km" in dataset.variables else np.zeros(len(lon))
+        self.order, self._conditions = np.argsort(km, kind="stable"), km == km.min()
         # Longitudes run on through 180°, around the locations' own middle.
         middle = float(geo.lon_lat(geo.unit_vectors(lon, self.lat).mean(axis=0))[0])
         self.lon, self._squeeze = (
@@ -88,7 +89,7 @@ class Chart:
 
     def mark_condition(self, axes: Any) -> None:
         size = 8 if self.is_field else 13
-        at = self.order[0]
+        at = self._conditions
         axes.plot(
             self.lon[at], self.lat[at], "s", markersize=size, fillstyle="none", color="#00a0e0", mew=1.6, zorder=4
         )

@@ -1,4 +1,4 @@
-"""The maps: of the locations, the return levels, chi and the conditional answer."""
+"""The maps: of the locations, the return levels, chi, the conditional answer and the forecast."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -86,32 +86,47 @@ def of_the_fit(material: Material) -> Iterator[Plate]:
             )
 
 
+def _of_values(chart: Chart, own: xr.Dataset, quantity: int, high: Array, section: str, marks: str) -> Iterator[Plate]:
+    """One quantity's median, its `high` 95% value and its chance. `own` holds it alone, and `marks` is a caption."""
+    name, median = str(own["quantity"].item()), own["value_quantile"].sel(probability=0.5).values
+    if np.isnan(median).all():
+        return
+    label, scale = with_units(name, str(own["units"].item())), _scale(np.append(median, high))
+    maps = [
+        ("median", "the median", "Half of the simulated storms are worse than this.", median, label, scale),
+        ("95", "the 95% value", "At each site, one simulated storm in twenty is worse.", high, label, scale),
+    ]
+    if "limit" in own and np.isfinite(chance := 100 * own["exceedance_probability"].values).any():
+        colours = {"cmap": CHANCES, "vmin": 0, "vmax": max(np.nanmax(chance), 0.1)}
+        maps.append(("chance", "the chance of exceeding its limit", marks, chance, "Chance (%)", colours))
+    for kind, words, reading, values, bar, colours in maps:
+        draw = partial(_draw, chart, {f"{literal(name)}: {words}": values}, bar, colours, True)
+        file_name = _name(kind if section == "answer" else f"{section}_{kind}", quantity, name)
+        yield Plate(file_name, f"{name}: {words}", reading, draw, section=section)
+
+
 def of_the_answer(simulated: xr.Dataset) -> Iterator[Plate]:
     if arrangement_of(simulated) == "transect":
         return
     chart = Chart(simulated)
     for quantity, (name, units) in enumerate(zip(quantity_names(simulated), units_of(simulated), strict=True)):
-        label, own = with_units(name, units), simulated.isel(quantity=quantity)
-        median, high = own["value_quantile"].values[:, 2], own["value_95"].values
-        if np.isnan(median).all():
+        own = simulated.isel(quantity=quantity)
+        if np.isnan(high := own["value_95"].values).all():
             continue
-        scale = _scale(np.append(median, high))
-        maps = [
-            ("median", "the median", "Half of the simulated storms are worse than this.", median, label, scale),
-            ("95", "the 95% value", "At each site, one simulated storm in twenty is worse.", high, label, scale),
-        ]
-        if "limit" in own and np.isfinite(chance := 100 * own["exceedance_probability"].values).any():
-            colours = {"cmap": CHANCES, "vmin": 0, "vmax": max(np.nanmax(chance), 0.1)}
-            reading = "The square marks the condition."
-            maps.append(("chance", "the chance of exceeding its limit", reading, chance, "Chance (%)", colours))
-        for kind, words, reading, values, bar, colours in maps:
-            draw = partial(_draw, chart, {f"{literal(name)}: {words}": values}, bar, colours, True)
-            yield Plate(_name(kind, quantity, name), f"{name}: {words}", reading, draw, section="answer")
+        yield from _of_values(chart, own, quantity, high, "answer", "The square marks the condition.")
         storms = {f"Simulated storm {number + 1}": each for number, each in enumerate(own["value"].values[:STORMS])}
         yield Plate(
             _name("storms", quantity, name),
             f"{name} in some simulated storms",
             "The first of the simulated fields. No single storm looks like the median.",
-            partial(_draw, chart, storms, label, _scale(np.array(list(storms.values()))), True),
+            partial(_draw, chart, storms, with_units(name, units), _scale(np.array(list(storms.values()))), True),
             section="storms",
         )
+
+
+def of_the_forecast(forecast: xr.Dataset) -> Iterator[Plate]:
+    chart = Chart(forecast)
+    for quantity in range(forecast.sizes["quantity"]):
+        own = forecast.isel(quantity=quantity)
+        high = own["value_quantile"].sel(probability=0.95).values
+        yield from _of_values(chart, own, quantity, high, "forecast", "Squares mark the given sites.")

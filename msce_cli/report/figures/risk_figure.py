@@ -1,13 +1,16 @@
-"""The figure of risk.nc."""
+"""The figures of risk.nc."""
+
+from functools import partial
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator
 
+from msce_cli.base.text import file_name_part
 from msce_cli.report.figures.plates import Plate
-from msce_cli.report.figures.style import INK, PALETTE, band, key, panels
-from msce_cli.report.risk_tables import return_periods
+from msce_cli.report.figures.style import INK, PALETTE, band, key, literal, panels
+from msce_cli.report.risk_tables import joins_series, return_periods
 
 MOST_ON_A_LINEAR_AXIS = 100
 
@@ -44,11 +47,45 @@ def periods(risk: xr.Dataset) -> Figure:
     return figure
 
 
-PLATE = Plate(
-    "risk",
-    "Return period by the number of sites hit",
-    "Lower is worse. Dots are the record's own storms, which gaps can only raise. Above the dotted line, the record is "
-    "too short to check the estimate.",
-    periods,
-    section="risk",
-)
+def exceedance_curve(risk: xr.Dataset, place: int) -> Figure:
+    figure, grid = panels(1, 1, (6.6, 3.4))
+    axes, loss, tint = grid[0, 0], risk.isel(loss=place), PALETTE[2]
+    years = loss["curve_period"].values
+    shown = years <= 3 * max(loss["period"].values.max(initial=0), risk.attrs["years"])
+    axes.fill_between(years[shown], *loss["loss_curve"].values[shown, 1:].T, color=tint, alpha=0.18, lw=0)
+    axes.plot(years[shown], loss["loss_curve"].values[shown, 0], color=tint)
+    entries = [
+        ("estimate, 95% band", {"color": tint}),
+        ("the record's storms", {"color": INK, "marker": "o", "ls": ""}),
+    ]
+    if joins_series(risk):
+        axes.plot(years[shown], loss["loss_curve_persistent"].values[shown], color=PALETTE[4], ls="--")
+        entries.append(("persistent", {"color": PALETTE[4], "ls": "--"}))
+    axes.plot(loss["observed_loss_period"], loss["observed_loss"], "o", color=INK, markersize=3)
+    axes.set(xscale="log", xlim=years[shown][[0, -1]], ylim=(0, None), xlabel="Return period (years)")
+    axes.set_ylabel(f"{literal(str(loss['loss'].item()), 30)} in one storm")
+    axes.xaxis.set_major_formatter("{x:,g}")
+    key(figure, entries)
+    return figure
+
+
+def plates(risk: xr.Dataset) -> list[Plate]:
+    by_count = Plate(
+        "risk",
+        "Return period by the number of sites hit",
+        "Lower is worse. Dots are the record's own storms, which gaps can only raise. Above the dotted line, the "
+        "record is too short to check the estimate.",
+        periods,
+        section="risk",
+    )
+    curves = [
+        Plate(
+            f"loss_{place}_{file_name_part(str(name))}",
+            f"Exceedance curve of {name}",
+            "The loss that one storm exceeds once in so many years (OEP). Gaps can only lower the record's own losses.",
+            partial(exceedance_curve, place=place),
+            section="losses",
+        )
+        for place, name in enumerate(risk["loss"].values if "loss" in risk.sizes else ())
+    ]
+    return [by_count] * ("rate" in risk) + curves

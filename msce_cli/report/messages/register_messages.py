@@ -14,6 +14,7 @@ from msce_cli.base.labels import Labels
 from msce_cli.base.text import counted
 from msce_cli.config.products import FORMATS
 from msce_cli.config.register_schema import Register
+from msce_cli.sources.matching.bindings import Flagged
 from msce_cli.sources.matching.drops import Drops
 from msce_cli.sources.matching.events import Events
 from msce_cli.sources.matching.locations import Locations
@@ -78,15 +79,17 @@ class DropAccount:
         name, gap, events, by_location = self._drops.causes[-1]
         worst = np.flatnonzero(by_location == by_location.max())
         reader = self._drops.readers[name]
+        some_valid = any((each.gap == Gap.NONE).any() for each in self._drops.candidates.matches.values())
+        none_valid = "none is valid where the others are" if some_valid else "none is valid"
         if gap == Gap.TOO_FAR:
-            reason = self._too_far(name, worst)
+            reason = self._too_far(name, worst, none_valid)
         elif gap == Gap.INVALID and FORMATS[reader.source.format].geometry != "grid":
             reason = (
-                f"{name} has {self._cause(gap)} at {self._places(name, worst)}: none is valid "
+                f"{name} has {self._cause(gap)} at {self._places(name, worst)}: {none_valid} "
                 f"({self._rejections(name)}). "
             )
             reason += "Leave that station or quantity out"
-            reason += f", or let sources.{reader.name}.flags accept more." if "flag" in self._rejections(name) else "."
+            reason += f", or let sources.{reader.name}.flags accept more." if self._were_flagged(name) else "."
         elif gap == Gap.EXCLUDED:
             reason = f"{name} has {self._cause(gap)}. Narrow it."
         elif gap == Gap.NO_TIME:
@@ -103,8 +106,8 @@ class DropAccount:
             )
         earlier = "".join(f"\n  {line}" for line in self.lines()[: len(self._drops.causes) - 1])
         which = f"the last {events}" if earlier else str(events)
-        if any((each.gap == Gap.NONE).any() for each in self._drops.candidates.matches.values()):
-            reason = reason.replace("none is valid", "none is valid where the others are") + f" Or: {KEEP_THEM}."
+        if some_valid:
+            reason += f" Or: {KEEP_THEM}."
         return f"No event is left of {len(self._drops.kept)}. For {which}, {reason}{earlier}"
 
     def _cause(self, gap: Gap) -> str:
@@ -126,7 +129,11 @@ class DropAccount:
         counts = findings.rejected.items() if findings else ()
         return ", ".join(f"{counted(count, 'value')} {cause}" for cause, count in counts)
 
-    def _too_far(self, name: str, locations: Array) -> str:
+    def _were_flagged(self, name: str) -> bool:
+        findings = self._drops.readers[name].findings.get(name)
+        return findings is not None and any(isinstance(cause, Flagged) for cause in findings.rejected)
+
+    def _too_far(self, name: str, locations: Array, none_valid: str = "none is valid") -> str:
         sites, reader = self._sites_of(name), self._drops.readers[name]
         nearest = np.broadcast_to(reader.findings[name].nearest_km, len(sites))
         shown = []
@@ -140,9 +147,9 @@ class DropAccount:
             "Move or remove such locations, or raise register.max_distance_km; `msce inspect` shows a file's region."
         )
         if rejections := self._rejections(name):
-            found = "some are valid" if (nearest <= sites.limit_km).any() else "none is valid"
+            found = "some are valid" if (nearest <= sites.limit_km).any() else none_valid
             remedy = f"Within the limit {found}: there were {rejections}. {remedy}"
-            if "quality flag" in rejections:
+            if self._were_flagged(name):
                 remedy += f" sources.{reader.name}.flags can accept more."
         return f"{name} has {self._cause(Gap.TOO_FAR)} of {listing(shown, 4)}. {remedy}"
 

@@ -1,73 +1,104 @@
-"""What `risk` says beside its table."""
+"""What `risk` says beside its tables."""
 
-import json
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
-from msce_cli.answers.site_rates import SiteRates
+from msce_cli.answers.risk import UNFOUNDED_YEARS, Comparison, Loss
 from msce_cli.base.arrays import Array
-from msce_cli.base.findings import Finding, note
+from msce_cli.base.findings import Direction, Finding, Grade, note
 from msce_cli.base.labels import Labels
 from msce_cli.base.text import counted
-from msce_cli.dependence.study import LaplaceRecord
+from msce_cli.margins.marginal_model import MarginalModel
 from msce_cli.margins.record import Record
-from msce_cli.report.messages import record_findings
+from msce_cli.report.messages import catalogue_findings, record_findings
+from msce_cli.report.tables import figure_text, some_counts
 
 # A limit that the record exceeds less often than this lies beyond the data.
 FEWEST_OBSERVED = 5
+LARGEST_UNFOUNDED_SHARE = 0.1
 
 
-def no_limits(labels: Labels) -> str:
-    name = json.dumps(labels.quantities[0], ensure_ascii=False)
-    return (
-        "risk.limits: there are none, and none under simulate. Add some, such as `limits: "
-        f"{{{name}: {{return_period_years: 1}}}}`."
-    )
-
-
-def refusal(record: LaplaceRecord, limits: Array) -> str | None:
-    if np.isnan(limits).all():
-        return "risk: every series that has a limit is too short for margins of its own. Give limits to others."
-    if not record.clustered:
-        return None
-    return (
-        "risk counts storms, but here one storm gives several of the largest values. Set `sampling: storms` under "
-        "register; for passes, `sampling: peaks`. A file written by hand can declare the attribute sampling = 'storms'."
-    )
-
-
-def warnings(record: Record, rates: SiteRates, left_out: Array) -> Iterator[Finding]:
-    if left_out.any():
-        text = f"No rate includes what is too short for margins: {record.labels.briefly(left_out)}."
-        yield Finding("loss_incomplete", "imperfect", "low", text, "Add data there, or give those sites no limit.")
-    if (never := rates.rate[..., 0] < 1e-9).any():
-        text = f"The limit lies past the end of the fitted tails of {record.labels.briefly(never)}: its rate is 0."
+def beyond_the_tail(labels: Labels, rates: Array) -> Iterator[Finding]:
+    if (never := rates[..., 0] < 1e-9).any():
+        text = f"The limit lies past the end of the fitted tails of {labels.briefly(never)}: its rate is 0."
         yield note("beyond_the_tail", f"{text} That is no proof of safety.")
 
 
+def disagreements(labels: Labels, by_count: Comparison, by_site: Comparison) -> Iterator[Finding]:
+    """The worst count, and the worst site, in each direction."""
+    shown = np.isin(np.arange(1, len(by_count.observed) + 1), some_counts(len(by_count.observed)))
+    off_by_count = by_count.disagreement() * shown * (len(shown) > 1)
+    off_by_site = by_site.disagreement(int(np.isfinite(by_site.expected).sum()))
+    directions: dict[int, Direction] = {-1: "low", 1: "high"}
+    for comparison, off in ((by_count, off_by_count), (by_site, off_by_site)):
+        for sign, direction in directions.items():
+            if not (off == sign).any():
+                continue
+            ratios = np.where(off == sign, np.abs(np.log((comparison.observed + 0.5) / (comparison.expected + 0.5))), 0)
+            worst = np.unravel_index(ratios.argmax(), ratios.shape)
+            if comparison is by_count:
+                what = f"hit at least {counted(int(worst[0]) + 1, 'site')}"
+            else:
+                what = f"exceeded the limit of {labels.series(*map(int, worst))}"
+            text = (
+                f"In the record, {counted(int(comparison.observed[worst]), 'storm')} {what}. With the same gaps, the "
+                f"model expects {figure_text(comparison.expected[worst])}."
+            )
+            grade: Grade = "poor" if direction == "low" and ratios.max() > np.log(2) else "imperfect"
+            remedy = "Design to the record's own rate there." if direction == "low" else "Try another fit.threshold."
+            yield Finding("record_disagrees", grade, direction, text, remedy)
+
+
+def of_loss(labels: Labels, model: MarginalModel, loss: Loss, periods: Array, unfounded: float) -> Iterator[Finding]:
+    used = np.isin(labels.quantities, list(loss.formula.names))[:, None]
+    # A site at which even a huge storm costs nothing, as where nothing is insured, is not missed.
+    huge = 10 * np.fmax.reduce(np.abs(model.events.values), axis=(0, 2), initial=1)
+    at_stake = loss._replace(counted=np.ones_like(loss.counted)).by_site(huge[None, :, None] + 0 * model.fitted, labels)
+    exposed = used & (at_stake != 0)
+    yield from catalogue_findings.incomplete(labels, exposed & ~model.fitted)
+    if len(periods):
+        subject, longest = (
+            f"The {periods.max():g}-year loss rests",
+            np.where(exposed & model.fitted, periods.max(), np.nan),
+        )
+        yield from record_findings.short_record(labels, subject, longest, model.events.observed_years.sum(axis=-1))
+    if unfounded > LARGEST_UNFOUNDED_SHARE:
+        text = (
+            f"Storms rarer than {UNFOUNDED_YEARS:,} years give {unfounded:.0%} of the loss per year of {loss.key}, and "
+            "no record says anything of those."
+        )
+        yield Finding("loss_unbounded", "imperfect", "unknown", text, "Cap the loss at each site's value, with min(…).")
+
+
 def headline(risk: xr.Dataset) -> str:
-    limited, conditions = int(np.isfinite(risk["limit"]).sum()), risk.attrs["conditions"]
-    chosen = "each" if conditions == limited else f"{conditions}, drawn in proportion to their rates,"
-    return (
-        f"limits at {counted(risk.sizes['count'], 'site')}; of {counted(limited, 'series', 'series')}, "
-        f"{chosen} in turn "
-        f"was the condition, for a catalogue of {counted(risk.sizes['sample'], 'storm')}"
-    )
+    asked = [f"limits at {counted(risk.sizes['count'], 'site')}"] if "count" in risk.sizes else []
+    asked += [counted(risk.sizes["loss"], "loss", "losses")] if "loss" in risk.sizes else []
+    return f"{' and '.join(asked)}, from a catalogue of {counted(risk.attrs['storms'], 'storm')}"
 
 
 def beyond_data(record: Record, limits: Array) -> bool:
     return bool(np.quantile((record.values > limits).sum(axis=0)[np.isfinite(limits)], 0.25) < FEWEST_OBSERVED)
 
 
-def caveats(record: Record, risk: xr.Dataset) -> Iterator[str]:
-    limited = np.isfinite(risk["limit"].values)
-    yield record_findings.meaning_of_together(record)
+def comments(record: Record, risk: xr.Dataset, joined: Array) -> Iterator[str]:
+    if joined.sum() > 1:
+        yield record_findings.meaning_of_together(record)
     if risk.attrs["beyond_data"] and risk.sizes["count"] > 1:
         yield (
             "The limits lie beyond the data, where the estimate can understate widespread storms. The persistent rate "
-            "lets dependence stay as strong at every level. In trials the two bracket the truth: design to the larger."
+            "lets dependence fade no further than the record shows. The cautious figure is the larger of the two."
         )
-    if (missing := np.isnan(record.values[:, limited]).mean()) > 0:
-        yield f"The observed rates are lower bounds, since {missing:.0%} of the record's values are missing."
+    if (missing := np.isnan(record.values[:, joined]).mean()) > 0:
+        yield f"The record's own figures are lower bounds, since {missing:.0%} of its values are missing."
+    if risk.attrs["conditions_per_draw"] < risk.attrs["conditions"]:
+        sampled = (
+            f"Each draw took {risk.attrs['conditions_per_draw']} of {risk.attrs['conditions']} series as conditions"
+        )
+        error = ""
+        if "rate" in risk and (rate := risk["rate"].values[0, 0]) > 0:
+            error = (
+                f" The Monte Carlo error of the first rate is {risk['rate_monte_carlo_error'].values[0] / rate:.0%}."
+            )
+        yield f"{sampled}, which widens the intervals.{error}"

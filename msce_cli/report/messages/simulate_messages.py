@@ -10,7 +10,7 @@ from msce_cli.base.findings import Finding
 from msce_cli.config.schema import Simulate
 from msce_cli.dependence.study import Study
 from msce_cli.margins.record import Record
-from msce_cli.report.messages import record_findings
+from msce_cli.report.messages import catalogue_findings, record_findings
 
 FEWEST_EVENTS = 10
 
@@ -24,9 +24,7 @@ def uncounted_limits(study: Study, settings: Simulate, left_out: Array) -> Itera
         remedy = "Set fit.colocated: true, or simulate.residuals: observed."
         yield Finding("loss_incomplete", "imperfect", "low", text, remedy)
     absent = study.record.absent & np.isin(study.names, list(settings.limits))[:, None]
-    if absent.any():
-        text = f"No chance or count includes what is too short for margins: {study.labels.briefly(absent)}."
-        yield Finding("loss_incomplete", "imperfect", "low", text, "Add data there, or give those sites no limit.")
+    yield from catalogue_findings.incomplete(study.labels, absent)
 
 
 def level_warnings(level: Resolved, settings: Simulate, years_seen: Array) -> Iterator[Finding]:

@@ -1,0 +1,133 @@
+"""What `forecast` says of the given values: the question, its refusals, and its findings."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from msce_cli.answers.forecast import ENOUGH_STORMS, FEWEST_STORMS, Weighted
+from msce_cli.base.arrays import Array
+from msce_cli.base.errors import MsceError, listing
+from msce_cli.base.findings import Direction, Finding, Grade
+from msce_cli.base.text import in_words
+from msce_cli.report.tables import figure_text
+
+KEY = "forecast.given"
+# In a sentence.
+MOST_NAMED = 3
+# With fewer, under two storms lie beyond each end of the 95% range.
+POOR_STORMS = 80
+# Of a stated sd. Past this, the answer is to another forecast than the user's.
+POOR_WIDENING = 3
+# Cutting off this much of one tail moves the mean by a tenth of an sd.
+MOST_CUT_OFF = 0.05
+MORE_STORMS = "raise catalogue.storms"
+
+
+class Given(NamedTuple):
+    """One series of a forecast."""
+
+    at: tuple[int, int]  # quantity, location
+    label: str
+    units: str
+    value: float
+    sd: float  # as stated, or NaN
+
+    def size(self, number: float, digits: int = 3) -> str:
+        return f"{float(f'{number:.{digits}g}'):g} {self.units}".rstrip()
+
+    def __str__(self) -> str:
+        if np.isnan(self.sd):
+            return f"{self.label} of {self.size(self.value, 6)}"
+        return f"{self.label} of {self.value:g} ± {self.size(self.sd, 6)}"
+
+
+def _some(texts: list[str]) -> str:
+    return in_words(texts) if len(texts) <= MOST_NAMED else listing(texts, MOST_NAMED - 1)
+
+
+def scenario(given: list[Given]) -> str:
+    return f"given {_some(list(map(str, given)))}"
+
+
+def nothing_given() -> MsceError:
+    return MsceError(f"{KEY} is empty. List at least one location and its value there, or pass --given.")
+
+
+def given_twice(label: str) -> MsceError:
+    return MsceError(f"{KEY} has {label} twice. Keep one.")
+
+
+def without_margin(label: str) -> MsceError:
+    return MsceError(f"{KEY}: {label} has too few values for a margin, so no storm has a value there. Leave it out.")
+
+
+def out_of_range(given: Given, lowest: float, highest: float) -> MsceError:
+    side = "above" if given.value > highest else "below"
+    remedy = "Check the value and its units." + " A forecast is of a storm, and not of a calm." * (side == "below")
+    return MsceError(
+        f"{KEY}: {given} is {side} every storm of the catalogue, which has from {given.size(lowest)} to "
+        f"{given.size(highest)} there. {remedy}"
+    )
+
+
+def unlike_any_storm(given: list[Given]) -> MsceError:
+    cause, remedy = "It is too rare.", f"Check the value, or {MORE_STORMS}."
+    if len(given) > 1:
+        cause, remedy = "The values are at odds, or too rare.", f"Check them, give fewer, or {MORE_STORMS}."
+    return MsceError(
+        f"{KEY}: too few storms resemble {_some(list(map(str, given)))}: under {FEWEST_STORMS}, even with wider sds. "
+        f"{cause} {remedy}"
+    )
+
+
+def comments(given: list[Given], storms: Weighted) -> Iterator[str]:
+    yield f"The answers rest on {storms.effective:,.0f} effective storms. Distances are to the nearest given site."
+    chosen = [
+        f"± {each.size(sd, 2)} for {each.label}" for each, sd in zip(given, storms.sd, strict=True) if np.isnan(each.sd)
+    ]
+    if chosen:
+        yield f"Where no sd is given, it is as sharp as the catalogue allows: {_some(chosen)}."
+
+
+def few_storms(effective: float) -> Iterator[Finding]:
+    if effective < ENOUGH_STORMS:
+        yield Finding(
+            "few_resemble",
+            "poor" if effective < POOR_STORMS else "imperfect",
+            "unknown",
+            f"Too few storms resemble the forecast: {effective:.0f} in effect, so its ranges and chances are rough.",
+            f"Give fewer values or wider sds, or {MORE_STORMS}.",
+        )
+
+
+def widened(given: list[Given], used: Array) -> Iterator[Finding]:
+    factors = np.nan_to_num(used / [each.sd for each in given], nan=1)
+    changes = [
+        f"from {given[at].sd:g} to {given[at].size(used[at], 2)} for {given[at].label}"
+        for at in np.argsort(-factors, kind="stable")
+        if factors[at] > 1
+    ]
+    if changes:
+        grade: Grade = "poor" if factors.max() > POOR_WIDENING else "imperfect"
+        text = f"Too few storms resemble the forecast as stated, so its sds were widened: {_some(changes)}."
+        remedy = f"Check that the values belong to one storm. Give fewer of them, or {MORE_STORMS}."
+        yield Finding("forecast_widened", grade, "unknown", text, remedy)
+
+
+def cut_off(given: list[Given], used: Array, lowest: Array, highest: Array) -> Iterator[Finding]:
+    """Where much of a given normal lies outside the catalogue's range. The arrays are (given,)."""
+    value = np.array([each.value for each in given])
+    sides: list[tuple[str, Direction, Array, Array]] = [
+        ("above", "low", highest, special.ndtr((value - highest) / used)),
+        ("below", "high", lowest, special.ndtr((lowest - value) / used)),
+    ]
+    for side, direction, ends, shares in sides:
+        parts = [
+            f"{figure_text(100 * shares[at])}% for {given[at].label}, {side} {given[at].size(ends[at])}"
+            for at in np.flatnonzero(shares > MOST_CUT_OFF)
+        ]
+        if parts:
+            text = f"Part of the forecast lies {side} every storm of the catalogue, and is left out: {_some(parts)}."
+            yield Finding("forecast_cut_off", "imperfect", direction, text, "Check the value and its sd.")

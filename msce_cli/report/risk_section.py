@@ -1,0 +1,98 @@
+"""The report's parts on rates and on losses."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from msce_cli.base.arrays import Array
+from msce_cli.base.text import counted
+from msce_cli.report import risk_tables
+from msce_cli.report.blocks import Block, Figures, Folded, Paragraph, Picture, Section, Table
+from msce_cli.report.site_tables import Sites, by_site, comments, size_text
+from msce_cli.report.tables import figure_text, with_interval
+
+PERSISTENT = "The persistent figure is that if dependence faded no further than the record shows."
+# In the summary, which must stay short.
+MOST_LOSSES = 2
+
+
+def sections(found: xr.Dataset, pictures: list[Picture]) -> list[Section]:
+    makers = {"rate": _rates, "loss_level": _losses}
+    return [make(found, pictures) for variable, make in makers.items() if variable in found]
+
+
+def _note(found: xr.Dataset, text: str) -> Paragraph:
+    return Paragraph(
+        f"Brackets hold 95% intervals. {text} {PERSISTENT * risk_tables.joins_series(found)}".strip(), "note"
+    )
+
+
+def _rates(found: xr.Dataset, pictures: list[Picture]) -> Section:
+    sites, count, limits = Sites(found), found.sizes["count"], found["limit"].values
+    known = limits[np.isfinite(limits)]
+    exceeded = "the limits"
+    if (limited := np.flatnonzero(np.isfinite(limits).any(axis=1))).size == 1 and np.ptp(known) == 0:
+        name, units = sites.quantities[limited[0]]
+        exceeded = f"{name} of {size_text(known[0], units)}"
+    where = f" at several of {counted(count, 'site')}" if count > 1 else ""
+    question = f"How often does one storm exceed {exceeded}{where}?"
+    in_short = [_how_often(found, least) for least in sorted({1, -(-count // 2)})]
+    header, *rows = risk_tables.count_rows(found)
+    blocks: list[Block] = [Paragraph(question), Table(header, rows, file="risk.csv")]
+    blocks += [_note(found, "The observed rate is the record's own."), *comments(found), Figures.of(pictures, "risk")]
+    for quantity in limited:
+        name, units = sites.quantities[quantity]
+        table = Table(["Site", "Limit", "Storms a year that exceed it"], [], file="risk_sites.csv")
+        row = partial(_limit_row, sites, limits[quantity], found["site_rate"].values[quantity], units)
+        own = by_site(table, np.flatnonzero(np.isfinite(limits[quantity])), row)
+        blocks.append(Folded(f"Each site's limit of {name}, and its own rate", own))
+    return Section("risk", "The risk", blocks, [question, " ".join(in_short)])
+
+
+def _limit_row(sites: Sites, limits: Array, rates: Array, units: str, at: int) -> list[str]:
+    return [sites[at], size_text(limits[at], units), with_interval(rates[at])]
+
+
+def _how_often(found: xr.Dataset, least: int) -> str:
+    rate, persistent = (found[name].values[least - 1] for name in ("rate", "rate_persistent"))
+    often = f"{with_interval(rate)} times a year"
+    if 0 < rate[0] < 0.5:
+        often = f"once in {with_interval(risk_tables.return_periods(rate))} years"
+    if found.attrs["beyond_data"] and persistent > 1.1 * rate[0] and least > 1:
+        often += f", or once in {figure_text(1 / persistent)} if dependence persists at such levels"
+    return f"At least {counted(least, 'site')}: {often}." if found.sizes["count"] > 1 else f"{often.capitalize()}."
+
+
+def _losses(found: xr.Dataset, pictures: list[Picture]) -> Section:
+    sites, question = Sites(found), "What do storms cost?"
+    blocks: list[Block] = [
+        Paragraph("What loss is exceeded once in so many years, by one storm and by a year's total?")
+    ]
+    in_short = []
+    for place in range(found.sizes["loss"]):
+        loss = found.isel(loss=place)
+        name, mean = str(loss["loss"].item()), f"{with_interval(loss['loss_per_year'].values, 3)} a year on average"
+        header, *rows = risk_tables.loss_rows(loss)
+        blocks += [Table(header, rows, name, "losses.csv"), Paragraph(f"{name} is {mean}.")]
+        by_location = loss["site_loss_per_year"].values
+        table = Table(["Site", "Mean loss per year"], [], file="site_losses.csv")
+        order = np.argsort(-by_location, kind="stable")[: np.isfinite(by_location).sum()]
+        blocks.append(Folded(f"{name} by site", by_site(table, order, partial(_site_loss_row, sites, by_location))))
+        in_short.append(f"{name}: {_longest(loss)}{mean}.")
+    blocks.append(_note(found, "A year's total is that of a Poisson number of storms."))
+    blocks += [*(comments(found) if "rate" not in found else []), Figures.of(pictures, "losses")]
+    return Section("losses", "Losses", blocks, [question, *in_short[:MOST_LOSSES]])
+
+
+def _site_loss_row(sites: Sites, by_location: Array, at: int) -> list[str]:
+    return [sites[at], size_text(by_location[at])]
+
+
+def _longest(loss: xr.Dataset) -> str:
+    if not loss.sizes["period"]:
+        return ""
+    own = loss.isel(period=loss["period"].values.argmax())
+    level, persistent = own["loss_level"].values, own["loss_level_persistent"].item()
+    text = f"{with_interval(level, 3)} in one storm once in {own['period'].item():g} years"
+    return text + (f", or {size_text(persistent)} if dependence persists; " if persistent > 1.1 * level[0] else "; ")

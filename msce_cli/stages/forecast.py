@@ -1,0 +1,162 @@
+"""The catalogue and the margins to forecast.nc: every site's values and chances, given some."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from msce_cli.answers import forecast
+from msce_cli.answers.forecast import Outcomes, Weighted
+from msce_cli.answers.site_limits import Limits, common_limits, site_limits
+from msce_cli.artefacts import variables
+from msce_cli.artefacts.datasets import build_dataset, labels_of, site_coords, units_of
+from msce_cli.artefacts.kinds import CATALOGUE, MARGINAL
+from msce_cli.base import geo
+from msce_cli.base.arrays import Array, generator
+from msce_cli.base.findings import Finding
+from msce_cli.base.labels import Labels
+from msce_cli.base.text import readable_units
+from msce_cli.margins.marginal_model import MarginalModel
+from msce_cli.report import forecast_section
+from msce_cli.report.figures import forecast_figure, plates
+from msce_cli.report.messages import catalogue_findings, forecast_messages, record_findings
+from msce_cli.report.messages.forecast_messages import Given
+from msce_cli.stages.catalogue_file import Catalogue
+from msce_cli.stages.inputs import read_margins
+from msce_cli.stages.stage_run import StageRun
+
+
+def run(stage: StageRun) -> None:
+    marginal = stage.input(MARGINAL).dataset
+    labels, units, model = labels_of(marginal), units_of(marginal), read_margins(marginal)
+    given = _given(stage, labels, units, model)
+    limits = site_limits(*stage.settings.forecast_limits, labels, model)
+    catalogue, rng = Catalogue(stage.folder / CATALOGUE.file_name), generator(stage.settings.seed, "forecast")
+
+    storms = forecast.thinned(_reweighted(stage, catalogue, given), model.fitted.size, rng)
+    uncounted = np.isfinite(limits.stated) & ~model.fitted
+    stage.warn(*forecast_messages.few_storms(storms.effective), *forecast_messages.widened(given, storms.sd))
+    stage.warn(*_short_record(given, labels, model), *catalogue_findings.incomplete(labels, uncounted))
+    stage.warn(*catalogue_findings.never_together(labels, model.events.values, model.fitted))
+
+    values = _rows(catalogue, "value", storms.rows, model.grid)
+    results: dict[str, Any] = {"units": units, **forecast.summaries(values, storms.weight)}
+    results["given_value"] = _on_grid(given, _values(given), model.grid)
+    results["given_sd"] = _on_grid(given, storms.sd, model.grid)
+    coords = site_coords(marginal) | {"probability": forecast.PROBABILITIES, "distance_km": _distances(given, labels)}
+    counted = limits.only(model.fitted)
+    if (known := np.isfinite(counted.stated)).any():
+        estimate = _outcomes(catalogue, values, storms, given, counted)
+        del values
+        drawn = _drawn_outcomes(catalogue, given, storms.sd, counted, rng)
+        results |= forecast.exceedance_chances(estimate, drawn, known, np.isnan(results["given_value"]).all(axis=0))
+        results |= {"limit": common_limits(limits.stated), "site_limit": limits.stated}
+        coords["count"] = np.arange(len(labels.sites) + 1)
+
+    dataset = build_dataset(variables.FORECAST, results, coords)
+    dataset.attrs = {
+        "scenario": forecast_messages.scenario(given),
+        "comment": "\n".join(forecast_messages.comments(given, storms)),
+        "effective_storms": storms.effective,
+        "uncounted": labels.marked(uncounted),
+    }
+    files = forecast_section.csv_files(dataset)
+    stage.write(dataset, plates.draw_all(dataset, forecast_figure.plates(dataset)), files)
+    stage.report(
+        dataset.attrs["scenario"],
+        *forecast_section.printed(dataset),
+        *dataset.attrs["comment"].splitlines(),
+        f"wrote {', '.join(files)} and figures in {stage.folder}",
+    )
+
+
+def _given(stage: StageRun, labels: Labels, units: list[str], model: MarginalModel) -> list[Given]:
+    if stage.settings.forecast is None or not stage.settings.forecast.given:
+        raise forecast_messages.nothing_given()
+    given: dict[tuple[int, int], Given] = {}
+    for number, each in enumerate(stage.settings.forecast.given):
+        at = labels.find_series(f"{forecast_messages.KEY}.{number}", each.quantity, each.location)
+        label = labels.series(*at)
+        if at in given:
+            raise forecast_messages.given_twice(label)
+        if not model.fitted[at]:
+            raise forecast_messages.without_margin(label)
+        given[at] = Given(at, label, readable_units(units[at[0]]), each.value, each.sd or np.nan)
+    return list(given.values())
+
+
+def _reweighted(stage: StageRun, catalogue: Catalogue, given: list[Given]) -> Weighted:
+    columns = _columns(catalogue, "value", given)
+    lowest, highest = columns.min(axis=0), columns.max(axis=0)
+    for each, low, high in zip(given, lowest, highest, strict=True):
+        if not low <= each.value <= high:
+            raise forecast_messages.out_of_range(each, low, high)
+    stated = np.array([each.sd for each in given])
+    storms = forecast.reweighted(columns, catalogue.weights.weight, _values(given), stated)
+    if storms is None:
+        raise forecast_messages.unlike_any_storm(given)
+    stage.warn(*forecast_messages.cut_off(given, storms.sd, lowest, highest))
+    return storms
+
+
+def _drawn_outcomes(
+    catalogue: Catalogue, given: list[Given], sd: Array, limits: Limits, rng: np.random.Generator
+) -> Outcomes | None:
+    """Of the storms through their own draws' margins, reweighted together to the same forecast."""
+    columns = _columns(catalogue, "draw_value", given)
+    storms = forecast.raked(columns, catalogue.weights.draw_weight, _values(given), sd)
+    if storms is None:
+        return None
+    storms = forecast.thinned(storms, limits.stated.size, rng)
+    return _outcomes(catalogue, _rows(catalogue, "draw_value", storms.rows, limits.stated.shape), storms, given, limits)
+
+
+def _outcomes(catalogue: Catalogue, values: Array, storms: Weighted, given: list[Given], limits: Limits) -> Outcomes:
+    draws = catalogue.weights.draw[storms.rows]
+    return Outcomes(values > limits.effective, storms.weight, draws, values[:, *_places(given)])
+
+
+def _short_record(given: list[Given], labels: Labels, model: MarginalModel) -> Iterator[Finding]:
+    periods = np.full(model.grid, np.nan)
+    for each in given:
+        if model.has_levels[each.at]:
+            rate = model.margins(model.alone(each.at)).rate(np.array([[each.value]])).item()
+            periods[each.at] = 1 / max(rate, 1e-12)
+    years = model.events.observed_years.sum(axis=-1)
+    return record_findings.short_record(labels, "The answers to so rare a forecast rest", periods, years)
+
+
+def _columns(catalogue: Catalogue, name: str, given: list[Given]) -> Array:
+    """(sample, given)."""
+    return np.concatenate([values[:, *_places(given)] for _, values in catalogue.pieces(name)], dtype=float)
+
+
+def _rows(catalogue: Catalogue, name: str, rows: Array, grid: tuple[int, ...]) -> Array:
+    """(row, quantity, location), for ascending `rows`."""
+    kept = np.empty((len(rows), *grid), np.float32)
+    for piece, values in catalogue.pieces(name):
+        first, last = np.searchsorted(rows, [piece.start, piece.start + len(values)])
+        kept[first:last] = values[rows[first:last] - piece.start]
+    return kept
+
+
+def _places(given: list[Given]) -> Array:
+    """(2, given): their quantities and their locations."""
+    return np.transpose([each.at for each in given])
+
+
+def _values(given: list[Given]) -> Array:
+    return np.array([each.value for each in given])
+
+
+def _on_grid(given: list[Given], numbers: Array, grid: tuple[int, ...]) -> Array:
+    """(quantity, location), and NaN where nothing is given."""
+    whole = np.full(grid, np.nan)
+    whole[*_places(given)] = numbers
+    return whole
+
+
+def _distances(given: list[Given], labels: Labels) -> Array:
+    """(location,): km to the nearest given site."""
+    points = geo.unit_vectors(labels.lon, labels.lat)
+    return geo.nearest(points[_places(given)[1]], points)[0]
