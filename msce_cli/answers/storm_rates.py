@@ -99,22 +99,26 @@ def total_level(values: Array, weight: Array, years: Array) -> Array:
     The sum is compound Poisson, with the transform exp(Σ weight·(exp(−s·value) − 1)), which an FFT inverts
     (Grübel and Hermesmeier, 1999).
     """
-    if not len(years):
-        return np.empty(0)
-    of_one_storm = storm_level(values, weight, years)
-    cap = storm_level(values, weight, 4 * years.max(keepdims=True))[0]
+    of_one_storm, caps = storm_level(values, weight, np.array([years, 4 * years]))
+    costly = values > 0
+    # Each period has its own grid, since one that reaches a heavy tail's rare totals is too coarse for the common ones.
+    totals = [_total_level(values[costly], weight[costly], *each) for each in zip(years, caps, strict=True)]
+    return np.maximum(totals, of_one_storm)
+
+
+def _total_level(values: Array, weight: Array, years: float, cap: float) -> float:
+    """`cap` is the level of a storm some times rarer than `years`, and sets the grid's scale."""
     capped = np.minimum(values, cap)
     reach = weight @ capped + 6 * np.sqrt(weight @ capped**2) + 2 * cap
     if reach == 0:
-        return of_one_storm
+        return 0.0
     step = reach / (0.75 * TOTAL_POINTS)
     # Each value is shared between its two nearest points, which keeps the mean.
-    points, beyond = np.divmod(np.minimum(values, 1.1 * reach) / step, 1)
-    points = points.astype(int)
-    rates = np.bincount(points, weight * (1 - beyond), TOTAL_POINTS) + np.bincount(
-        points + 1, weight * beyond, TOTAL_POINTS
-    )
+    places = np.minimum(values, 1.1 * reach) / step
+    points = places.astype(int)
+    beyond = places - points
+    rates = np.bincount(points, weight * (1 - beyond), TOTAL_POINTS)
+    rates += np.bincount(points + 1, weight * beyond, TOTAL_POINTS)
     damping = np.exp(-DAMPING * np.arange(TOTAL_POINTS) / TOTAL_POINTS)
     chances = np.fft.irfft(np.exp(np.fft.rfft(rates * damping) - rates.sum())) / damping
-    place = np.searchsorted(np.maximum.accumulate(chances.cumsum()), np.exp(-1 / years))
-    return np.maximum(step * place, of_one_storm)
+    return float(step * np.searchsorted(np.maximum.accumulate(chances.cumsum()), np.exp(-1 / years)))

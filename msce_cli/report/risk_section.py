@@ -9,10 +9,14 @@ from msce_cli.base.arrays import Array
 from msce_cli.base.text import counted
 from msce_cli.report import risk_tables
 from msce_cli.report.blocks import Block, Figures, Folded, Paragraph, Picture, Section, Table
+from msce_cli.report.risk_tables import amount
 from msce_cli.report.site_tables import Sites, by_site, comments, size_text
 from msce_cli.report.tables import figure_text, with_interval
 
-PERSISTENT = "The persistent figure is that if dependence faded no further than the record shows."
+PERSISTENT = "Persistent figures let dependence fade no further than the record shows."
+YEARLY_TOTAL = (
+    "A year has a Poisson number of storms, and exceeds either T-year loss with the chance 1 − exp(−1/T), about 1/T."
+)
 # In the summary, which must stay short.
 MOST_LOSSES = 2
 
@@ -72,21 +76,24 @@ def _losses(found: xr.Dataset, pictures: list[Picture]) -> Section:
     in_short = []
     for place in range(found.sizes["loss"]):
         loss = found.isel(loss=place)
-        name, mean = str(loss["loss"].item()), f"{with_interval(loss['loss_per_year'].values, 3)} a year on average"
+        name, mean = str(loss["loss"].item()), f"{amount(loss['loss_per_year'].values)} a year on average"
         header, *rows = risk_tables.loss_rows(loss)
-        blocks += [Table(header, rows, name, "losses.csv"), Paragraph(f"{name} is {mean}.")]
-        by_location = loss["site_loss_per_year"].values
-        table = Table(["Site", "Mean loss per year"], [], file="site_losses.csv")
-        order = np.argsort(-by_location, kind="stable")[: np.isfinite(by_location).sum()]
-        blocks.append(Folded(f"{name} by site", by_site(table, order, partial(_site_loss_row, sites, by_location))))
-        in_short.append(f"{name}: {_longest(loss)}{mean}.")
-    blocks.append(_note(found, "A year's total is that of a Poisson number of storms."))
+        blocks += [Table(header, rows, name, "losses.csv")] * bool(rows)
+        blocks.append(Paragraph(f"{name} is {mean}."))
+        if len(sites) > 1:
+            blocks.append(Folded(f"{name} by site", _site_losses(sites, loss["site_loss_per_year"].values)))
+        in_short.append(f"{name}: {mean}.{_longest(loss)}")
+    blocks.append(_note(found, YEARLY_TOTAL))
     blocks += [*(comments(found) if "rate" not in found else []), Figures.of(pictures, "losses")]
     return Section("losses", "Losses", blocks, [question, *in_short[:MOST_LOSSES]])
 
 
-def _site_loss_row(sites: Sites, by_location: Array, at: int) -> list[str]:
-    return [sites[at], size_text(by_location[at])]
+def _site_losses(sites: Sites, means: Array) -> list[Block]:
+    """The costliest first."""
+    shares = means / (np.nansum(means) or 1)
+    order = np.argsort(-means, kind="stable")[: np.isfinite(means).sum()]
+    table = Table(["Site", "Mean loss per year", "Share"], [], file="site_losses.csv")
+    return by_site(table, order, lambda at: [sites[at], amount(means[at]), f"{shares[at]:.1%}"])
 
 
 def _longest(loss: xr.Dataset) -> str:
@@ -94,5 +101,7 @@ def _longest(loss: xr.Dataset) -> str:
         return ""
     own = loss.isel(period=loss["period"].values.argmax())
     level, persistent = own["loss_level"].values, own["loss_level_persistent"].item()
-    text = f"{with_interval(level, 3)} in one storm once in {own['period'].item():g} years"
-    return text + (f", or {size_text(persistent)} if dependence persists; " if persistent > 1.1 * level[0] else "; ")
+    text = f" Once in {own['period'].item():g} years, one storm costs {amount(level)}"
+    if persistent > 1.1 * level[0]:
+        text += f", or {amount(persistent)} if dependence persists"
+    return f"{text}; and a year's storms, {amount(own['annual_loss_level'].values)}."

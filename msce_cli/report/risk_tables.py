@@ -5,9 +5,11 @@ import xarray as xr
 
 from msce_cli.artefacts.datasets import labels_of
 from msce_cli.base.arrays import Array, marked
+from msce_cli.base.text import shortened
 from msce_cli.report.tables import aligned, as_csv, figure_text, percent, some_counts, with_interval
 
 ENDS = ("", "_lower", "_upper")
+SCALES = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"))
 
 
 def return_periods(rates: Array) -> Array:
@@ -83,29 +85,54 @@ def count_rows(risk: xr.Dataset) -> list[list[str]]:
                 f"{count} or more" if count < risk.sizes["count"] else f"all {count}" if count > 1 else "1",
                 with_interval(rate),
                 figure_text(return_periods(rate)[0]),
-                percent(chance),
+                _lifetime_chance(chance),
                 *(figure_text(risk[name].values[count - 1]) for name in others.values()),
             ]
         )
     return table
 
 
+def _lifetime_chance(chance: Array) -> str:
+    """No storm is certain to come, and none is impossible."""
+    if chance[2] < 0.00005:
+        return "under 0.01%"
+    if chance[0] >= 0.9995:
+        return "over 99.9%" if chance[1] >= 0.9995 else f"over 99.9% (from {chance[1]:.1%})"
+    return percent(chance).replace("100.0%", "over 99.9%")
+
+
+def amount(loss: Array | float) -> str:
+    """A loss to three digits at any size, as money often is large; with its interval, if it is (statistic,)."""
+    numbers = np.atleast_1d(loss)
+    scale, word = next((each for each in SCALES if each[0] <= numbers[0] < 1000 * each[0]), (1, ""))
+    estimate, *ends = (_three_digits(each / scale) for each in numbers)
+    return f"{estimate} ({' to '.join(ends)}){word}" if ends else estimate + word
+
+
+def _three_digits(number: float) -> str:
+    if number >= 1e9 or 0 < number < 1e-4:
+        return f"{number:.2e}"
+    return f"{float(f'{number:.3g}'):,.0f}" if number >= 999.5 else figure_text(number, 3)
+
+
 def loss_rows(loss: xr.Dataset) -> list[list[str]]:
     """Of one loss, with a header."""
-    table = [["Years", "One storm (OEP)", "A year's total (AEP)", *["One storm, persistent"] * joins_series(loss)]]
-    for place, years in enumerate(loss["period"].values):
-        row = [
-            f"{years:g}",
-            *(with_interval(loss[name].values[place], 3) for name in ("loss_level", "annual_loss_level")),
-        ]
-        table.append(row + [figure_text(loss["loss_level_persistent"].values[place], 3)] * joins_series(loss))
-    return table
+    columns = {"One storm (OEP)": "loss_level", "A year's total (AEP)": "annual_loss_level"}
+    if joins_series(loss):
+        columns |= {"Persistent OEP": "loss_level_persistent", "Persistent AEP": "annual_loss_level_persistent"}
+    rows = [
+        [f"{years:g}", *(amount(loss[name].values[place]) for name in columns.values())]
+        for place, years in enumerate(loss["period"].values)
+    ]
+    return [["Years", *columns], *rows]
 
 
 def printed(risk: xr.Dataset) -> list[str]:
     lines = aligned(count_rows(risk)) if "rate" in risk else []
     for place in range(risk.sizes.get("loss", 0)):
         loss = risk.isel(loss=place)
-        lines.append(f"{loss['loss'].item()}: {with_interval(loss['loss_per_year'].values, 3)} a year on average")
-        lines += [f"  {line}" for line in aligned(loss_rows(loss))]
+        name = shortened(str(loss["loss"].item()), 60)
+        lines.append(f"{name}: {amount(loss['loss_per_year'].values)} a year on average")
+        if risk.sizes["period"]:
+            lines += [f"  {line}" for line in aligned(loss_rows(loss))]
     return lines

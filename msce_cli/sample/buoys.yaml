@@ -37,3 +37,8 @@ simulate:                       # given a one-year wave at the condition, how ba
 
 risk:                           # how often are several buoys over those limits in one storm?
   lifetime_years: 25
+  losses:                       # and what do storms cost? A formula at each buoy, summed over the buoys
+    Damage: "insured * min(1, (max(Hs - 9, 0) / 9)**2)"
+
+constants:
+  insured: {default: 1, sites: {Auk: 4}}

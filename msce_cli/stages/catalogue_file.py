@@ -77,12 +77,14 @@ class Catalogue:
 
     def _results(self, function: StormFunction) -> tuple[Cases, xr.DataArray]:
         """With one storm's result, for its dimensions and coordinates."""
+        if not callable(function):
+            raise MsceError("Give a function of the storms, such as `lambda value: value.max('location') > 10`.")
         coords = build_dataset({}, {}, site_coords(self._head)).coords
         versions = []
         for name in VERSIONS:
             parts = []
             for _, values in self.pieces(name):
-                storms = xr.DataArray(values.astype(float), coords, ("sample", "quantity", "location"))
+                storms = xr.DataArray(values.astype(float), coords, ("sample", "quantity", "location"), "value")
                 result = _checked(function(storms), len(values))
                 parts.append(result.values)
             versions.append(np.concatenate(parts))
@@ -90,7 +92,7 @@ class Catalogue:
 
 
 def _checked(result: Any, storms: int) -> xr.DataArray:
-    if not isinstance(result, xr.DataArray) and np.shape(result) == (storms,):
+    if isinstance(result, np.ndarray) and result.shape == (storms,):
         result = xr.DataArray(result, dims="sample")
     if not isinstance(result, xr.DataArray) or result.sizes.get("sample") != storms or result.dtype.kind not in "biuf":
         raise MsceError("The function must return a number or a truth for each storm, along the dimension `sample`.")

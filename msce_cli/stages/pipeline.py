@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from msce_cli.artefacts import companions, storage
+from msce_cli.artefacts.datasets import labels_of
 from msce_cli.artefacts.kinds import CATALOGUE, MARGINAL, Artefact
 from msce_cli.artefacts.read_write import Stored, load_group, missing_artefact
 from msce_cli.artefacts.versions import NewerFormatError
@@ -20,13 +21,8 @@ from msce_cli.base.findings import Finding
 from msce_cli.config.load import Config
 from msce_cli.sources.formats.files import list_files
 from msce_cli.stages import report
-from msce_cli.stages.plan import ANSWERS, DEPENDENCE, PIPELINE, STAGES, used_sources
+from msce_cli.stages.plan import ANSWERS, CATALOGUE_READERS, DEPENDENCE, PIPELINE, STAGES, used_sources
 from msce_cli.stages.stage_run import StageRun
-
-NOTHING_AT_RISK = (
-    "risk.limits: there are none, and none under simulate, and no risk.losses. Add some, such as "
-    "`limits: {QUANTITY: {return_period_years: 1}}`."
-)
 
 
 def run_stage(name: str, config: Config, if_stale: bool = False, **options: Any) -> Path:
@@ -68,20 +64,23 @@ def run_all(config: Config, force: bool = False) -> None:
 
 def _answer(config: Config, force: bool, shown: list[Finding]) -> Iterator[Finding]:
     """Runs the answers that the config has sections for. One that is refused stops nothing."""
-    for name in (name for name in (ANSWERS[0], "catalogue", *ANSWERS[1:]) if _is_asked(name, config, force)):
+    remake = force
+    for name in (name for name in (*ANSWERS, "catalogue") if name in config.given):
+        # The stages that read the catalogue make it themselves, once they have checked what they are asked.
+        if name == "catalogue" and config.given.keys() & CATALOGUE_READERS:
+            continue
         try:
             if not is_needed(name, config):
                 raise MsceError("it needs values at two sites or more.")
             if not force:
                 _refuse_foreign(STAGES[name].writes, config.output, "Add --force")
+            if remake and name in CATALOGUE_READERS:
+                _check_question(name, StageRun("catalogue", config))
+                execute("catalogue", config, False, shown)
+                remake = False
             execute(name, config, not force, shown)
         except MsceError as error:
             yield _no_answer(name, str(error))
-
-
-def _is_asked(name: str, config: Config, force: bool) -> bool:
-    """The stages that read the catalogue make it themselves, but only where it is out of date."""
-    return name in config.given or (name == "catalogue" and force and bool(config.given.keys() & {"risk", "forecast"}))
 
 
 def _no_answer(name: str, reason: str) -> Finding:
@@ -142,13 +141,32 @@ def execute(name: str, config: Config, if_stale: bool, shown: list[Finding], **o
 
 
 def _update_catalogue(reader: str, config: Config, shown: list[Finding]) -> None:
-    """For a stage that reads it. What that stage is asked is checked first, since the catalogue takes a while."""
-    settings = config.settings
-    if reader == "risk" and not (settings.risk_limits[1] or settings.risk.losses):
-        raise MsceError(NOTHING_AT_RISK)
+    """For a stage that reads it."""
     _refuse_foreign(CATALOGUE, config.output, "Run `msce catalogue`")
-    if not is_current(StageRun("catalogue", config)):
+    if not is_current(stage := StageRun("catalogue", config)):
+        _check_question(reader, stage)
+        del stage  # with its inputs, which are large
         execute("catalogue", config, False, shown)
+
+
+def _check_question(reader: str, catalogue: StageRun) -> None:
+    """Refuses a mistake in what the reader is asked, without the wait for the catalogue."""
+    # Only now, since they are slow to import.
+    from msce_cli.answers.site_limits import site_limits
+    from msce_cli.report.messages import forecast_messages
+    from msce_cli.stages import risk
+    from msce_cli.stages.inputs import read_margins
+
+    settings, marginal = catalogue.settings, catalogue.input(MARGINAL).dataset
+    labels, model = labels_of(marginal), read_margins(marginal)
+    if reader == "risk":
+        risk.asked(settings, labels, model)
+        return
+    if not settings.forecast.given:
+        raise forecast_messages.nothing_given()
+    for number, each in enumerate(settings.forecast.given):
+        labels.find_series(f"{forecast_messages.KEY}.{number}", each.quantity, each.location)
+    site_limits(*settings.forecast_limits, labels, model)
 
 
 def is_current(stage: StageRun) -> bool:

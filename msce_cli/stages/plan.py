@@ -43,6 +43,7 @@ PIPELINE = ("register", "marginal", "transform", "fit", "validate")
 DEPENDENCE = ("transform", "fit", "validate", "simulate")
 # `run` goes on to these where the config has their sections.
 ANSWERS = ("simulate", "risk", "forecast")
+CATALOGUE_READERS = {name for name, stage in STAGES.items() if CATALOGUE in stage.needs}
 
 
 def used_sources(config: Config) -> dict[str, Source]:

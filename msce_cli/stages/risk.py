@@ -6,7 +6,7 @@ import numpy as np
 
 from msce_cli.answers import risk
 from msce_cli.answers.constants import site_constants
-from msce_cli.answers.site_limits import given_as, site_limits
+from msce_cli.answers.site_limits import Limits, given_as, site_limits
 from msce_cli.answers.site_rates import site_rates
 from msce_cli.answers.storm_rates import Cases
 from msce_cli.artefacts import variables
@@ -14,7 +14,7 @@ from msce_cli.artefacts.datasets import build_dataset, site_coords
 from msce_cli.artefacts.kinds import CATALOGUE, MARGINAL, REGISTERED
 from msce_cli.base import formulas, jit
 from msce_cli.base.arrays import STATISTICS, Array, generator
-from msce_cli.base.errors import MsceError
+from msce_cli.base.errors import MsceError, listing
 from msce_cli.base.labels import Labels
 from msce_cli.config.schema import Settings
 from msce_cli.margins.marginal_model import MarginalModel
@@ -28,28 +28,49 @@ from msce_cli.stages.stage_run import StageRun
 # The exceedance curve of a loss is kept at these return periods, and the record's largest losses beside it.
 CURVE_YEARS = np.geomspace(0.1, 10_000, 51)
 OBSERVED_LOSSES = 200
+# A loss is tried on so many of the record's storms, before any is simulated.
+TRIAL_STORMS = 500
+NOTHING_AT_RISK = (
+    "risk.limits: there are none, and none under simulate, and no risk.losses. Add some, such as "
+    "`limits: {QUANTITY: {return_period_years: 1}}`."
+)
+
+
+def asked(settings: Settings, labels: Labels, model: MarginalModel) -> tuple[Limits | None, list[risk.Loss]]:
+    """The config's limits and losses, or a refusal. It needs no catalogue."""
+    if not (settings.risk_limits[1] or settings.risk.losses):
+        raise MsceError(NOTHING_AT_RISK)
+    losses = [_loss(settings, name, labels, model) for name in settings.risk.losses]
+    if not settings.risk_limits[1]:
+        return None, losses
+    limits = site_limits(*settings.risk_limits, labels, model).only(model.fitted)
+    if np.isnan(limits.stated).all():
+        raise MsceError(
+            "risk: every series that has a limit is too short for margins of its own. Give limits to others."
+        )
+    return limits, losses
 
 
 def run(stage: StageRun) -> None:
     marginal, catalogued = stage.input(MARGINAL), stage.input(CATALOGUE)
     record, model = read_record(stage.input(REGISTERED)), read_margins(marginal.dataset)
-    losses = _losses(stage.settings, record.labels, model)
+    limits, losses = asked(stage.settings, record.labels, model)
     jit.compile_kernels()
     storms = Catalogue(catalogued.path)
     results: dict[str, Any] = {"units": record.units}
     coords = site_coords(marginal.dataset) | {"statistic": STATISTICS}
     joined = np.zeros(model.grid, dtype=bool)
-    if stage.settings.risk_limits[1]:
-        results |= _of_limits(stage, storms, record.labels, model)
+    if limits is not None:
+        results |= _of_limits(stage, storms, record.labels, model, limits)
         coords["count"] = np.arange(1, len(results["rate"]) + 1)
         joined |= np.isfinite(results["limit"])
     if losses:
-        periods = np.array(stage.settings.loss_periods, dtype=float)
+        periods = np.unique(np.array(stage.settings.loss_periods, dtype=float))
         found = [_of_loss(stage, storms, record.labels, model, loss, periods) for loss in losses]
         results |= {name: np.array([each[name] for each in found]) for name in found[0]}
         coords |= {"loss": list(stage.settings.risk.losses), "period": periods, "curve_period": CURVE_YEARS}
         for loss in losses:
-            joined |= np.isin(record.labels.quantities, list(loss.formula.names))[:, None] & loss.counted
+            joined |= _exposed(loss, record.labels, model) & loss.counted
     stage.warn(*catalogue_findings.never_together(record.labels, record.values, joined))
     if not marginal.dataset.sizes["period"] or "design_level" not in marginal.dataset:
         stage.warn(*record_findings.of_yearly_figures(record, model.events.observed_years, joined))
@@ -69,13 +90,10 @@ def run(stage: StageRun) -> None:
     )
 
 
-def _of_limits(stage: StageRun, storms: Catalogue, labels: Labels, model: MarginalModel) -> dict[str, Array]:
+def _of_limits(
+    stage: StageRun, storms: Catalogue, labels: Labels, model: MarginalModel, limits: Limits
+) -> dict[str, Array]:
     key, given = stage.settings.risk_limits
-    limits = site_limits(key, given, labels, model).only(model.fitted)
-    if np.isnan(limits.stated).all():
-        raise MsceError(
-            "risk: every series that has a limit is too short for margins of its own. Give limits to others."
-        )
     stage.warn(*catalogue_findings.incomplete(labels, ~model.fitted & given_as(None, key, given, labels)))
     own_rates = site_rates(model, limits.effective)
     as_period, years_seen = given_as("return_period_years", key, given, labels), model.events.observed_years.sum(-1)
@@ -115,19 +133,29 @@ def _of_limits(stage: StageRun, storms: Catalogue, labels: Labels, model: Margin
     }
 
 
-def _losses(settings: Settings, labels: Labels, model: MarginalModel) -> list[risk.Loss]:
-    losses = []
-    for name, text in settings.risk.losses.items():
-        key = f"risk.losses.{name}"
-        formula = formulas.parse(text, key, [*labels.quantities, *settings.constants])
-        used = np.isin(labels.quantities, list(formula.names))
-        if not used.any():
-            raise MsceError(
-                f"{key} uses no quantity, so it is the same in every storm. Use one of {labels.quantities}."
-            )
-        constants = site_constants(settings.constants, formula.names, labels)
-        losses.append(risk.Loss(key, formula, constants, np.asarray(model.fitted[used].all(axis=0))))
-    return losses
+def _loss(settings: Settings, name: str, labels: Labels, model: MarginalModel) -> risk.Loss:
+    key = f"risk.losses.{name}"
+    formula = formulas.parse(settings.risk.losses[name], key, [*labels.quantities, *settings.constants])
+    used = np.isin(labels.quantities, list(formula.names))
+    if not used.any():
+        raise MsceError(f"{key} uses no quantity, so it is the same in every storm. Use {listing(labels.quantities)}.")
+    counted = np.asarray(model.fitted[used].all(axis=0))
+    if not counted.any():
+        raise MsceError(f"{key}: at every site, a quantity that it uses is too short for margins. Use others.")
+    loss = risk.Loss(key, formula, site_constants(settings.constants, formula.names, labels), counted)
+    trial = model.events.values[:TRIAL_STORMS]
+    # Gaps take their series' largest value, so that a loss that is NaN is the formula's fault.
+    loss.checked(np.where(np.isnan(trial), np.fmax.reduce(model.events.values), trial), labels)
+    return loss
+
+
+def _exposed(loss: risk.Loss, labels: Labels, model: MarginalModel) -> Array:
+    """(quantity, location): what the loss uses, but for sites where no storm costs anything, as if none is insured."""
+    lowest, highest = (each.reduce(model.events.values, axis=(0, 2)) for each in (np.fmin, np.fmax))
+    ladder = lowest + np.outer([0, 0.25, 0.5, 0.75, 1, 2, 10], highest - lowest)
+    storms = np.repeat(ladder[..., None], len(labels.sites), axis=-1)
+    at_stake = loss._replace(counted=np.ones_like(loss.counted)).by_site(storms, labels)
+    return np.isin(labels.quantities, list(loss.formula.names))[:, None] & (at_stake != 0).any(axis=0)
 
 
 def _of_loss(
@@ -145,7 +173,8 @@ def _of_loss(
     of_one_storm = weights.return_level(cases, np.append(periods, CURVE_YEARS))
     of_a_year, per_year = weights.annual_level(cases, periods), weights.rate(cases)
 
-    stage.warn(*risk_messages.of_loss(labels, model, loss, periods, risk.unfounded_share(totals[0], weights.weight)))
+    stage.warn(*risk_messages.of_exposure(labels, model, _exposed(loss, labels, model), periods))
+    stage.warn(*risk_messages.unbounded(loss.key, risk.unfounded_share(totals[0], weights.weight)))
     observed = np.nansum(loss.by_site(model.events.values, labels), axis=1)
     largest = np.resize(np.argsort(-observed, kind="stable"), OBSERVED_LOSSES)
     exists = np.where(np.arange(OBSERVED_LOSSES) < len(observed), 1, np.nan)

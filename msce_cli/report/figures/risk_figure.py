@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator
 from msce_cli.base.text import file_name_part
 from msce_cli.report.figures.plates import Plate
 from msce_cli.report.figures.style import INK, PALETTE, band, key, literal, panels
-from msce_cli.report.risk_tables import joins_series, return_periods
+from msce_cli.report.risk_tables import amount, joins_series, return_periods
 
 MOST_ON_A_LINEAR_AXIS = 100
 
@@ -43,7 +43,7 @@ def periods(risk: xr.Dataset) -> Figure:
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     entries = [("estimate, 95% band", {"color": tint}), ("persistent", {"color": PALETTE[4], "ls": "--"})]
     entries.append(("the record's storms", {"color": INK, "marker": "o", "ls": ""}))
-    key(figure, [*entries, ("its length", {"color": INK, "ls": ":"})])
+    key(figure, [*entries, ("record length", {"color": INK, "ls": ":"})])
     return figure
 
 
@@ -63,8 +63,10 @@ def exceedance_curve(risk: xr.Dataset, place: int) -> Figure:
         entries.append(("persistent", {"color": PALETTE[4], "ls": "--"}))
     axes.plot(loss["observed_loss_period"], loss["observed_loss"], "o", color=INK, markersize=3)
     axes.set(xscale="log", xlim=years[shown][[0, -1]], ylim=(0, None), xlabel="Return period (years)")
-    axes.set_ylabel(f"{literal(str(loss['loss'].item()), 30)} in one storm")
+    axes.set_ylabel(f"{literal(str(loss['loss'].item()), 30)} in one storm (OEP)")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if years[shown][-1] < 1000 else (1,)))
     axes.xaxis.set_major_formatter("{x:,g}")
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: amount(value) if value >= 1000 else f"{value:g}"))
     key(figure, entries)
     return figure
 
@@ -88,4 +90,5 @@ def plates(risk: xr.Dataset) -> list[Plate]:
         )
         for place, name in enumerate(risk["loss"].values if "loss" in risk.sizes else ())
     ]
-    return [by_count] * ("rate" in risk) + curves
+    # One site's rate is a single number, which the table has.
+    return [by_count] * (risk.sizes.get("count", 0) > 1) + curves

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from msce_cli.answers.risk import UNFOUNDED_YEARS, Comparison, Loss
+from msce_cli.answers.risk import UNFOUNDED_YEARS, Comparison
 from msce_cli.base.arrays import Array
 from msce_cli.base.findings import Direction, Finding, Grade, note
 from msce_cli.base.labels import Labels
@@ -51,31 +51,29 @@ def disagreements(labels: Labels, by_count: Comparison, by_site: Comparison) -> 
             yield Finding("record_disagrees", grade, direction, text, remedy)
 
 
-def of_loss(labels: Labels, model: MarginalModel, loss: Loss, periods: Array, unfounded: float) -> Iterator[Finding]:
-    used = np.isin(labels.quantities, list(loss.formula.names))[:, None]
-    # A site at which even a huge storm costs nothing, as where nothing is insured, is not missed.
-    huge = 10 * np.fmax.reduce(np.abs(model.events.values), axis=(0, 2), initial=1)
-    at_stake = loss._replace(counted=np.ones_like(loss.counted)).by_site(huge[None, :, None] + 0 * model.fitted, labels)
-    exposed = used & (at_stake != 0)
+def of_exposure(labels: Labels, model: MarginalModel, exposed: Array, periods: Array) -> Iterator[Finding]:
+    """`exposed` (quantity, location) marks the series on which a loss depends."""
     yield from catalogue_findings.incomplete(labels, exposed & ~model.fitted)
     if len(periods):
-        subject, longest = (
-            f"The {periods.max():g}-year loss rests",
-            np.where(exposed & model.fitted, periods.max(), np.nan),
-        )
+        subject = f"The {periods.max():g}-year loss rests"
+        longest = np.where(exposed & model.fitted, periods.max(), np.nan)
         yield from record_findings.short_record(labels, subject, longest, model.events.observed_years.sum(axis=-1))
+
+
+def unbounded(key: str, unfounded: float) -> Iterator[Finding]:
     if unfounded > LARGEST_UNFOUNDED_SHARE:
         text = (
-            f"Storms rarer than {UNFOUNDED_YEARS:,} years give {unfounded:.0%} of the loss per year of {loss.key}, and "
+            f"Storms rarer than {UNFOUNDED_YEARS:,} years give {unfounded:.0%} of the loss per year of {key}, and "
             "no record says anything of those."
         )
-        yield Finding("loss_unbounded", "imperfect", "unknown", text, "Cap the loss at each site's value, with min(…).")
+        remedy = "Cap the loss at each site's value, with min(…). If it is capped, do not rely on its mean."
+        yield Finding("loss_unbounded", "imperfect", "unknown", text, remedy)
 
 
 def headline(risk: xr.Dataset) -> str:
     asked = [f"limits at {counted(risk.sizes['count'], 'site')}"] if "count" in risk.sizes else []
     asked += [counted(risk.sizes["loss"], "loss", "losses")] if "loss" in risk.sizes else []
-    return f"{' and '.join(asked)}, from a catalogue of {counted(risk.attrs['storms'], 'storm')}"
+    return f"{' and '.join(asked)}, from a catalogue of {risk.attrs['storms']:,} storms"
 
 
 def beyond_data(record: Record, limits: Array) -> bool:
@@ -90,8 +88,9 @@ def comments(record: Record, risk: xr.Dataset, joined: Array) -> Iterator[str]:
             "The limits lie beyond the data, where the estimate can understate widespread storms. The persistent rate "
             "lets dependence fade no further than the record shows. The cautious figure is the larger of the two."
         )
-    if (missing := np.isnan(record.values[:, joined]).mean()) > 0:
-        yield f"The record's own figures are lower bounds, since {missing:.0%} of its values are missing."
+    if (missing := np.isnan(record.values[:, joined])).any():
+        share = figure_text(100 * missing.mean())
+        yield f"The record's own figures are lower bounds, since {share}% of its values are missing."
     if risk.attrs["conditions_per_draw"] < risk.attrs["conditions"]:
         sampled = (
             f"Each draw took {risk.attrs['conditions_per_draw']} of {risk.attrs['conditions']} series as conditions"
