@@ -1,9 +1,11 @@
 """What the IOOS compliance-checker asks for under CF-1.10, here in every group and not only the root."""
 
+import shutil
+
 import netCDF4
 import numpy as np
 import pytest
-from support import sets
+from support import ROOT, msce, sets
 
 from msce_cli.artefacts.variables import AXES, COORDINATES
 
@@ -22,6 +24,12 @@ def faults(group):
         yield from faults(child)
 
 
+def check(path):
+    with netCDF4.Dataset(path) as file:
+        assert file.Conventions == "CF-1.10" and file.title and file.history
+        assert not list(faults(file)), path.name
+
+
 @pytest.mark.parametrize("method", ["joint", "stagewise"])
 def test_every_artefact_follows_cf(sample, method):
     chosen = sets("fit.method=stagewise", "fit.resamples=20") if method == "stagewise" else []
@@ -31,6 +39,13 @@ def test_every_artefact_follows_cf(sample, method):
     paths = list(sample.out.glob("*.nc"))
     assert len(paths) == 7
     for path in paths:
-        with netCDF4.Dataset(path) as file:
-            assert file.Conventions == "CF-1.10" and file.title and file.history
-            assert not list(faults(file)), path.name
+        check(path)
+
+
+def test_the_catalogue_and_its_answers_follow_cf(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/format_2", tmp_path / "study")
+    asked = sets("risk.losses={L: Wave}", "risk.return_periods=[10, 1, 5]", "catalogue.storms=10000")
+    msce("risk", folder / "config.yaml", *asked)
+    msce("forecast", folder / "config.yaml", *asked, "--given", "{location: A, value: 8, sd: 1}")
+    for name in ("catalogue.nc", "risk.nc", "forecast.nc"):
+        check(folder / name)

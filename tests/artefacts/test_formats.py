@@ -12,6 +12,7 @@ from msce_cli.artefacts import kinds
 from msce_cli.artefacts.provenance import content_digest
 from msce_cli.artefacts.read_write import load_group
 from msce_cli.artefacts.versions import FORMAT_VERSION
+from msce_cli.report.tables import with_interval
 from msce_cli.stages.plan import STAGES
 
 KEPT = ROOT / "tests/format_1"
@@ -108,4 +109,14 @@ def test_files_of_format_2_open_and_serve_each_later_stage(tmp_path, stage):
     assert kept.attrs["format_version"] == 2 and content_digest(kept) == kept.attrs["digest"]
     msce(stage, folder / "config.yaml")
     made = load_group(folder / artefact.file_name, artefact.group, "")
-    assert all(made[name].shape == kept[name].shape for name in kept.data_vars)
+    assert all(made[name].dims == kept[name].dims for name in kept.variables)
+    # How many of the catalogue's storms exceed a limit is a matter of chance.
+    assert all(made.sizes[dim] == size for dim, size in kept.sizes.items() if (stage, dim) != ("risk", "sample"))
+
+
+def test_a_risk_of_format_2_is_still_reported(tmp_path):
+    folder = shutil.copytree(KEPT.with_name("format_2"), tmp_path / "old")
+    assert "format_version: 2" in msce("inspect", folder / "risk.nc")
+    assert "risk.nc is left out" not in msce("report", folder / "config.yaml")
+    rate = with_interval(load(folder / "risk.nc").rate.values[1])
+    assert f"<td>all 2</td><td>{rate}</td>" in (folder / "report.html").read_text(encoding="utf-8")
