@@ -153,20 +153,16 @@ def _check_question(reader: str, catalogue: StageRun) -> None:
     """Refuses a mistake in what the reader is asked, without the wait for the catalogue."""
     # Only now, since they are slow to import.
     from msce_cli.answers.site_limits import site_limits
-    from msce_cli.report.messages import forecast_messages
-    from msce_cli.stages import risk
+    from msce_cli.stages import forecast, risk
     from msce_cli.stages.inputs import read_margins
 
     settings, marginal = catalogue.settings, catalogue.input(MARGINAL).dataset
     labels, model = labels_of(marginal), read_margins(marginal)
     if reader == "risk":
         risk.asked(settings, labels, model)
-        return
-    if not settings.forecast.given:
-        raise forecast_messages.nothing_given()
-    for number, each in enumerate(settings.forecast.given):
-        labels.find_series(f"{forecast_messages.KEY}.{number}", each.quantity, each.location)
-    site_limits(*settings.forecast_limits, labels, model)
+    else:
+        forecast.asked(settings, marginal, model)
+        site_limits(*settings.forecast_limits, labels, model)
 
 
 def is_current(stage: StageRun) -> bool:
