@@ -1,13 +1,16 @@
 """Forecasts against a Gaussian field with a known truth, and the time of one on the Pacific buoys."""
 
+import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
+import measure
 import numpy as np
 import xarray as xr
 from scipy import stats
 from truths import GaussianField, run_stages
 
+from msce_cli.answers import forecast
 from msce_cli.base.arrays import Array
 
 FIELD = GaussianField(roughness=1)
@@ -49,14 +52,26 @@ def true_values(values: tuple[float, float], sd: Array, count: int = 200_000) ->
     return 3 * np.sqrt(-stats.norm.logsf(np.column_stack([first[rows], second[columns]]) @ slopes + noise))
 
 
-def against_truth(folder: Path, case: Case, seed: int) -> dict[str, Array]:
+def from_true_storms(case: Case, count: int = 3_000_000) -> Array:
+    """(other site,): the medians' errors where the catalogue is the field itself, which are the reweighting's own."""
+    values = FIELD.events(count, np.random.default_rng(1))[0]
+    stated = np.full(len(GIVEN), case.sd or np.nan)
+    storms = forecast.reweighted(values[:, GIVEN], np.ones(count), np.array(case.values), stated)
+    assert storms is not None
+    quantiles = forecast.summaries(values[storms.rows, None], storms.weight)["value_quantile"]
+    medians = quantiles[0, OTHERS, forecast.PROBABILITIES.tolist().index(0.5)]
+    return medians / np.median(true_values(case.values, storms.sd), axis=0) - 1
+
+
+def against_truth(folder: Path, case: Case, seed: int, **sections: object) -> dict[str, Array]:
     """The errors of one record's forecast. Its margins and catalogue are made once for each `folder`."""
     stages = ["forecast"]
     if not folder.exists():
         FIELD.write(folder, STORMS, np.random.default_rng([6, seed]))
         stages.insert(0, "marginal")
     given = [{"location": at, "value": value, "sd": case.sd} for at, value in zip(GIVEN, case.values, strict=True)]
-    run_stages(folder, stages, seed=seed, marginal=ONE_BIN, forecast={"given": given, "limits": {"A": case.limit}})
+    asked = {"given": given, "limits": {"A": case.limit}}
+    run_stages(folder, stages, seed=seed, marginal=ONE_BIN, forecast=asked, **sections)
     found = xr.load_dataset(folder / "forecast.nc").isel(quantity=0)
     own, others = found.isel(location=GIVEN), found.isel(location=OTHERS)
     truth = true_values(case.values, own["given_sd"].values)
@@ -79,10 +94,16 @@ def accuracy(scratch: Path, case: Case, records: int = 12) -> dict[str, str]:
     found = {name: np.array([each[name] for each in studies]) for name in studies[0]}
     worst = {name: np.abs(each).max() for name, each in found.items()}
     rms = {name: np.sqrt(np.mean(each**2.0)) for name, each in found.items()}
+    within = np.abs(found["median"]) <= 0.05
+    by_site = np.sqrt(np.mean(found["median"] ** 2, axis=0))
     return {
         "effective storms": f"{np.median(found['storms']):,.0f}",
         "given means and sds, at worst": f"off by {worst['mean']:.3f} sd and {worst['sd']:.1%}",
         "others' medians": f"off by {rms['median']:.1%} rms, and {worst['median']:.1%} at worst",
+        "  rms by site": ", ".join(f"{each:.1%}" for each in by_site),
+        "  within 5%": f"{within.mean():.0%} of them, and all four in {within.all(axis=1).sum()} of {records} records",
+        "  their mean over the records": f"off by {np.abs(found['median'].mean(axis=0)).max():.1%} at worst",
+        "  from the field's own storms": f"off by {np.abs(from_true_storms(case)).max():.1%} at worst",
         "others' 95% values": f"off by {rms['95']:.1%} rms, and {worst['95']:.1%} at worst",
         "others' chances": f"off by {rms['chance']:.3f} rms",
         "their intervals": f"{found['width'].mean():.2f} wide, and hold {found['held'].mean():.0%}",
@@ -90,14 +111,15 @@ def accuracy(scratch: Path, case: Case, records: int = 12) -> dict[str, str]:
 
 
 def run(scratch: Path) -> None:
-    import measure
-
     for name, case in CASES.items():
         print(f"  {name}")
         for label, text in accuracy(scratch, case).items():
             measure.report(f"  {label}", text)
+    pacific(scratch / "pacific")
 
-    folder = scratch / "pacific"
+
+def pacific(folder: Path) -> None:
+    """The whole command, with its report, where the catalogue is there already."""
     folder.mkdir()
     run_stages(
         folder,
@@ -105,11 +127,15 @@ def run(scratch: Path) -> None:
         sources={"s": {"format": "stations", "files": str(measure.reference() / "networks/ndbc_pacific.nc")}},
         quantities={"Hs": {"source": "s", "value": "hs"}},
         register={"sampling": "storms"},
-        catalogue={"storms": 200_000},
         forecast={
-            "given": [{"location": "46029", "value": 10, "sd": 1}, {"location": "46050", "value": 9}],
+            "given": [{"location": "46041", "value": 9, "sd": 1}, {"location": "46229", "value": 8}],
             "limits": {"Hs": {"return_period_years": 1}},
         },
     )
     done = measure.msce("forecast", folder / "config.yaml")
     measure.report("Pacific buoys, from their catalogue", f"{measure.timed(done.seconds)}, {done.megabytes:.0f} MB")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory(prefix="msce-bench-") as scratch:
+        run(Path(scratch))

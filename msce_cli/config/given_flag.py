@@ -7,18 +7,49 @@ from msce_cli.base.errors import MsceError
 from msce_cli.config import load, yaml_text
 from msce_cli.config.load import Config
 
-
-def with_given(config: Config, entries: Iterable[str]) -> Config:
-    return load.check(
-        config.path, load.with_value(config.given, "forecast.given", list(map(_entry, entries))), config.output
-    )
+KEY = "forecast.given"
+FORMS = 'Write it as quantity=Hs,location=Auk,value=12,sd=1 or as "{quantity: Hs, location: Auk, value: 12, sd: 1}".'
 
 
-def _entry(text: str) -> object:
-    """As in the config, with or without its braces; or as quantity=Hs,location=Auk,value=12."""
-    if re.fullmatch(r"\w+=[^,=]*(, ?\w+=[^,=]*)*", text):
-        return dict(part.strip().split("=") for part in text.split(","))
-    entry = yaml_text.parse(text if text.lstrip().startswith("{") else f"{{{text}}}", "--given")
+def with_given(config: Config, texts: Iterable[str]) -> Config:
+    entries = [_checked(text, config) for text in texts]
+    return load.check(config.path, load.with_value(config.given, KEY, entries), config.output)
+
+
+def _checked(text: str, config: Config) -> object:
+    """Each entry alone, so that a fault is laid to its flag and not to the config's file."""
+    entry = _pairs(text) if re.match(r"\s*\w+\s*=", text) else _mapping(text)
     if not isinstance(entry, dict) or "value" not in entry:
-        raise MsceError(f'--given {text}: write it as "{{quantity: Hs, location: Auk, value: 12, sd: 1}}".')
+        raise _malformed(text)
+    try:
+        load.check(config.path, load.with_value({}, KEY, [entry]), config.output)
+    except MsceError as error:
+        cause = str(error).removeprefix(f"{config.path}: {KEY}.0.")
+        raise MsceError(f"--given {text}: {cause}") from error
     return entry
+
+
+def _pairs(text: str) -> dict[str, str]:
+    """From quantity=Hs,location=Auk,value=12. A name may hold anything but a comma."""
+    entry: dict[str, str] = {}
+    for part in text.split(","):
+        key, equals, value = map(str.strip, part.partition("="))
+        if not equals:
+            raise _malformed(text)
+        if key in entry:
+            raise MsceError(f"--given {text}: '{key}' is given twice. Use one --given for each series.")
+        entry[key] = value
+    return entry
+
+
+def _mapping(text: str) -> object:
+    """As in the config, with or without its braces."""
+    braced = text if text.lstrip().startswith("{") else f"{{{text}}}"
+    try:
+        return yaml_text.parse(braced, "--given")
+    except MsceError as error:
+        raise _malformed(text) from error
+
+
+def _malformed(text: str) -> MsceError:
+    return MsceError(f"--given {text!r} is not one series with its value. {FORMS}")

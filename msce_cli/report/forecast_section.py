@@ -15,28 +15,54 @@ WORDING = Wording("forecast", "storms", "the given ones", "the given sites")
 MOST_QUANTITIES = 2
 
 
+class _MarkedSites(Sites):
+    """Of one quantity's table, in which a given value must not pass for an answer."""
+
+    def __init__(self, forecast: xr.Dataset, quantity: int) -> None:
+        super().__init__(forecast)
+        self._given = np.isfinite(forecast["given_value"].values[quantity])
+
+    def __getitem__(self, at: int) -> str:
+        return super().__getitem__(at) + (" (given)" if self._given[at] else "")
+
+
 def csv_files(forecast: xr.Dataset) -> dict[str, bytes]:
     return simulation_tables.csv_files(forecast, WORDING)
 
 
 def printed(forecast: xr.Dataset) -> list[str]:
-    return simulation_tables.printed(forecast, WORDING)
+    return _without_idle_line(forecast, simulation_tables.printed(forecast, WORDING))
+
+
+def _has_other_sites(forecast: xr.Dataset) -> bool:
+    """Where all sites are given, as the only one of a study is, there is no other."""
+    return bool(np.isnan(forecast["given_value"].values).all(axis=0).any())
+
+
+def _without_idle_line(forecast: xr.Dataset, lines: list[str]) -> list[str]:
+    """With limits, the last of the `lines` is the chance at the sites that are not given."""
+    return lines[:-1] if "limit" in forecast and not _has_other_sites(forecast) else lines
 
 
 def section(forecast: xr.Dataset, pictures: list[Picture]) -> Section:
-    sites, by_distance = Sites(forecast), np.argsort(forecast["distance_km"].values, kind="stable")
-    question = f"G{forecast.attrs['scenario'][1:]}, what of the rest?"
-    blocks: list[Block] = [Paragraph(question)]
+    sites = Sites(forecast)
+    by_distance = np.argsort(forecast["distance_km"].values, kind="stable")
+    asked = "what of the rest?" if np.isnan(forecast["given_value"].values).any() else "what follows?"
+    question = f"G{forecast.attrs['scenario'][1:]}, {asked}"
+    blocks: list[Block] = [Paragraph(question), *comments(forecast)]
     for quantity, (name, units) in enumerate(sites.quantities):
         own = forecast.isel(quantity=quantity)
-        if len(order := by_distance[np.isfinite(own["value_mean"].values[by_distance])]):
-            blocks += simulation_tables.site_table(own, sites, order, name, units, "forecast.csv")
+        order = by_distance[np.isfinite(own["value_mean"].values[by_distance])]
+        if len(order):
+            marked = _MarkedSites(forecast, quantity)
+            blocks += simulation_tables.site_table(own, marked, order, name, units, "forecast.csv")
     if "limit" in forecast:
-        counts = Preformatted("\n".join(simulation_tables.count_lines(forecast, WORDING)))
+        lines = _without_idle_line(forecast, simulation_tables.count_lines(forecast, WORDING))
+        counts = Preformatted("\n".join(lines))
         blocks.append(
             Folded("How many sites exceed a limit", [counts, Paragraph("In full: forecast_counts.csv", "file")])
         )
-    blocks += [*comments(forecast), Figures.of(pictures, "forecast"), Figures.of(pictures, "forecast_profiles")]
+    blocks += [Figures.of(pictures, "forecast"), Figures.of(pictures, "forecast_profiles")]
     return Section("forecast", "Given the forecast", blocks, [question, _in_short(forecast, sites)])
 
 
@@ -49,8 +75,7 @@ def _in_short(forecast: xr.Dataset, sites: Sites) -> str:
     ][:MOST_QUANTITIES]
     lines = [f"Of the rest, the highest median is {in_words(highest)}." if highest else "Every series is given."]
     if "limit" in forecast:
-        # Where all sites are given, as the only one of a study is, there is no other.
-        others = np.isnan(forecast["given_value"].values).all(axis=0).any()
+        others = _has_other_sites(forecast)
         chance = percent(interval_of(forecast, "any_other_probability" if others else "any_probability"))
         which = "another" if others else "a"
         lines.append(f"The chance that {which} site exceeds a limit is {chance}{not_counting(forecast)}.")

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from msce_cli.answers import forecast
 from msce_cli.answers.forecast import Outcomes, Weighted
@@ -15,12 +16,13 @@ from msce_cli.base import geo
 from msce_cli.base.arrays import Array, generator
 from msce_cli.base.findings import Finding
 from msce_cli.base.labels import Labels
-from msce_cli.base.text import readable_units
+from msce_cli.config.schema import Settings
 from msce_cli.margins.marginal_model import MarginalModel
 from msce_cli.report import forecast_section
 from msce_cli.report.figures import forecast_figure, plates
 from msce_cli.report.messages import catalogue_findings, forecast_messages, record_findings
 from msce_cli.report.messages.forecast_messages import Given
+from msce_cli.report.site_tables import Sites
 from msce_cli.stages.catalogue_file import Catalogue
 from msce_cli.stages.inputs import read_margins
 from msce_cli.stages.stage_run import StageRun
@@ -29,7 +31,7 @@ from msce_cli.stages.stage_run import StageRun
 def run(stage: StageRun) -> None:
     marginal = stage.input(MARGINAL).dataset
     labels, units, model = labels_of(marginal), units_of(marginal), read_margins(marginal)
-    given = _given(stage, labels, units, model)
+    given = asked(stage.settings, marginal, model)
     limits = site_limits(*stage.settings.forecast_limits, labels, model)
     catalogue, rng = Catalogue(stage.folder / CATALOGUE.file_name), generator(stage.settings.seed, "forecast")
 
@@ -56,7 +58,7 @@ def run(stage: StageRun) -> None:
     dataset = build_dataset(variables.FORECAST, results, coords)
     dataset.attrs = {
         "scenario": forecast_messages.scenario(given),
-        "comment": "\n".join(forecast_messages.comments(given, storms)),
+        "comment": "\n".join(forecast_messages.comments(given, storms, len(labels.sites))),
         "effective_storms": storms.effective,
         "uncounted": labels.marked(uncounted),
     }
@@ -70,18 +72,22 @@ def run(stage: StageRun) -> None:
     )
 
 
-def _given(stage: StageRun, labels: Labels, units: list[str], model: MarginalModel) -> list[Given]:
-    if stage.settings.forecast is None or not stage.settings.forecast.given:
+def asked(settings: Settings, marginal: xr.Dataset, model: MarginalModel) -> list[Given]:
+    """The given series, checked as far as they can be without a catalogue."""
+    if not settings.forecast.given:
         raise forecast_messages.nothing_given()
+    labels, sites = labels_of(marginal), Sites(marginal)
     given: dict[tuple[int, int], Given] = {}
-    for number, each in enumerate(stage.settings.forecast.given):
+    for number, each in enumerate(settings.forecast.given):
         at = labels.find_series(f"{forecast_messages.KEY}.{number}", each.quantity, each.location)
-        label = labels.series(*at)
+        name, units = sites.quantities[at[0]]
+        # With its position where it has no name, since it may have been chosen by one.
+        label = f"{name} at {sites[at[1]]}"
         if at in given:
             raise forecast_messages.given_twice(label)
         if not model.fitted[at]:
             raise forecast_messages.without_margin(label)
-        given[at] = Given(at, label, readable_units(units[at[0]]), each.value, each.sd or np.nan)
+        given[at] = Given(at, label, units, each.value, each.sd or np.nan)
     return list(given.values())
 
 

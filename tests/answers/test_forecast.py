@@ -1,4 +1,4 @@
-"""The forecast: its weights and intervals on arrays with a known truth, and then the command."""
+"""The forecast's weights and intervals, on arrays with a known truth."""
 
 import numpy as np
 import pytest

@@ -1,22 +1,39 @@
-"""The figures of forecast.nc: maps, or for a transect its profiles."""
+"""The figures of forecast.nc: maps, for a transect its profiles, and for a single site its distributions."""
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from msce_cli.artefacts.datasets import arrangement_of
+from msce_cli.artefacts.datasets import arrangement_of, quantity_names, units_of
 from msce_cli.base import geo
 from msce_cli.checks.by_distance import QUANTILES
 from msce_cli.report.figures import maps, simulation_figure
 from msce_cli.report.figures.plates import Plate
-from msce_cli.report.figures.style import INK
+from msce_cli.report.figures.style import INK, colour, panel_per_quantity, with_units
 
 
 def plates(forecast: xr.Dataset) -> list[Plate]:
+    if forecast.sizes["location"] == 1:
+        reading = "The share of the storms that exceed each value. A dotted line marks a limit."
+        return [Plate("forecast", "At the site", reading, distributions, section="forecast_profiles")]
     if arrangement_of(forecast) != "transect":
         return list(maps.of_the_forecast(forecast))
     reading = "Squares mark the given values, with bars of two sds. Chances have their 95% intervals."
     return [Plate("forecast", "Along the transect", reading, profiles, section="forecast_profiles")]
+
+
+def distributions(forecast: xr.Dataset) -> Figure:
+    """A map or a profile of one site would be a dot."""
+    site = forecast.isel(location=0)
+    above = 100 * (1 - site["probability"].values)
+    figure, panels = panel_per_quantity(site.sizes["quantity"])
+    for quantity, (name, units) in enumerate(zip(quantity_names(forecast), units_of(forecast), strict=True)):
+        axes = panels[quantity]
+        axes.plot(site["value_quantile"].values[quantity], above, "o-", color=colour(quantity))
+        axes.set(xlabel=with_units(name, units), ylabel="Chance of exceeding it (%)", ylim=(0, 100))
+        if "limit" in site and np.isfinite(limit := site["site_limit"].values[quantity]):
+            axes.axvline(limit, color=INK, ls=":", lw=1)
+    return figure
 
 
 def profiles(forecast: xr.Dataset) -> Figure:
@@ -30,4 +47,6 @@ def profiles(forecast: xr.Dataset) -> Figure:
     for axes, value, sd in zip(figure.axes, forecast["given_value"].values, forecast["given_sd"].values, strict=False):
         given = np.isfinite(value)
         axes.errorbar(km[given], value[given], 2 * sd[given], fmt="s", color=INK, ms=7, fillstyle="none", lw=1)
+        axes.set_title("Median, with 50% and 95% of storms")
+    figure.suptitle(figure.get_suptitle().replace("Fields", "Storms", 1))
     return figure

@@ -93,12 +93,13 @@ def _of_values(chart: Chart, own: xr.Dataset, quantity: int, high: Array, sectio
         return
     label, scale = with_units(name, str(own["units"].item())), _scale(np.append(median, high))
     maps = [
-        ("median", "the median", "Half of the simulated storms are worse than this.", median, label, scale),
+        ("median", "the median", f"Half of the simulated storms are worse than this. {marks}", median, label, scale),
         ("95", "the 95% value", "At each site, one simulated storm in twenty is worse.", high, label, scale),
     ]
     if "limit" in own and np.isfinite(chance := 100 * own["exceedance_probability"].values).any():
+        reading = "At each site, the share of the simulated storms that exceed it."
         colours = {"cmap": CHANCES, "vmin": 0, "vmax": max(np.nanmax(chance), 0.1)}
-        maps.append(("chance", "the chance of exceeding its limit", marks, chance, "Chance (%)", colours))
+        maps.append(("chance", "the chance of exceeding its limit", reading, chance, "Chance (%)", colours))
     for kind, words, reading, values, bar, colours in maps:
         draw = partial(_draw, chart, {f"{literal(name)}: {words}": values}, bar, colours, True)
         file_name = _name(kind if section == "answer" else f"{section}_{kind}", quantity, name)

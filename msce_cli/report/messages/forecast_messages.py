@@ -20,6 +20,8 @@ MOST_NAMED = 3
 POOR_STORMS = 80
 # Of a stated sd. Past this, the answer is to another forecast than the user's.
 POOR_WIDENING = 3
+# Of the value. An sd within this is as good as none, however much sharper the stated one.
+NEGLIGIBLE_SD = 0.02
 # Cutting off this much of one tail moves the mean by a tenth of an sd.
 MOST_CUT_OFF = 0.05
 MORE_STORMS = "raise catalogue.storms"
@@ -82,8 +84,11 @@ def unlike_any_storm(given: list[Given]) -> MsceError:
     )
 
 
-def comments(given: list[Given], storms: Weighted) -> Iterator[str]:
-    yield f"The answers rest on {storms.effective:,.0f} effective storms. Distances are to the nearest given site."
+def comments(given: list[Given], storms: Weighted, sites: int) -> Iterator[str]:
+    distances = " Distances are to the nearest given site." if sites > 1 else ""
+    yield f"The answers rest on {storms.effective:,.0f} effective storms.{distances}"
+    if changes := _changes(given, storms.sd):
+        yield f"They are for wider sds than those stated: {changes}."
     chosen = [
         f"± {each.size(sd, 2)} for {each.label}" for each, sd in zip(given, storms.sd, strict=True) if np.isnan(each.sd)
     ]
@@ -102,18 +107,32 @@ def few_storms(effective: float) -> Iterator[Finding]:
         )
 
 
-def widened(given: list[Given], used: Array) -> Iterator[Finding]:
-    factors = np.nan_to_num(used / [each.sd for each in given], nan=1)
+def _factors(given: list[Given], used: Array) -> Array:
+    """(given,): each sd as used, over the stated one; 1 where none is stated."""
+    return np.nan_to_num(used / [each.sd for each in given], nan=1)
+
+
+def _changes(given: list[Given], used: Array) -> str:
+    """The sds that were widened, the most first."""
+    factors = _factors(given, used)
     changes = [
         f"from {given[at].sd:g} to {given[at].size(used[at], 2)} for {given[at].label}"
         for at in np.argsort(-factors, kind="stable")
         if factors[at] > 1
     ]
-    if changes:
-        grade: Grade = "poor" if factors.max() > POOR_WIDENING else "imperfect"
-        text = f"Too few storms resemble the forecast as stated, so its sds were widened: {_some(changes)}."
+    return _some(changes) if changes else ""
+
+
+def widened(given: list[Given], used: Array) -> Iterator[Finding]:
+    if not (changes := _changes(given, used)):
+        return
+    matters = used > NEGLIGIBLE_SD * np.abs([each.value for each in given])
+    grade: Grade = "poor" if (_factors(given, used)[matters] > POOR_WIDENING).any() else "imperfect"
+    text = f"Too few storms resemble the forecast as stated, so its sds were widened: {changes}."
+    remedy = f"State a wider sd or none, or {MORE_STORMS}."
+    if len(given) > 1:
         remedy = f"Check that the values belong to one storm. Give fewer of them, or {MORE_STORMS}."
-        yield Finding("forecast_widened", grade, "unknown", text, remedy)
+    yield Finding("forecast_widened", grade, "unknown", text, remedy)
 
 
 def cut_off(given: list[Given], used: Array, lowest: Array, highest: Array) -> Iterator[Finding]:
