@@ -1,5 +1,6 @@
 """Whether the answers hold: against held-out real data, and against simulated truths."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -89,10 +90,20 @@ def design_levels(scratch: Path) -> None:
 def risk(scratch: Path) -> None:
     for name in storm_risk.NETWORKS:
         (folder := scratch / name).mkdir()
-        modelled, observed = storm_risk.network_counts(folder, reference(), name)
+        modelled, observed = storm_risk.network_counts(folder, records(), name)
         report(f"{name}, {storm_risk.COUNTS} sites", f"{modelled.round()} storms, against {observed} observed")
-    ratios, held = storm_risk.against_truth(scratch / "field", 60)
-    report("60 fields; 1, 2 and 4 of 8 sites", f"median {ratios.round(2)} × the truth; {held.round(2)} hold it")
+        report(
+            "  findings",
+            ", ".join(each["code"] for each in json.loads((folder / "verdict.json").read_text())["findings"]),
+        )
+    for name in ("danube", "dutch_gusts", "irish_wind"):
+        found = storm_risk.from_fifths(scratch / f"fifths-{name}", records(), name)
+        medians = np.median(found.modelled, axis=0).round(1).T
+        report(
+            f"{name}: 1, half, three quarters",
+            f"observed {found.observed}; fifths that agree {found.agrees.sum(axis=0)}",
+        )
+        report("  the median fifth", "{}, from {} to {}; persistent {}".format(*medians))
     for sampling in ("storms", "peaks"):
         ratios = np.array([storm_risk.lagging_level(scratch / sampling, seed, sampling) for seed in range(30)])
         report(f"a lagging site, {sampling}", f"10-year level {ratios.mean():.3f} × the truth, over 30 records")

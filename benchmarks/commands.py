@@ -66,8 +66,19 @@ def sweep(scratch: Path) -> None:
 
 def pacific(scratch: Path) -> None:
     data = sets(f"sources.buoys.files={reference() / 'networks/ndbc_pacific.nc'}")
-    run = msce("run", ROOT / "configs/buoys.yaml", "--out", scratch, *data)
-    report("45 buoys, from the file to the risk", f"{timed(run.seconds)}, {run.megabytes:.0f} MB")
+    study = (ROOT / "configs/buoys.yaml", "--out", scratch, *data)
+    given = ("--given", "location=46029,value=10,sd=1")
+    runs = {
+        "45 buoys, from the file to the risk": msce("run", *study),
+        "  the catalogue alone": msce("catalogue", *study),
+        "  another limit": msce("risk", *study, *sets("risk.limits={Hs: 8}")),
+        "  a loss": msce(
+            "risk", *study, *sets("simulate.limits=null", "risk.losses={Damage: 'min(max(Hs - 8, 0), 5)'}")
+        ),
+        "  a forecast": msce("forecast", *study, *given),
+    }
+    for label, run in runs.items():
+        report(label, f"{timed(run.seconds)}, {run.megabytes:.0f} MB")
 
 
 def sea(scratch: Path, sizes: tuple[tuple[int, int], ...] = ((30, 20), (100, 60))) -> None:
@@ -80,7 +91,7 @@ def sea(scratch: Path, sizes: tuple[tuple[int, int], ...] = ((30, 20), (100, 60)
         sections["simulate"] = {"above": {"return_period_years": 10}, "limits": {"Hs": yearly}}
         (folder / "config.yaml").write_text(yaml.safe_dump(sections))
         stages = ("marginal", "transform", "fit", "validate", "simulate")
-        runs = {stage: msce(stage, folder / "config.yaml") for stage in (*stages, "risk")}
+        runs = {stage: msce(stage, folder / "config.yaml") for stage in (*stages, "catalogue", "risk")}
         totals.append(sum(runs[stage].seconds for stage in stages))
         report(f"{columns * rows} cells", f"{timed(totals[-1])}, {totals[-1] / totals[0]:.1f} × the first")
         for stage, run in runs.items():

@@ -11,8 +11,10 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import archive
 import calibration
+import catalogue_truths
 import commands
 import fitting
+import forecasts
 import stationarity
 from measure import baseline
 
@@ -37,6 +39,7 @@ USUAL = {
     "stationarity": stationarity.run,
     "gaps": calibration.gaps,
     "risk": calibration.risk,
+    "forecasts": forecasts.run,
     "pacific": commands.pacific,
     "anisotropy": calibration.anisotropy,
     "examples": commands.examples,
@@ -49,6 +52,7 @@ LONG = {
     "large": fitting.large,
     "sweep": commands.sweep,
     "coverage": calibration.coverage,
+    "catalogue": catalogue_truths.run,
 }
 
 

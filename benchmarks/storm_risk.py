@@ -1,38 +1,80 @@
-"""Storms and their risk, against real networks and against synthetic fields with a known truth."""
+"""Storms and their risk, against real networks; and how the sampling of storms bears on a site's level."""
 
 from pathlib import Path
+from typing import NamedTuple
 
+import long_records
 import numpy as np
 import xarray as xr
 from scipy import stats
-from truths import run_stages, write_registered
+from truths import run_stages
 
+import msce_cli
 from msce_cli.base.arrays import Array
 
-TO_RISK = ("marginal", "transform", "risk")
 NETWORKS = {"ndbc_pacific": ("hs", 0.9), "irish_wind": ("wind", 0.97)}
 COUNTS = np.array([1, 3, 5, 10])
 SITES, STORMS_A_YEAR = 8, 73
+# In `from_fifths`, each site's limit is exceeded so often in the whole record.
+EXCEEDED = 12
 
 
-def network_counts(folder: Path, reference: Path, name: str, resamples: int = 1) -> tuple[Array, Array]:
+def sections_of(records: Path, name: str) -> dict[str, object]:
+    if name not in NETWORKS:
+        return long_records.sections_of(records, name)
+    return {
+        "sources": {"s": {"format": "stations", "files": str(records.parent / f"data/networks/{name}.nc")}},
+        "quantities": {"Q": {"source": "s", "value": NETWORKS[name][0]}},
+        "register": {"sampling": "storms"},
+    }
+
+
+def network_counts(folder: Path, records: Path, name: str, **sections: object) -> tuple[Array, Array]:
     """The storms that hit at least COUNTS sites: in the catalogue with the record's gaps laid over it, and observed."""
-    variable, probability = NETWORKS[name]
-    run_stages(
-        folder,
-        ("register", *TO_RISK),
-        sources={"s": {"format": "stations", "files": str(reference / f"networks/{name}.nc")}},
-        quantities={"Q": {"source": "s", "value": variable}},
-        register={"sampling": "storms"},
-        fit={"resamples": resamples},
-        risk={"limits": {"Q": {"probability": probability}}},
-    )
-    risk, record = (xr.load_dataset(folder / each) for each in ("risk.nc", "registered.nc"))
-    seen = np.isfinite(record["value"].values[:, 0])
-    masks = seen[np.random.default_rng(0).integers(len(seen), size=risk.sizes["sample"])]
-    hits = ((risk["value"] > risk["limit"]).values[:, 0] & masks).sum(axis=1)
-    observed = (record["value"] > risk["limit"]).values[:, 0].sum(axis=1)
-    return risk["weight"].values @ (hits[:, None] >= COUNTS) * record.years, (observed[:, None] >= COUNTS).sum(axis=0)
+    risk = {"limits": {"Q": {"probability": NETWORKS[name][1]}}}
+    run_stages(folder, ("register", "marginal", "risk"), risk=risk, **sections_of(records, name), **sections)
+    found = xr.load_dataset(folder / "risk.nc").sel(count=COUNTS)
+    return found["rate_with_gaps"].values * found.years, (found["rate_observed"].values * found.years).round()
+
+
+class Counts(NamedTuple):
+    """Of the storms in the whole record that hit 1, half and three quarters of the sites."""
+
+    observed: Array  # (count,)
+    modelled: Array  # (fifth, count, 4): the estimate, its lower and upper end, and the persistent figure
+
+    @property
+    def agrees(self) -> Array:
+        """(fifth, count): whether the record's 95% Poisson interval meets ours."""
+        fewest, most = np.nan_to_num(stats.gamma.ppf(0.025, self.observed)), stats.gamma.ppf(0.975, self.observed + 1)
+        return (self.modelled[..., 1] <= most) & (self.modelled[..., 2] >= fewest)
+
+
+def from_fifths(
+    folder: Path, records: Path, name: str, fifths: int = 5, storms: int = 100_000, resamples: int = 100
+) -> Counts:
+    """Every fifth year is fitted. The whole record's gaps are laid over the catalogue."""
+    folder.mkdir(parents=True, exist_ok=True)
+    run_stages(folder, ["register"], **sections_of(records, name))
+    record, rng = xr.load_dataset(folder / "registered.nc"), np.random.default_rng(0)
+    value = record["value"].values[:, 0]
+    limits = -np.sort(-value, axis=0)[EXCEEDED - 1 : EXCEEDED + 1].mean(axis=0)
+    counts = np.ceil(np.array([1e-9, 0.5, 0.75]) * len(limits))
+
+    def hits(storms: xr.DataArray) -> xr.DataArray:
+        seen = np.isfinite(value)[rng.integers(len(value), size=len(storms))]
+        return xr.DataArray(
+            ((storms.values[:, 0] > limits) & seen).sum(axis=1)[:, None] >= counts, dims=("sample", "n")
+        )
+
+    modelled = []
+    for events in long_records.interleaved(record, 5)[:fifths]:
+        long_records.write_part(folder / "part", record, events)
+        sizes = {"catalogue": {"storms": storms}, "fit": {"resamples": resamples}}
+        run_stages(folder / "part", ("marginal", "catalogue"), **sizes)
+        modelled.append(msce_cli.load_catalogue(folder / "part/catalogue.nc").rate(hits).to_dataarray().values.T)
+    observed = ((value > limits).sum(axis=1)[:, None] >= counts).sum(axis=0)
+    return Counts(observed, np.array(modelled) * record.attrs["years"])
 
 
 def seasonal_field(days: Array, rng: np.random.Generator) -> Array:
@@ -41,31 +83,6 @@ def seasonal_field(days: Array, rng: np.random.Generator) -> Array:
     scores = rng.multivariate_normal(np.zeros(SITES), np.exp(-np.abs(km[:, None] - km) / 600), len(days))
     winter = np.cos(2 * np.pi * (days + 1) / 365.25) > 0
     return np.sqrt(-stats.norm.logsf(scores)) * np.where(winter, 4, 3)[:, None] * np.linspace(1, 1.5, SITES)
-
-
-def against_truth(folder: Path, studies: int, years: int = 30, resamples: int = 100) -> tuple[Array, Array]:
-    """For at least 1, 2 and half the sites: the median of rate over truth, and how often the interval holds it.
-
-    The sites' limits are their true levels for 0.5 to 2 years.
-    """
-    value = seasonal_field(5.0 * np.arange(3_000_000), np.random.default_rng(0))
-    periods = np.random.default_rng(1).permutation(np.geomspace(0.5, 2, SITES))
-    limits = np.array(
-        [np.quantile(each, 1 - 1 / (STORMS_A_YEAR * T)) for each, T in zip(value.T, periods, strict=True)]
-    )
-    counts = np.array([1, 2, SITES // 2])
-    truth = STORMS_A_YEAR * ((value > limits).sum(axis=1)[:, None] >= counts).mean(axis=0)
-    found = []
-    for study in range(studies):
-        days, own = 5.0 * np.arange(years * STORMS_A_YEAR), folder / str(study)
-        write_registered(
-            own, 100.0 * np.arange(SITES), days, value=seasonal_field(days, np.random.default_rng([4, study]))[:, None]
-        )
-        risk = {"limits": {"A": {"sites": dict(enumerate(limits.tolist()))}}}
-        run_stages(own, TO_RISK, seed=study, fit={"resamples": resamples}, risk=risk)
-        found.append(xr.load_dataset(own / "risk.nc")["rate"].sel(count=counts).values)
-    estimate, lower, upper = np.moveaxis(found, -1, 0)
-    return np.median(estimate / truth, axis=0), ((lower <= truth) & (truth <= upper)).mean(axis=0)
 
 
 def lagging_level(folder: Path, seed: int, sampling: str, years: int = 20) -> float:

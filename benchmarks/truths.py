@@ -25,7 +25,9 @@ def run_stages(folder: Path, stages: Sequence[str], **sections: object) -> None:
             getattr(msce_cli, stage)(msce_cli.load_config(folder / "config.yaml"))
 
 
-def write_registered(folder: Path, km: Array, days: Array, **arrays: Array) -> None:
+def write_registered(
+    folder: Path, km: Array, days: Array, attrs: dict[str, object] | None = None, **arrays: Array
+) -> None:
     """Sites along a meridian. The arrays are (event, quantity, location)."""
     coords = {
         "quantity": list("ABC"[: arrays["value"].shape[1]]),
@@ -35,7 +37,8 @@ def write_registered(folder: Path, km: Array, days: Array, **arrays: Array) -> N
     }
     folder.mkdir(parents=True, exist_ok=True)
     dims = ("event", "quantity", "location")
-    xr.Dataset({name: (dims, each) for name, each in arrays.items()}, coords).to_netcdf(folder / "registered.nc")
+    variables = {name: (dims, each) for name, each in arrays.items()}
+    xr.Dataset(variables, coords, attrs).to_netcdf(folder / "registered.nc")
 
 
 @dataclass(frozen=True)

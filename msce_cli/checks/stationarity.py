@@ -212,7 +212,9 @@ def best_shape(record: Record) -> Shape:
 
     before = record.observed.cumsum(axis=0)
     step_gains = ratio(anomalies.cumsum() ** 2, (before * (1 - before / before[-1])).sum(axis=1))
-    last_before = int(np.argmax(step_gains[:-1]))
+    # A few rough weeks at either end are no step.
+    edge = len(anomalies) // (2 * len(np.unique(record.years)))
+    last_before = edge + int(np.argmax(step_gains[edge : -1 - edge]))
     step = Shape("step", int(record.seconds[last_before : last_before + 2].sum()) // 2)
     step_gain = step_gains[last_before]
 

@@ -12,11 +12,11 @@ from scipy.special import ndtr, ndtri
 from msce_cli.base.arrays import Array
 from msce_cli.dependence.fitted import AS_OBSERVED, SiteParameters, turns
 from msce_cli.dependence.gaps import GapModel
+from msce_cli.dependence.severity import lenders_of_like_severity, widespread_kind_from
 from msce_cli.dependence.smoothing_kernel import mix_and_look_up
-from msce_cli.dependence.study import FEWEST_EXCEEDANCES, Study
+from msce_cli.dependence.study import Study
 
 BANDWIDTH = 0.3
-ANY_SEVERITY_SHARE = 0.15
 # The noise is a sum of this many events' scores with random signs: near enough normal, and linear in the variates.
 NOISE_TERMS = 8
 TAIL_SHARE = 0.1
@@ -62,22 +62,13 @@ class ObservedResiduals:
             np.ascontiguousarray(each, np.float32) for each in (normal_scores(ranked).T, table, weights)
         )
         events = rng.integers(len(rows), size=weights.shape)
-        events[:, 0] = of_like_severity(self._study.data.x[rows], x, rng)
+        events[:, 0] = lenders_of_like_severity(self._study.data.x[rows], x, rng, _kind_from(self._study))
         return mix_and_look_up(scores, table, reach, events, weights)
 
 
-def of_like_severity(observed_x: Array, x: Array, rng: np.random.Generator) -> Array:
-    """For each `x`, a place in `observed_x`. Where it has the rank r from the top, one of the ranks r/3 to 3r/2.
-
-    That holds no fewer than the largest FEWEST_EXCEEDANCES. Some take any rank, so that a site which those few happened
-    to spare does not count as safe.
-    """
-    descending, count = np.argsort(-observed_x, kind="stable"), len(observed_x)
-    rank = np.searchsorted(-observed_x[descending], -x)
-    last = np.minimum(np.maximum(1.5 * rank, FEWEST_EXCEEDANCES), count)
-    first = np.clip(rank / 3, 0, np.maximum(last - FEWEST_EXCEEDANCES, 0))
-    any_rank = rng.random(len(x)) < ANY_SEVERITY_SHARE
-    return descending[rng.uniform(np.where(any_rank, 0, first), np.where(any_rank, count, last)).astype(int)]
+@lru_cache(1)
+def _kind_from(study: Study) -> float:
+    return widespread_kind_from(study.data)
 
 
 @lru_cache(1)

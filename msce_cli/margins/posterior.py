@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammainc
+from scipy.special import gammainc, gammaincc
 
 from msce_cli.base.arrays import Array
 from msce_cli.margins.kernels.metropolis import SHARED_MOVES, sweep
@@ -23,8 +23,10 @@ LARGEST_SHARE = 0.8
 # A smaller bin's own threshold would leave its scale to the prior, so it takes the pooled one.
 FEWEST_FOR_OWN_THRESHOLD = 40
 # The largest storms are of another population where so many of them have under this chance in the fit.
-TESTED_RANKS = np.array([3, 6, 12])
+TESTED_RANKS = np.array([3, 6, 12, 24, 48])
 SURPRISING = 0.01
+# Once that is known, the thresholds go on rising until the chance is an ordinary one.
+UNSURPRISING = 0.3
 
 
 class TailDraws(NamedTuple):
@@ -50,12 +52,13 @@ class TailSampler:
     def draw(self, sample: Sample, rng: np.random.Generator) -> TailDraws:
         """Where the largest storms do not follow from the rest, the thresholds rise until they do, or can no more."""
         shares = 1 - np.interp(np.arange(THRESHOLDS) + 0.5, [0, THRESHOLDS], self.threshold)
-        least_factor = FEWEST_EXCEEDANCES / (shares.min() * sample.count)
-        factor = np.maximum(least_factor, 1)
+        factor = np.maximum(FEWEST_EXCEEDANCES / (shares.min() * sample.count), 1)
+        least_factor = np.where(factor > 1, factor, FEWEST_EXCEEDANCES / (shares.max() * sample.count))
         tails = self._at_shares(sample, shares, factor, rng)
         chance = chance_of_largest(Margins(sample, tails))
         halvings = np.zeros(len(factor), dtype=int)
-        while len(rising := np.flatnonzero((chance < SURPRISING) & (factor > least_factor))):
+        mixed = chance < SURPRISING
+        while len(rising := np.flatnonzero(mixed & (chance < UNSURPRISING) & (factor > least_factor))):
             halvings[rising] += 1
             factor[rising] = np.maximum(factor[rising] / 2, least_factor[rising])
             own = sample.of_series(rising)
@@ -68,7 +71,8 @@ class TailSampler:
     def _at_shares(self, sample: Sample, shares: Array, factor: Array, rng: np.random.Generator) -> Tails:
         """With `factor` (series,) × `shares` (threshold,) of the values above the thresholds."""
         counts = sample.each_once(THRESHOLDS)
-        probabilities = 1 - np.minimum(factor[:, None] * shares, LARGEST_SHARE)
+        least_share = FEWEST_EXCEEDANCES / sample.count[:, None]
+        probabilities = 1 - np.clip(factor[:, None] * shares, least_share, LARGEST_SHARE)
         fewest = FEWEST_FOR_OWN_THRESHOLD / np.minimum(factor, 1)[:, None]
         threshold = _usable(sample, sample.thresholds(counts, probabilities, fewest))
         excesses = sample.excesses(counts, threshold)
@@ -101,14 +105,24 @@ class TailSampler:
 
 
 def chance_of_largest(margins: Margins) -> Array:
-    """(series,): the least Poisson chance, over TESTED_RANKS, of as many storms at least as large as were seen."""
+    """(series,): how well the largest storms follow from the fit: the least chance of two tests, at TESTED_RANKS.
+
+    With x_k the k-th largest storm, one is the Poisson chance of k storms at or above x_k. The other is of how far the
+    larger ones lie beyond it: Σ log(rate(x_k) / rate(x_i)), over i < k, has a gamma distribution of shape k − 1.
+    """
     sample = margins.sample
-    levels = sample.largest(TESTED_RANKS)
+    largest = sample.largest(np.arange(1, TESTED_RANKS[-1] + 1))
+    knots = largest[:, np.append(TESTED_RANKS[::-1], 1) - 1]
+    at_knots = np.log(np.maximum(margins.rate(knots), 1e-12))
+    log_rates = np.array([np.interp(*each) for each in zip(largest, knots, at_knots, strict=True)])
+
+    levels, own = largest[:, TESTED_RANKS - 1], log_rates[:, TESTED_RANKS - 1]
     observed_rate = sample.rates_above(np.nextafter(levels, -np.inf)[..., None]).sum(axis=-1)
-    expected_count = TESTED_RANKS * margins.rate(levels) / observed_rate
     # P(Poisson(m) ≥ k) is the regularised incomplete gamma function.
-    chances = gammainc(TESTED_RANKS, expected_count)
-    return np.where(levels > sample.pooled.values[:, :1], chances, 1).min(axis=1)
+    so_many = gammainc(TESTED_RANKS, TESTED_RANKS * np.exp(own) / observed_rate)
+    beyond = TESTED_RANKS * own - log_rates.cumsum(axis=1)[:, TESTED_RANKS - 1]
+    so_far = gammaincc(TESTED_RANKS - 1, np.maximum(beyond, 0))
+    return np.where(levels > sample.pooled.values[:, :1], np.minimum(so_many, so_far), 1).min(axis=1)
 
 
 def match_ranks(own: Array, pattern: Array) -> Array:

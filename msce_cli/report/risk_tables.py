@@ -98,7 +98,7 @@ def _lifetime_chance(chance: Array) -> str:
         return "under 0.01%"
     if chance[0] >= 0.9995:
         return "over 99.9%" if chance[1] >= 0.9995 else f"over 99.9% (from {chance[1]:.1%})"
-    return percent(chance).replace("100.0%", "over 99.9%")
+    return percent(chance)
 
 
 def amount(loss: Array | float) -> str:

@@ -50,8 +50,13 @@ def percent(chance: Array) -> str:
     """With its interval."""
     if chance[1] >= 0.9995:
         return "over 99.9%"
-    ends = "{:.2%} to {:.2%}" if chance[2] < 0.01 else "{:.1%} to {:.1%}"
-    return f"{chance[0]:.{2 if 0 < chance[0] < 0.001 else 1}%} ({ends.format(*chance[1:])})"
+    digits = 2 if chance[2] < 0.01 else 1
+    estimate = _percent(chance[0], 2 if 0 < chance[0] < 0.001 else 1)
+    return f"{estimate} ({_percent(chance[1], digits)} to {_percent(chance[2], digits)})"
+
+
+def _percent(chance: float, digits: int) -> str:
+    return "over 99.9%" if chance >= 0.9995 else f"{chance:.{digits}%}"
 
 
 def some_counts(largest: int, most: int = 12) -> list[int]:

@@ -6,10 +6,9 @@ import shutil
 import numpy as np
 import pytest
 import storm_risk
-from support import NO_FIGURES, ROOT, load, msce, sets, write_config
+from scipy import stats
+from support import NO_FIGURES, ROOT, findings_in, load, msce, sets, write_config
 from truths import hidden_in_runs, run_stages, write_registered
-
-from msce_cli.answers import risk as risk_maths
 
 YEARLY = "risk.limits={A: {return_period_years: 1}}"
 DAYS = 5.0 * np.arange(20 * storm_risk.STORMS_A_YEAR)
@@ -17,7 +16,7 @@ DAYS = 5.0 * np.arange(20 * storm_risk.STORMS_A_YEAR)
 
 def prepare(folder, value, days=DAYS):
     write_registered(folder, 100.0 * np.arange(value.shape[-1]), days, value=value)
-    run_stages(folder, ("marginal", "transform"), fit={"resamples": 40}, marginal={"bootstraps": 30})
+    run_stages(folder, ["marginal"], fit={"resamples": 40}, marginal={"bootstraps": 30}, catalogue={"storms": 30_000})
 
 
 @pytest.fixture(scope="module")
@@ -45,10 +44,7 @@ def test_the_catalogue_gives_the_rates_and_the_table_agrees(risk, tmp_path):
     found = risk(YEARLY, "risk.lifetime_years=2")
     hits = (found.value > found.limit).any("quantity").sum("location")
     rate, lower, upper = found.rate.values.T
-    assert (
-        found["count"].values.tolist() == list(range(1, 8))
-        and "too short for margins: A at location 7" in found.printed
-    )
+    assert found["count"].values.tolist() == list(range(1, 8)) and "chance and loss: A at location 7" in found.printed
     assert rate == pytest.approx([found.weight[hits >= count].sum().item() for count in range(1, 8)], rel=1e-9)
     assert (lower < rate).all() and (rate < upper).all() and (np.diff(found.rate, axis=0) <= 0).all()
     assert found.site_rate[0, :7, 0].values == pytest.approx(1, rel=0.01)
@@ -86,17 +82,10 @@ def test_limits_beyond_the_data_and_beyond_the_tails_are_said_to_be(risk):
     assert found.rate[0, 0] < 1e-9 and "no proof of safety" in found.printed
 
 
-def test_conditions_drawn_at_random_give_about_the_same_rates(risk, monkeypatch):
-    every = risk(YEARLY, "fit.resamples=2")
-    monkeypatch.setattr(risk_maths, "MOST_CONDITIONS", 4)
-    monkeypatch.setattr(risk_maths, "FEWEST_CONDITIONS", 4)
-    some = risk(YEARLY, "fit.resamples=2")
-    assert some.conditions == 4 and some.rate.values[:4, 0] == pytest.approx(every.rate.values[:4, 0], rel=0.15)
-
-
-def test_workers_do_not_change_the_numbers(risk, monkeypatch):
+def test_workers_do_not_change_the_numbers(risk, monkeypatch, tmp_path):
     alone = risk(YEARLY, "fit.resamples=3")
     monkeypatch.setenv("MSCE_WORKERS", "2")
+    (tmp_path / "catalogue.nc").unlink()
     assert risk(YEARLY, "fit.resamples=3").digest == alone.digest
 
 
@@ -122,17 +111,13 @@ def test_no_limits_are_refused(risk):
     assert "simulate.limits: there is no quantity 'B'" in risk("simulate.limits={B: 3}", status=2)
 
 
-@pytest.mark.slow
-def test_rates_and_intervals_hold_a_known_truth(tmp_path):
-    ratios, held = storm_risk.against_truth(tmp_path, 10, resamples=40)
-    assert ratios == pytest.approx(1, abs=0.15) and held.mean() >= 0.85
-
-
 @pytest.mark.parametrize("name", storm_risk.NETWORKS)
-def test_real_networks_storms_are_counted_rightly(reference, tmp_path, name):
-    modelled, observed = storm_risk.network_counts(tmp_path, reference, name)
-    # The Irish record has a single storm at ten sites, where the model has about seven. docs/accuracy.md says so.
+def test_real_networks_storms_are_counted_rightly_or_said_not_to_be(records, tmp_path, name):
+    sizes = {"catalogue": {"storms": 40_000}, "fit": {"resamples": 20}}
+    modelled, observed = storm_risk.network_counts(tmp_path, records, name, **sizes)
     assert (modelled > 0.8 * observed).all() and (modelled < 1.2 * observed)[observed > 1].all()
+    # The Irish record has a single storm at ten sites.
+    assert stats.poisson.cdf(observed[-1], modelled[-1]) > 0.01 or "record_disagrees" in findings_in(tmp_path)
 
 
 def test_the_manuals_loss_can_be_worked_out(risk, tmp_path, capsys):

@@ -203,7 +203,7 @@ def test_gaps_and_names_go_through_every_stage_and_figure(study, tmp_path):
     whole, gappy = (load(folder / "marginal.nc").rate.sum("bin").median("bootstrap") for folder in (study, tmp_path))
     assert gappy.values[0] == pytest.approx(whole.values[0], rel=0.04)
     simulated = simulate(tmp_path)
-    assert np.isfinite(simulated.value).sum() == 9 * 10000 and "short for margins: =Wave at North" in simulated.printed
+    assert np.isfinite(simulated.value).sum() == 9 * 10000 and "chance and loss: =Wave at North" in simulated.printed
     assert (
         simulated.site_limit.values[0, [1, 3]].tolist() == [15, 16]
         and "'=East" in (tmp_path / "simulated.csv").read_text()

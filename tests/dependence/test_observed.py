@@ -7,6 +7,7 @@ from scipy import stats
 from msce_cli.base.labels import Labels
 from msce_cli.config.schema import Fit
 from msce_cli.dependence.fitted import SiteParameters
+from msce_cli.dependence.gaps import GapModel
 from msce_cli.dependence.observed import ObservedResiduals
 from msce_cli.dependence.set_up import set_up
 from msce_cli.dependence.study import LaplaceRecord
@@ -19,7 +20,8 @@ def drawn(residuals, samples, draws=1, resampled=False):
     lon, lat = np.zeros(sites), np.arange(sites) / 20
     record = LaplaceRecord(Labels(["A"], [""] * sites, lon, lat), lon, lat, values, None, "")
     source = ObservedResiduals(set_up(record, Fit(method="stagewise"), 0, ""), resampled)
-    return source.draw(np.arange(draws), SiteParameters(*np.zeros((4, draws, sites - 1))), samples, rng).T
+    x = 1 + rng.exponential(size=samples)
+    return source.draw(np.arange(draws), SiteParameters(*np.zeros((4, draws, sites - 1))), x, rng).T
 
 
 def test_skew_and_dependence_of_either_sign_are_kept():
@@ -54,3 +56,13 @@ def test_missing_cells_are_drawn_given_the_others(events, variates):
         for each in (whole, np.where(rng.random(whole.shape) < 0.3, np.nan, whole))
     ]
     assert spreads[1] == pytest.approx(spreads[0], rel=0.05)
+
+
+@pytest.mark.parametrize("shared", [0.3, 0.8])
+def test_missing_scores_have_the_variance_and_the_correlation_of_those_seen(shared):
+    rng = np.random.default_rng(5)
+    whole = np.sqrt(shared) * rng.standard_normal((4000, 1)) + np.sqrt(1 - shared) * rng.standard_normal((4000, 4))
+    gappy = whole.copy()
+    gappy[:1000, :3] = np.nan
+    completed = GapModel(gappy).completed(gappy, np.arange(4000), rng)
+    assert np.cov(completed[:1000].T) == pytest.approx(np.cov(whole.T), abs=0.1)

@@ -11,8 +11,8 @@ from support import ROOT, daily, load, msce, sets, write_config, write_events
 
 from msce_cli.stages.inputs import read_margins
 
-TO_RISK = ("marginal", "transform", "risk")
-QUICK = {"marginal": {"bootstraps": 20}, "fit": {"resamples": 40}}
+TO_RISK = ("marginal", "risk")
+QUICK = {"marginal": {"bootstraps": 20}, "fit": {"resamples": 40}, "catalogue": {"storms": 10_000}}
 
 
 def spaced(count, years):

@@ -82,12 +82,11 @@ def test_a_large_study_needs_no_matrix_says_little_and_is_compressed(tmp_path, m
     assert (tmp_path / "report.html").read_text().count("<tr>") < 100
     kinds = {path.name.split("_")[1] for path in tmp_path.glob("figures/map_*")}
     assert kinds == {"level", "chi", "median", "95", "chance", "storms"}
-    for name in ("marginal.nc", "simulated.nc", "risk.nc"):
-        with xr.open_dataset(tmp_path / name) as stored:
-            assert stored["value"].encoding["zlib"]
+    with xr.open_dataset(tmp_path / "marginal.nc") as stored:
+        assert stored["value"].encoding["zlib"]
     risk = load(tmp_path / "risk.nc")
     hits = (risk.value > risk.limit).sum(("quantity", "location")).values
-    assert risk.conditions < 458 and risk.rate[9, 0] == pytest.approx(risk.weight.values @ (hits >= 10))
+    assert risk.conditions_per_draw < 458 and risk.rate[9, 0] == pytest.approx(risk.weight.values @ (hits >= 10))
     assert risk.rate[9, 0] == pytest.approx(risk.rate_observed[9].item(), rel=0.3)
     assert "km away" in msce("fit", config, *sets("fit.condition.location={lon: 0, lat: 0}"), status=2)
 
