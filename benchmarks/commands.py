@@ -67,7 +67,7 @@ def sweep(scratch: Path) -> None:
 def pacific(scratch: Path) -> None:
     data = sets(f"sources.buoys.files={reference() / 'networks/ndbc_pacific.nc'}")
     study = (ROOT / "configs/buoys.yaml", "--out", scratch, *data)
-    given = ("--given", "location=46029,value=10,sd=1")
+    given = ("--given", "location=46041,value=10,sd=1")
     runs = {
         "45 buoys, from the file to the risk": msce("run", *study),
         "  the catalogue alone": msce("catalogue", *study),

@@ -56,16 +56,16 @@ def _converted(
 ) -> list[Array]:
     margins = model.margins(series)
     values = np.empty((3, len(series), len(fields)), dtype=np.float32)
-    rates = rates_by_rank(rows_of(fields, series), weights.weight, place)
-    values[0] = margins.tabulated_level(rates)
-    values[1] = margins.tabulated_level(rates, weights.draw)
-    values[2] = margins.tabulated_level(rates_by_rank(rows_of(persistent, series), weights.persistent_weight, place))
+    rows = np.arange(len(series))[:, None]
+    order, rates = rates_by_rank(rows_of(fields, series), weights.weight, place)
+    values[0, rows, order] = margins.tabulated_level(rates)
+    values[1, rows, order] = margins.tabulated_level(rates, weights.draw[order])
+    order, rates = rates_by_rank(rows_of(persistent, series), weights.persistent_weight, place)
+    values[2, rows, order] = margins.tabulated_level(rates)
     return list(values)
 
 
-def rates_by_rank(rows: Array, weight: Array, place: Array) -> Array:
-    """(series, storm): the weight of the storms that are larger in that series, and the part `place` of its own."""
+def rates_by_rank(rows: Array, weight: Array, place: Array) -> tuple[Array, Array]:
+    """(series, rank): the storms from the largest down, and the weight of the larger ones plus a part of its own."""
     descending = np.argsort(-rows, axis=1)
-    rates = np.empty(rows.shape)
-    np.put_along_axis(rates, descending, weight[descending].cumsum(axis=1), axis=1)
-    return rates - place * weight
+    return descending, weight[descending].cumsum(axis=1) - (place * weight)[descending]

@@ -64,7 +64,9 @@ class Margins:
         The draws are of the tails. Below the thresholds each also gets the error of a Poisson count, the same for
         every series, since they share their storms.
         """
-        rates = self._summed(levels)[0]
+        return self._with_count_error(self._summed(levels)[0])
+
+    def _with_count_error(self, rates: Array) -> Array:
         in_tails = self.tails.rate.sum(axis=-1)[:, None]
         weights = self.sample.weights
         typical_weight = (weights**2).sum(axis=1) / weights.sum(axis=1)
@@ -139,13 +141,13 @@ class Margins:
         return interpolate(np.ascontiguousarray(wanted), np.ascontiguousarray(bins, np.int64), rarity, levels)
 
     def tabulated_level(self, rates: Array, draws: Array | None = None) -> Array:
-        """(series, item): `level` for many `rates`, from the table. With `draws` (item,), each in a draw of its own."""
-        levels = self.table_levels
+        """(series, item): `level` for many `rates`, from the table. With `draws`, each in a draw of its own."""
+        levels, by_draw = self.table_levels, self._fine_table[0]
         if draws is None:
-            table, curve = self.rate(levels)[:, None], np.zeros(rates.shape, np.int64)
+            table, curve = _mean(by_draw)[:, None], np.zeros(rates.shape, np.int64)
         else:
-            table = self.draw_rates(levels)[..., : draws.max() + 1].swapaxes(1, 2)
-            curve = np.tile(draws % table.shape[1], (len(rates), 1)).astype(np.int64)
+            table = self._with_count_error(by_draw)[..., : draws.max() + 1].swapaxes(1, 2)
+            curve = (draws % table.shape[1]).astype(np.int64, copy=False)
         least = self.total[:, None] * laplace_survival(HIGHEST_LEVEL)
         rarity = np.maximum.accumulate(-np.log(np.maximum(table, least[..., None] / 2)), axis=-1)
         return interpolate(-np.log(np.maximum(rates, least)), curve, np.ascontiguousarray(rarity), levels)
@@ -159,6 +161,10 @@ class Margins:
         wanted = np.tile(-np.log(FINE_CHANCES), (len(levels), 1))
         rarity = np.maximum.accumulate(rarity, axis=1)[:, None].copy()
         return interpolate(wanted, np.zeros(wanted.shape, np.int64), rarity, levels)
+
+    @cached_property
+    def _fine_table(self) -> tuple[Array, Array]:
+        return self._summed(self.table_levels)
 
     @cached_property
     def _coarse_table(self) -> tuple[Array, Array]:

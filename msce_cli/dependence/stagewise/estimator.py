@@ -21,7 +21,6 @@ SHOWN_SDS, FEWEST_FOR_OWN_SD = (0.045, 0.095), 12
 # A faint pull between neighbouring nodes, which settles those that no site informs.
 NODE_STIFFNESS = 1e-3
 MOST_STEPS = 60
-TOLERANCE = 1e-6
 FIRST_GUESS = (0.5, 0.2)
 
 
@@ -100,7 +99,7 @@ class Estimator:
         """Newton steps on the profiles."""
         for _ in range(MOST_STEPS):
             step, promise = self._step(profiles, found)
-            while promise > TOLERANCE:
+            while promise > rows.TOLERANCE * len(self._remote):
                 trial = self._at_profiles(counts, profiles + step, found[:2])
                 if self._cost(profiles + step, trial) < self._cost(profiles, found):
                     break

@@ -15,7 +15,7 @@ from msce_cli.base.jit import inline, kernel
 ALPHA, BETA, MU, SIGMA, COST, BY_ALPHA, BY_BETA, BY_ALPHA_ALPHA, BY_ALPHA_BETA, BY_BETA_BETA = range(10)
 MOST_EVALUATIONS = 100
 # A variate has converged when a step promises less than this fall in its cost.
-TOLERANCE = 1e-8
+TOLERANCE = 1e-6
 # Keeps the cost finite for a series that repeats the condition.
 LEAST_VARIANCE = 1e-10
 

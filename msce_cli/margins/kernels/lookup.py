@@ -36,10 +36,12 @@ def interpolate(wanted: Array, curve: Array, x: Array, y: Array) -> Array:
     found = np.empty(wanted.shape)
     points = y.shape[1]
     for series in range(len(wanted)):
-        heights = y[series]
+        heights, after = y[series], 0
         for item in range(wanted.shape[1]):
             own, at = x[series, curve[series, item]], wanted[series, item]
-            after = _first_above(own, 0, points, at)
+            # Items that come in order mostly lie where the last one did.
+            if not (0 < after < points and own[after - 1] <= at < own[after]):
+                after = _first_above(own, 0, points, at)
             if at != at:
                 found[series, item] = np.nan
             elif after == 0 or after == points:
