@@ -7,7 +7,7 @@ from msce_cli.dependence.study import FEWEST_EXCEEDANCES
 from msce_cli.dependence.variates import Exceedances
 
 # These take a storm of any severity, so that a site which the largest few happened to spare does not count as safe.
-ANY_SEVERITY_SHARE = 0.15
+ANY_SEVERITY_SHARE = 1 / 3
 # How many of the largest storms may be a kind of their own, and the normal score of the test that says so.
 KIND_SIZES = np.unique(np.geomspace(6, 80, 24).astype(int))
 KIND_SCORE = 3.0

@@ -71,8 +71,8 @@ def test_a_sample_of_the_conditions_gives_the_same_rates(monkeypatch):
 def test_residuals_come_from_storms_of_like_rank():
     observed = np.arange(600.0)
     ranks = 599 - lenders_of_like_severity(observed, np.repeat([1e3, 509.5], 20_000), np.random.default_rng(0))
-    assert np.mean(ranks[:20_000] < 20) == pytest.approx(0.855, abs=0.01)
-    assert np.mean((ranks[20_000:] >= 30) & (ranks[20_000:] < 135)) == pytest.approx(0.876, abs=0.01)
+    assert np.mean(ranks[:20_000] < 20) == pytest.approx(0.678, abs=0.01)
+    assert np.mean((ranks[20_000:] >= 30) & (ranks[20_000:] < 135)) == pytest.approx(0.725, abs=0.01)
 
 
 def test_a_widespread_kind_of_storm_is_found_only_where_there_is_one():
