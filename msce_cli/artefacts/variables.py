@@ -63,6 +63,8 @@ REGISTERED = UNITS | {
     "value": _needed("event quantity location", "registered value", OWN),
     "direction": _extra("event quantity location", "direction that the flow comes from", "degree"),
     "match_distance_km": _extra("event quantity location", "distance to the matched observation", "km"),
+    "lower_bound": _extra("event quantity location", "whether the series was down at the storm's peak", None),
+    "member": _extra("event", "number of the ensemble's member", None),
     "season": _extra("event", "360 × day of year / days in that year", "degree"),
     "step_hours": _extra("quantity", "step of the values that the events were taken from", "hour"),
     "step_maximum": _extra("quantity", "whether each of those is the largest of its step", None),

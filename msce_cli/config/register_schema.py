@@ -143,7 +143,15 @@ class Source(Section):
     time: Name | None = None
     lon: Name | None = None
     lat: Name | None = None
-    select: dict[str, float] = Field(default_factory=dict)
+    select: dict[str, Annotated[float | str, Field(union_mode="left_to_right")]] = Field(default_factory=dict)
+    stations: Annotated[list[Name], BeforeValidator(as_list), Field(min_length=1)] | None = None
+    members: Name | None = None  # a dimension, a column, or "files"
+    columns: Annotated[list[Name], BeforeValidator(as_list), Field(min_length=1)] | None = None
+    sheets: Annotated[list[Name], BeforeValidator(as_list), Field(min_length=1)] | None = None
+    west_positive: bool | None = None
+    time_zone: Name | None = None
+    time_units: Name | None = None
+    calendar: Name | None = None
     day_first: bool | None = None
     decimal: Literal["point", "comma"] | None = None
     utc_offset_hours: Annotated[float, Field(ge=-14, le=14)] | None = None
@@ -188,6 +196,7 @@ class Quantity(Section):
     v: Names | None = None
     components: Literal["earth", "grid"] | None = None
     units: Name | None = None
+    direction_units: Name | None = None
     step_maximum: bool | None = None
     missing: Annotated[list[float], BeforeValidator(as_list)] = Field(default_factory=list)
 
@@ -232,7 +241,7 @@ class Storms(Section):
 
 
 class Register(Section):
-    sampling: Literal["passes", "regular", "peaks", "storms"] = "passes"
+    sampling: Literal["passes", "regular", "peaks", "storms", "events", "annual_maxima"] = "passes"
     incomplete: Literal["drop", "keep"] | None = None
     max_distance_km: Positive = 50
     max_offset_minutes: Annotated[float, Field(ge=0, le=1e7)] = 90
@@ -244,4 +253,4 @@ class Register(Section):
 
     @property
     def keeps_incomplete(self) -> bool:
-        return self.incomplete == "keep" if self.incomplete else self.sampling == "storms"
+        return self.incomplete == "keep" if self.incomplete else self.sampling in ("storms", "events", "annual_maxima")

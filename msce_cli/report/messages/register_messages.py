@@ -14,7 +14,7 @@ from msce_cli.base.labels import Labels
 from msce_cli.base.text import counted
 from msce_cli.config.products import FORMATS
 from msce_cli.config.register_schema import Register
-from msce_cli.sources.matching.bindings import Flagged
+from msce_cli.sources.matching.cleaning import Flagged
 from msce_cli.sources.matching.drops import Drops
 from msce_cli.sources.matching.events import Events
 from msce_cli.sources.matching.locations import Locations
@@ -182,7 +182,7 @@ def suspicions(names: list[str], values: Array, directions: Array) -> Iterator[F
 
 def reading_warnings(readers: list[SourceReader], skipped: dict[str, str]) -> Iterator[Finding]:
     for reader in readers:
-        yield from (note("reading", text) for text in reader.warnings)
+        yield from (note("reading", each) if isinstance(each, str) else each for each in reader.warnings)
     if skipped:
         text = f"The reading skipped {counted(len(skipped), 'unreadable file')}:"
         text += "".join(f"\n  {why}" for why in skipped.values())

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError, listing
+from msce_cli.base.findings import Finding
 
 Index = tuple[slice | int, ...]
 
@@ -62,7 +63,7 @@ class Contents(ABC):
         self.names = names
         self.attrs: Mapping[str, Any] = {}
         self.given_name = ""  # of its station, from outside the file
-        self.warnings: Counter[str] = Counter()
+        self.warnings: Counter[str | Finding] = Counter()  # plain text is a mere note
 
     def find(self, name: str) -> Variable | None:
         """By its exact name, or else by the only name that differs in case alone."""

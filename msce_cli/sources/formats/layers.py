@@ -55,7 +55,7 @@ class Layered:
             if like and dim in like._layers[0]:
                 chosen = np.array(list(dict.fromkeys(layer[dim] for layer in like._layers)))
             elif dim in wanted:
-                chosen = np.flatnonzero(np.isclose(labels, wanted[dim]))[:1]
+                chosen = np.flatnonzero(np.isclose(labels, float(wanted[dim])))[:1]
             else:
                 # Final data (1) go before preliminary (5).
                 chosen = np.argsort(labels) if dim == "expver" else _only_filled_level(variable, dim)

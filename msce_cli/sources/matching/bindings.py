@@ -1,9 +1,7 @@
 """What to read for a quantity, and how one file's variables give it: names, units, flags and conventions."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -23,10 +21,6 @@ STANDARD_KINDS = {
 }
 GRID_COMPONENTS = r"[xy]_wind|grid_.*ward_wind|.*_[xy]_velocity"
 ROTATED_NORTH = r"(?i)rotated|grid north"
-
-
-class Flagged(str):
-    """The cause of a rejection that the source's `flags` can overrule."""
 
 
 @dataclass(frozen=True)
@@ -90,13 +84,13 @@ class Binding:
         self.kind = own_kind or field.quantity.field
         self._usual_units = units.KIND_UNITS.get(own_kind or "")
         self.units, self.stated_units = "", ""
-        self._factors = {role: self._factor(role, variable) for role, variable in variables.items()}
-        self._turn = 180 if "direction" in variables and self._convention(variables["direction"]) == "to" else 0
-        self._checks = quality_checks(contents, variables, field.source, field.quantity.source, self._warn)
+        self.factors = {role: self._factor(role, variable) for role, variable in variables.items()}
+        self.turn = 180 if "direction" in variables and self._convention(variables["direction"]) == "to" else 0
+        self.checks = quality_checks(contents, variables, field.source, field.quantity.source, self._warn)
         self.direction_optional = self._product.direction_optional
         # By its name alone, a column is a magnitude, but its units remain open.
         guessed = look_up(missing_codes.USUAL_KINDS, self.lead.name) and (self.units or not contents.declares_fills)
-        self._magnitude = bool(self.kind or guessed)
+        self.magnitude = bool(self.kind or guessed)
 
     @property
     def is_step_maximum(self) -> bool:
@@ -107,86 +101,9 @@ class Binding:
     def layers(self, dims: tuple[str, ...]) -> dict[str, Layered]:
         """What `clean` needs to be read: each role, and each flag."""
         layers = {role: Layered(each, dims, self.contents, self.field.source) for role, each in self.variables.items()}
-        for check in self._checks:
+        for check in self.checks:
             layers[check.key] = Layered(check.flag, dims, self.contents, self.field.source, like=layers[check.role])
         return layers
-
-    def clean(self, raw: dict[str, Array], rejected: Counter[str]) -> tuple[dict[str, Array], Array]:
-        """Each role in standard units, directions as "from", and where all of them are valid."""
-        values = {role: raw[role] if factor == 1 else raw[role] * factor for role, factor in self._factors.items()}
-        if not self._checks and all(self._plainly_valid(role, raw[role]) for role in values):
-            if "direction" in values and (self._turn or values["direction"].max() >= 360):
-                values["direction"] = wrap_direction(values["direction"] + self._turn)
-            return values, np.ones(raw[next(iter(raw))].shape, dtype=bool)
-        faults = {"missing": np.zeros(raw[next(iter(raw))].shape, dtype=bool)}
-        for role in values.keys() - {"direction"}:
-            faults["missing"] |= np.isnan(raw[role]) | missing_codes.is_among(raw[role], self._codes[role])
-            if self._magnitude and self.units in units.KIND_UNITS.values():
-                faults["missing"] |= np.abs(values[role]) >= missing_codes.IMPOSSIBLE_MAGNITUDE
-            if self._magnitude and role == "value":
-                faults["negative"] = raw[role] < 0
-        doubted = np.zeros(faults["missing"].shape, dtype=bool)
-        for check in self._checks:
-            bad = check.rejects(raw[check.key], raw[check.role])
-            if check.role == "direction" and self.direction_optional:
-                doubted |= bad
-            else:
-                cause: str = Flagged(f"rejected by the quality flag {check.flag.name}")
-                faults[cause] = faults.get(cause, False) | bad
-        if "direction" in values:
-            values["direction"], faults["without a direction"] = self._directions(raw, values, doubted)
-        valid = np.ones(faults["missing"].shape, dtype=bool)
-        for cause, faulty in faults.items():
-            if count := int(np.count_nonzero(faulty & valid)):
-                rejected[cause] += count
-            valid &= ~faulty
-        for check in self._checks:
-            if check.doubtful and (count := int((np.isin(raw[check.key], check.doubtful) & valid).sum())):
-                rejected[f"kept although {check.flag.name} doubts them"] += count
-        return values, valid
-
-    def _plainly_valid(self, role: str, numbers: Array) -> bool:
-        """By their range alone, which spares most of a hindcast every other test."""
-        if not numbers.size or self.variables[role].attrs.get("no_direction"):
-            return False
-        low, high, factor = numbers.min(), numbers.max(), self._factors[role]
-        if any(
-            low - abs(low) * 1e-6 <= code <= high + abs(high) * 1e-6
-            for code in self._codes.get(role, self.field.source.missing)
-        ):
-            return False
-        bound = 360.5 if role == "direction" else missing_codes.IMPOSSIBLE_MAGNITUDE
-        return bool(high * factor < bound and (low * factor > -bound if role in ("u", "v") else low >= 0))
-
-    def _directions(self, raw: dict[str, Array], values: dict[str, Array], flagged: Array) -> tuple[Array, Array]:
-        """NaN where there is none; and where that leaves the value unusable."""
-        numbers, variable = raw["direction"], self.variables["direction"]
-        codes = self._codes.get("direction") or self.field.source.missing + missing_codes.direction_codes(numbers)
-        variable_wind = missing_codes.is_among(numbers, variable.attrs.get("no_direction", []))
-        absent = (
-            flagged | variable_wind | ~(np.abs(values["direction"]) <= 360.5) | missing_codes.is_among(numbers, codes)
-        )
-        directions = np.where(absent, np.nan, wrap_direction(values["direction"] + self._turn))
-        if "value" not in raw:
-            return directions, absent
-        # A calm has no direction.
-        return directions, absent & ~variable_wind & (raw["value"] != 0) & (not self.direction_optional)
-
-    @cached_property
-    def _codes(self) -> dict[str, list[float]]:
-        """By role. Those of a table are recognised among its whole column."""
-        declared, codes = self.field.source.missing, {}
-        for role, variable in self.variables.items():
-            if role != "direction":
-                found = (
-                    []
-                    if self.contents.declares_fills
-                    else missing_codes.codes_among(variable.read(), self._factors[role])
-                )
-                codes[role] = declared + self.field.quantity.missing + found
-            elif not self.contents.declares_fills:
-                codes[role] = declared + missing_codes.direction_codes(variable.read())
-        return codes
 
     def along_grid(self, skewed: bool) -> bool:
         """Whether u and v, or the direction, follow a grid's axes, where a `skewed` one's do not run east and north."""

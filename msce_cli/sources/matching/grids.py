@@ -13,9 +13,11 @@ from msce_cli.sources.formats.contents import Contents
 from msce_cli.sources.formats.layers import Layered
 from msce_cli.sources.matching.bindings import Binding, Field, speed_and_direction
 from msce_cli.sources.matching.cells import Cells, Neighbours
+from msce_cli.sources.matching.cleaning import Cleaner
 from msce_cli.sources.matching.locations import Locations
 from msce_cli.sources.matching.matches import Gap, Matches, check_size
-from msce_cli.sources.matching.source_reader import QuantityNotes, SourceReader
+from msce_cli.sources.matching.notes import QuantityNotes
+from msce_cli.sources.matching.source_reader import SourceReader
 
 # Repeated times whose values differ by less than this share are the same data, packed differently.
 SAME_VALUE = 0.01
@@ -233,8 +235,9 @@ def _nearest_valid(
 
     Farther cells are read only for the steps and locations at which all nearer ones have failed.
     """
+    cleaner = Cleaner(binding)
     distinct, which = np.unique(near.cells[:, 0], return_inverse=True)
-    values, valid = binding.clean({key: cells.read(each, steps, distinct) for key, each in layers.items()}, rejected)
+    values, valid = cleaner.clean({key: cells.read(each, steps, distinct) for key, each in layers.items()}, rejected)
     if not np.array_equal(which, np.arange(len(which))):
         values, valid = {role: numbers[:, which] for role, numbers in values.items()}, valid[:, which]
     if valid.all():
@@ -250,7 +253,7 @@ def _nearest_valid(
         candidates = near.cells[columns, first : first + width]
         distinct, which = np.unique(np.where(candidates < 0, candidates[:, :1], candidates), return_inverse=True)
         raw = {role: cells.read(layered, steps[rows], distinct) for role, layered in layers.items()}
-        cleaned, valid = binding.clean(raw, Counter())
+        cleaned, valid = cleaner.clean(raw, Counter())
         which = which.reshape(candidates.shape)
         valid = valid[:, which]
         row, column = np.nonzero(valid.any(axis=2) & wanting[np.ix_(rows, columns)])

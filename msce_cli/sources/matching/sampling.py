@@ -18,7 +18,8 @@ from msce_cli.sources.matching.cells import Cells
 from msce_cli.sources.matching.exclusions import Exclusions
 from msce_cli.sources.matching.locations import Locations, first_of_each
 from msce_cli.sources.matching.matches import Gap, Matches, check_size, nearest_index
-from msce_cli.sources.matching.source_reader import QuantityNotes, SourceReader
+from msce_cli.sources.matching.notes import QuantityNotes
+from msce_cli.sources.matching.source_reader import SourceReader
 
 
 class Candidates(NamedTuple):

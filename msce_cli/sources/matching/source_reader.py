@@ -3,63 +3,23 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
-import numpy as np
-
-from msce_cli.base import console, time_spans, workers
-from msce_cli.base.arrays import Array
+from msce_cli.base import console, workers
 from msce_cli.base.errors import MsceError, listing
+from msce_cli.base.findings import Finding
 from msce_cli.config.products import FORMATS
 from msce_cli.config.register_schema import Source
 from msce_cli.sources.conventions import units
 from msce_cli.sources.formats.contents import Contents, UnreadableError
 from msce_cli.sources.formats.files import DAMAGE, SourceFile, damaged, list_files, open_contents
 from msce_cli.sources.matching.bindings import Binding, Field
+from msce_cli.sources.matching.notes import QuantityNotes
 
 Found = TypeVar("Found")
 MOST_FILES_PER_TASK = 32
-STEPS_JUDGED = 10_000
-
-
-@dataclass
-class QuantityNotes:
-    """About one quantity."""
-
-    roles: set[str] = field(default_factory=set)
-    units: dict[tuple[str, str], str] = field(default_factory=dict)  # (standard, as stated) -> a file
-    rejected: Counter[str] = field(default_factory=Counter)  # values near the locations, by cause
-    spans: Array = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
-    nearest_km: Any = np.inf  # per location
-    files_by_roles: dict[frozenset[str], list[str]] = field(default_factory=dict)
-    seconds_by_step: Counter[int] = field(default_factory=Counter)  # the time covered by files of each usual step
-    step_maxima: set[bool] = field(default_factory=set)  # whether its files call each value its step's largest
-
-    def add_times(self, times: Array) -> None:
-        steps = np.abs(np.diff(times.ravel()[:STEPS_JUDGED]))
-        steps = steps[steps > 0]
-        covered = {int(np.median(steps)): int(np.ptp(times))} if len(steps) else {}
-        self.add(QuantityNotes(spans=time_spans.spans_of(times), seconds_by_step=Counter(covered)))
-
-    @property
-    def step(self) -> int | None:
-        """The longest that covers a tenth of the time."""
-        covered = self.seconds_by_step
-        return max((step for step in covered if covered[step] >= covered.total() / 10), default=None)
-
-    def add(self, other: "QuantityNotes") -> None:
-        self.roles |= other.roles
-        for roles, labels in other.files_by_roles.items():
-            self.files_by_roles.setdefault(roles, []).extend(labels)
-        self.units = other.units | self.units
-        self.rejected += other.rejected
-        self.seconds_by_step += other.seconds_by_step
-        self.step_maxima |= other.step_maxima
-        self.spans = time_spans.merged(np.concatenate([self.spans, other.spans]))
-        self.nearest_km = np.minimum(self.nearest_km, other.nearest_km)
 
 
 # Reads what it needs from one file's contents, for the quantities that are in it.
@@ -69,7 +29,7 @@ ContentsReader = Callable[[Contents, list[Binding], dict[str, QuantityNotes]], l
 class FileResult(NamedTuple, Generic[Found]):
     found: list[Found]
     findings: dict[str, QuantityNotes]
-    warnings: Counter[str]
+    warnings: Counter[str | Finding]
     variables: list[str]
     skipped: tuple[str, str] | None = None  # the path, and why
 
@@ -80,7 +40,7 @@ class SourceReader:
         self.is_swath = FORMATS[source.format].geometry == "swath"
         self.files = list_files(name, source, folder)
         self.findings: dict[str, QuantityNotes] = {}
-        self.warnings: Counter[str] = Counter()
+        self.warnings: Counter[str | Finding] = Counter()
         self.skipped: dict[str, str] = {}
 
     def read(self, read_contents: ContentsReader[Found], as_listed: bool = False) -> Iterator[Found]:

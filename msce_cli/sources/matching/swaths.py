@@ -12,9 +12,11 @@ from msce_cli.base.errors import MsceError
 from msce_cli.sources.formats.contents import Contents, UnreadableError
 from msce_cli.sources.formats.layers import read_along
 from msce_cli.sources.matching.bindings import Binding, speed_and_direction
+from msce_cli.sources.matching.cleaning import Cleaner
 from msce_cli.sources.matching.locations import Locations, first_of_each
 from msce_cli.sources.matching.matches import Gap, Matches, nearest_index
-from msce_cli.sources.matching.source_reader import QuantityNotes, SourceReader
+from msce_cli.sources.matching.notes import QuantityNotes
+from msce_cli.sources.matching.source_reader import SourceReader
 
 OBSERVATION = np.dtype([("location", "i4"), ("time", "i8"), ("km", "f8"), ("value", "f8"), ("direction", "f8")])
 
@@ -175,12 +177,13 @@ class _Track:
             key: np.broadcast_to(layered.read({self._dims[0]: self._rows}), self._shape)[self._index]
             for key, layered in binding.layers(self._dims).items()
         }
-        values, valid = binding.clean(raw, Counter())
+        cleaner = Cleaner(binding)
+        values, valid = cleaner.clean(raw, Counter())
         # For the summary, count each observation once, and only those that could have been used.
         usable = np.flatnonzero(self.km <= self._sites.limit_km[self.location])
         once = usable[np.unique(self._point[usable], return_index=True)[1]]
         if not valid[once].all():
-            binding.clean({key: each[once] for key, each in raw.items()}, rejected)
+            cleaner.clean({key: each[once] for key, each in raw.items()}, rejected)
         found = np.empty(len(valid), OBSERVATION)
         found["location"], found["time"], found["km"] = self.location, self.time, self.km
         if "u" in values:

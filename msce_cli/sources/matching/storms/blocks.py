@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msce_cli.base.arrays import Array, as_slice
+from msce_cli.base.findings import Finding
 from msce_cli.base.labels import Labels
 from msce_cli.sources.formats.contents import Contents
 from msce_cli.sources.matching.bindings import Binding
@@ -16,7 +17,8 @@ from msce_cli.sources.matching.cells import Cells
 from msce_cli.sources.matching.exclusions import Exclusions
 from msce_cli.sources.matching.grids import grid_key, read_steps
 from msce_cli.sources.matching.locations import Locations
-from msce_cli.sources.matching.source_reader import QuantityNotes, SourceReader
+from msce_cli.sources.matching.notes import QuantityNotes
+from msce_cli.sources.matching.source_reader import SourceReader
 from msce_cli.sources.matching.storms.clock import Clock
 
 VALUES_PER_SLAB = 3_000_000
@@ -46,7 +48,7 @@ class Notes:
     """What was learnt in reading. A worker hands them back, since it has only a copy of the readers."""
 
     rejected: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))  # by quantity
-    warnings: Counter[str] = field(default_factory=Counter)
+    warnings: Counter[str | Finding] = field(default_factory=Counter)
     skipped: dict[str, str] = field(default_factory=dict)
     exclusions: set[int] = field(default_factory=set)
 

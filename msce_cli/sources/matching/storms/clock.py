@@ -14,7 +14,8 @@ from msce_cli.sources.formats.files import SourceFile
 from msce_cli.sources.matching.bindings import Binding
 from msce_cli.sources.matching.cells import Cells
 from msce_cli.sources.matching.locations import Locations
-from msce_cli.sources.matching.source_reader import QuantityNotes, SourceReader
+from msce_cli.sources.matching.notes import QuantityNotes
+from msce_cli.sources.matching.source_reader import SourceReader
 
 SHORTEST_STEP = 3600
 # A step of up to this length is a record's own, and no gap, if it covers this share of the time.

@@ -1,0 +1,49 @@
+"""What the reading of a source learns about one quantity."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from msce_cli.base import time_spans
+from msce_cli.base.arrays import Array
+
+STEPS_JUDGED = 10_000
+
+
+@dataclass
+class QuantityNotes:
+    """About one quantity."""
+
+    roles: set[str] = field(default_factory=set)
+    units: dict[tuple[str, str], str] = field(default_factory=dict)  # (standard, as stated) -> a file
+    rejected: Counter[str] = field(default_factory=Counter)  # values near the locations, by cause
+    spans: Array = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
+    nearest_km: Any = np.inf  # per location
+    files_by_roles: dict[frozenset[str], list[str]] = field(default_factory=dict)
+    seconds_by_step: Counter[int] = field(default_factory=Counter)  # the time covered by files of each usual step
+    step_maxima: set[bool] = field(default_factory=set)  # whether its files call each value its step's largest
+
+    def add_times(self, times: Array) -> None:
+        steps = np.abs(np.diff(times.ravel()[:STEPS_JUDGED]))
+        steps = steps[steps > 0]
+        covered = {int(np.median(steps)): int(np.ptp(times))} if len(steps) else {}
+        self.add(QuantityNotes(spans=time_spans.spans_of(times), seconds_by_step=Counter(covered)))
+
+    @property
+    def step(self) -> int | None:
+        """The longest that covers a tenth of the time."""
+        covered = self.seconds_by_step
+        return max((step for step in covered if covered[step] >= covered.total() / 10), default=None)
+
+    def add(self, other: "QuantityNotes") -> None:
+        self.roles |= other.roles
+        for roles, labels in other.files_by_roles.items():
+            self.files_by_roles.setdefault(roles, []).extend(labels)
+        self.units = other.units | self.units
+        self.rejected += other.rejected
+        self.seconds_by_step += other.seconds_by_step
+        self.step_maxima |= other.step_maxima
+        self.spans = time_spans.merged(np.concatenate([self.spans, other.spans]))
+        self.nearest_km = np.minimum(self.nearest_km, other.nearest_km)
