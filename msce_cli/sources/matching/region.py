@@ -14,6 +14,7 @@ from msce_cli.config.register_schema import Region
 from msce_cli.sources.formats.contents import Contents
 from msce_cli.sources.matching.bindings import Binding
 from msce_cli.sources.matching.cells import Cells
+from msce_cli.sources.matching.cleaning import Cleaner
 from msce_cli.sources.matching.source_reader import SourceReader
 
 # A cell is valid if it has a value at one of about this many times, spread over the record. Ice hides some at times.
@@ -80,7 +81,7 @@ def _try_cells(region: Region, times: int, contents: Contents, bindings: list[Bi
         layers, valid = binding.layers((cells.time_dim, *cells.dims)), np.zeros(len(flat), dtype=bool)
         for step in np.unique(np.linspace(0, len(cells.times) - 1, times).astype(int)):
             raw = {key: cells.read(each, np.array([step]), flat) for key, each in layers.items()}
-            values, usable = binding.clean(raw, Counter())
+            values, usable = Cleaner(binding).clean(raw, Counter())
             valid |= usable[0] & (sum(np.abs(each[0]) for role, each in values.items() if role != "direction") != 0)
         found.append(Tried(binding.field.name, geo.wrap_longitude(lon.ravel()[flat]), lat.ravel()[flat], valid))
     return found

@@ -24,6 +24,7 @@ from msce_cli.sources.formats.layers import read_along
 from msce_cli.sources.formats.layouts import as_series
 from msce_cli.sources.formats.tables import Table
 from msce_cli.sources.matching.bindings import Field
+from msce_cli.sources.matching.cleaning import Cleaner
 
 MOST_PARTS = 20
 # More points than this are the nodes of a mesh.
@@ -272,7 +273,7 @@ def _valid_point(contents: Contents, binding: Any, dims: tuple[str, ...]) -> tup
         *(read_along(each, dims, part, {}) for each in (lon, lat)), *raw.values()
     )
     placed = np.isfinite(east + north)
-    valid = binding.clean(dict(zip(raw, arrays, strict=True)), Counter())[1] & placed
+    valid = Cleaner(binding).clean(dict(zip(raw, arrays, strict=True)), Counter())[1] & placed
     places = np.flatnonzero(valid if valid.any() else placed)
     return (
         (float(east.flat[places[len(places) // 2]]), float(north.flat[places[len(places) // 2]]))
