@@ -197,6 +197,7 @@ class Quantity(Section):
     components: Literal["earth", "grid"] | None = None
     units: Name | None = None
     direction_units: Name | None = None
+    at_peak_of: Name | None = None
     step_maximum: bool | None = None
     missing: Annotated[list[float], BeforeValidator(as_list)] = Field(default_factory=list)
 
