@@ -1,4 +1,4 @@
-"""Make msce_cli/report/figures/land.npz from land-50m.json of the npm package world-atlas: coastline.py JSON NPZ.
+"""Make msce_cli/base/land.npz from land-50m.json of the npm package world-atlas: coastline.py JSON NPZ.
 
 The outlines are Natural Earth's 1:50m land, which is in the public domain.
 """

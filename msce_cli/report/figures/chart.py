@@ -1,7 +1,6 @@
 """A study's locations on a map, as markers or as a field. Land is Natural Earth's at 1:50m, shipped in the package."""
 
-from functools import cache, cached_property
-from importlib.resources import files
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from msce_cli.artefacts.datasets import arrangement_of, labels_of
 from msce_cli.base import geo
 from msce_cli.base.arrays import Array
+from msce_cli.base.land import rings
 from msce_cli.base.text import degrees
 from msce_cli.report.figures.style import INK, literal
 
@@ -24,14 +24,6 @@ PIXELS = 420
 # A cell colours the pixels within this share of its diagonal.
 CELL_REACH = 0.55
 LABEL_POINTS = 7.5
-
-
-@cache
-def rings() -> list[tuple[Array, bool]]:
-    """Of (lon, lat), each with whether it encloses land or a lake."""
-    with files("msce_cli.report.figures").joinpath("land.npz").open("rb") as file, np.load(file) as stored:
-        points = stored["steps"].T.cumsum(axis=0) / 100
-        return list(zip(np.split(points, stored["lengths"].cumsum()[:-1]), stored["is_land"], strict=True))
 
 
 class Chart:
