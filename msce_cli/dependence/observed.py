@@ -13,7 +13,7 @@ from msce_cli.base.arrays import Array
 from msce_cli.dependence.conditional_model import residual_of
 from msce_cli.dependence.fitted import AS_OBSERVED, SiteParameters, turns
 from msce_cli.dependence.gaps import GapModel
-from msce_cli.dependence.severity import lenders_of_like_severity, widespread_kind_from
+from msce_cli.dependence.severity import SeverityRule
 from msce_cli.dependence.smoothing_kernel import mix_and_look_up, quantiles_with_tails
 from msce_cli.dependence.study import Study
 
@@ -61,13 +61,13 @@ class ObservedResiduals:
         weights[:, 0] = np.sqrt(1 - BANDWIDTH**2)
         scores, weights = np.ascontiguousarray(normal_scores(ranked).T, np.float32), weights.astype(np.float32)
         events = rng.integers(len(rows), size=weights.shape)
-        events[:, 0] = lenders_of_like_severity(self._study.data.x[rows], x, rng, _kind_from(self._study))
+        events[:, 0] = _severity_rule(self._study).lenders(self._study.data.x[rows], x, rng)
         return mix_and_look_up(scores, table, reach, events, weights)
 
 
 @lru_cache(1)
-def _kind_from(study: Study) -> float:
-    return widespread_kind_from(study.data)
+def _severity_rule(study: Study) -> SeverityRule:
+    return SeverityRule.of(study.data)
 
 
 @lru_cache(1)
