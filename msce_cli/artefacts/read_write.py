@@ -1,6 +1,9 @@
 """Checked reads and atomic writes of artefacts."""
 
+import contextlib
 import math
+import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,8 +21,11 @@ from msce_cli.artefacts.versions import refuse_newer
 from msce_cli.base import limits, memory
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError, TooLargeError, listing
+from msce_cli.base.paths import netcdf_path, netcdf_target
 
 TIME_ENCODING = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian", "dtype": "int64"}
+# Nanoseconds, which xarray would take, span only the years 1678 to 2261.
+TIME_DECODER = xr.coders.CFDatetimeCoder(time_unit="s")
 # A variable of more values than this is compressed, in chunks of at most as many.
 CHUNK_VALUES = 500_000
 # Along these dimensions the digits are random, and compression takes long to save little.
@@ -32,13 +38,13 @@ def write_artefact(
 ) -> Path:
     path = folder / artefact.file_name
     dataset = _encoded(dataset).assign_attrs(title=artefact.title, digest=content_digest(dataset))
-    with files.writing(path) as temporary:
+    with files.writing(path) as temporary, netcdf_target(temporary) as target:
         if artefact.group is None:
-            dataset.to_netcdf(temporary, engine="netcdf4")
+            dataset.to_netcdf(target, engine="netcdf4")
         else:
             tree = {"/": xr.Dataset(attrs=dataset.attrs), artefact.group: dataset}
             tree |= {name: _encoded(group) for name, group in groups.items()}
-            xr.DataTree.from_dict(tree).to_netcdf(temporary, engine="netcdf4")
+            xr.DataTree.from_dict(tree).to_netcdf(target, engine="netcdf4")
     return path
 
 
@@ -97,7 +103,7 @@ def read_artefact(artefact: Artefact, folder: Path) -> xr.Dataset:
 def load_group(path: Path, group: str | None, remedy: str, without: tuple[str, ...] = ()) -> xr.Dataset:
     """One group, unchecked but for its format version, with the file's attributes, and `without` some dimensions."""
     try:
-        with xr.open_datatree(path, engine="netcdf4", decode_timedelta=False) as tree:
+        with _opened(path) as tree:
             refuse_newer(path, tree.attrs)
             if group is not None and group not in tree.children:
                 raise MsceError(f"{path} lacks the group '{group}'. {remedy}")
@@ -108,7 +114,19 @@ def load_group(path: Path, group: str | None, remedy: str, without: tuple[str, .
     except (OSError, RuntimeError, ValueError, OverflowError) as error:
         cause = getattr(error, "strerror", None) or str(error).splitlines()[0]
         raise MsceError(f"{path} cannot be read as NetCDF ({cause}). {remedy}") from error
-    return dataset
+    # xarray takes a finer unit where the file's numbers ask for one.
+    times = {name: each for name, each in dataset.variables.items() if each.dtype.kind == "M"}
+    return dataset.assign({name: each.astype("datetime64[s]") for name, each in times.items()})
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[xr.DataTree]:
+    name = netcdf_path(path)
+    with warnings.catch_warnings():
+        # A file written by hand may count time in fractions of a day.
+        warnings.filterwarnings("ignore", "Can't decode floating point", xr.SerializationWarning)
+        with xr.open_datatree(name, engine="netcdf4", decode_times=TIME_DECODER, decode_timedelta=False) as tree:
+            yield tree
 
 
 def _check_size(path: Path, unread: xr.Dataset) -> None:

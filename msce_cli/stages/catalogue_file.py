@@ -14,6 +14,7 @@ from msce_cli.artefacts.kinds import CATALOGUE
 from msce_cli.artefacts.read_write import load_group
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
+from msce_cli.base.paths import netcdf_path
 
 PIECE_VALUES = 1_000_000
 VERSIONS = ("value", "draw_value", "persistent_value")
@@ -66,7 +67,7 @@ class Catalogue:
 
     def _opened(self) -> netCDF4.Dataset:
         try:
-            file = netCDF4.Dataset(self._path)
+            file = netCDF4.Dataset(netcdf_path(self._path))
         except OSError as error:
             raise MsceError(f"{self._path} cannot be read ({error.strerror}). Run `msce catalogue` again.") from error
         if file.__dict__.get("digest") != self._head.attrs.get("digest"):

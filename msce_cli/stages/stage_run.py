@@ -15,6 +15,7 @@ from msce_cli.artefacts.provenance import Provenance, stamp_attrs
 from msce_cli.artefacts.read_write import Stored, read_artefact, write_artefact
 from msce_cli.base import console
 from msce_cli.base.findings import Finding
+from msce_cli.base.paths import netcdf_path
 from msce_cli.config.load import Config
 from msce_cli.report.blocks import Picture
 from msce_cli.report.study_page import REPORT_FILES
@@ -95,7 +96,7 @@ class StageRun:
             write_artefact(files, self.plan.writes, self.folder, self.stamped(dataset), **groups)
 
     def _earlier_companions(self) -> list[Path]:
-        with contextlib.suppress(OSError, RuntimeError), netCDF4.Dataset(self.path) as earlier:
+        with contextlib.suppress(OSError, RuntimeError), netCDF4.Dataset(netcdf_path(self.path)) as earlier:
             return companions.present(earlier.__dict__, self.folder)
         return []
 
