@@ -1,0 +1,78 @@
+"""Plants faults in a copy of the checkout, and says whether the tests catch each: planted_faults.py [NAME ...]."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).parent.parent
+
+
+class Fault(NamedTuple):
+    file: str
+    right: str
+    wrong: str
+    tests: str
+
+
+FAULTS = {
+    "median-margin": Fault(
+        "margins/margin.py",
+        "return rates.mean(axis=-1)",
+        "return np.median(rates, axis=-1)",
+        "margins/test_margin_maths.py",
+    ),
+    "rates-ignore-gaps": Fault(
+        "margins/exposure.py",
+        "return weights * (events_a_year / weights.sum(axis=1, keepdims=True))",
+        "return seen * events_a_year / seen.shape[1]",
+        "margins/test_hard_records.py",
+    ),
+    "no-refits": Fault(
+        "dependence/study.py",
+        "return rng.multinomial(count, self.weights / self.weights.sum())",
+        "return np.ones(count, dtype=int)",
+        "answers/test_catalogue.py",
+    ),
+    "no-factor-noise": Fault(
+        "dependence/gaps.py",
+        'factors += np.einsum("eij,ej->ei", self._root[events], rng.standard_normal(factors.shape))',
+        "pass",
+        "dependence/test_observed.py",
+    ),
+    "no-own-noise": Fault(
+        "dependence/gaps.py",
+        " + np.sqrt(self._noise) * rng.standard_normal(scores.shape)",
+        "",
+        "dependence/test_observed.py",
+    ),
+    "severity-by-values": Fault(
+        "sources/matching/storms/severity.py",
+        "return severities(value, self._lowest, self._per_unit, self._table)",
+        "return np.nan_to_num(value, nan=-np.inf, neginf=-np.inf).max(axis=(0, 2))",
+        "sources/test_storms.py",
+    ),
+}
+
+
+def is_caught(fault: Fault) -> bool:
+    with tempfile.TemporaryDirectory() as copy:
+        shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "results", "__pycache__"), dirs_exist_ok=True)
+        path = Path(copy, "msce_cli", fault.file)
+        source = path.read_text(encoding="utf-8")
+        if source.count(fault.right) != 1:
+            sys.exit(f"{fault.file} no longer has the line: {fault.right}")
+        path.write_text(source.replace(fault.right, fault.wrong), encoding="utf-8")
+        command = [sys.executable, "-m", "pytest", "--exitfirst", "--quiet", f"tests/{fault.tests}"]
+        done = subprocess.run(command, cwd=copy, env=os.environ | {"PYTHONPATH": copy}, capture_output=True)
+        return done.returncode == 1
+
+
+if __name__ == "__main__":
+    caught = {name: is_caught(FAULTS[name]) for name in sys.argv[1:] or FAULTS}
+    for name, each in caught.items():
+        print(f"{name}: {'caught' if each else 'SURVIVED'}")
+    sys.exit(not all(caught.values()))
