@@ -10,7 +10,7 @@ from msce_cli.dependence.variates import Exceedances
 
 # The least share of residuals that come from storms of like severity. The largest few are a noisy sample, so the share
 # grows only as they are seen to differ from the rest.
-LEAST_LIKE_SHARE = 1 / 3
+LEAST_LIKE_SHARE = 0.2
 # How many of the largest storms may be a kind of their own, and the normal score of the test that says so.
 KIND_SIZES = np.unique(np.geomspace(6, 80, 24).astype(int))
 KIND_SCORE = 3.0
