@@ -20,13 +20,17 @@ LARGEST_PHYSICAL_BOUND = 720
 NARROWEST_RANGE = 2.5
 
 
+class NotNumbersError(RuntimeError):
+    pass
+
+
 def unpack_numbers(name: str, raw: Array, attrs: Mapping[str, Any]) -> Array:
     """Of any shape, and also where they were stored as text."""
     if raw.dtype.kind not in "iuf":
         try:
             raw = raw.astype(float)
         except (TypeError, ValueError) as error:
-            raise RuntimeError(f"{name} does not hold numbers") from error
+            raise NotNumbersError(f"{name} does not hold numbers") from error
     return unpack(np.atleast_1d(raw), attrs).reshape(raw.shape)
 
 

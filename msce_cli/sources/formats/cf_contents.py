@@ -12,7 +12,8 @@ import numpy as np
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError, listing
 from msce_cli.config.register_schema import Source
-from msce_cli.sources.conventions import cf_time
+from msce_cli.sources.conventions import cf_time, flags
+from msce_cli.sources.conventions.packing import NotNumbersError
 from msce_cli.sources.formats.contents import ArrayVariable, Contents, Index, UnreadableError, Variable
 
 TIME_NAMES = ("valid_time", "time", "time_counter", "ocean_time", "datetime", "date", "t")
@@ -99,6 +100,38 @@ class CfContents(Contents):
                     return names
         stated = (str(self.attrs.get(key, "")).strip() for key in STATION_ATTRIBUTES)
         return next(([name] for name in stated if name), None)
+
+    def labels_of(self, name: str) -> list[float | str] | None:
+        coordinate = self.find(name)
+        if coordinate is not None:
+            texts = self.texts(coordinate.name)
+            labels = coordinate.read() if texts is None else texts
+            if labels.ndim == 0 or coordinate.dims[: labels.ndim] == (coordinate.name,) or labels.size == 1:
+                return list(labels.ravel().tolist())
+        for variable in map(self.variable, self.names):
+            if name in variable.dims:
+                return list(map(float, range(variable.shape[variable.dims.index(name)])))
+        return None
+
+    def texts(self, name: str) -> Array | None:
+        variable = self.variable(name)
+        if not self.holds_text(name):
+            return None
+        stored = self.raw(name)
+        # Characters along a last dimension spell words, but where they have only one, each may be a flag.
+        is_spelt = stored.dtype == "S1" and bool(stored.ndim) and variable.dims[-1] not in self.names
+        is_spelt = is_spelt and (stored.ndim > 1 or not flags.is_flag(name, variable.attrs))
+        shape = stored.shape[: stored.ndim - is_spelt]
+        return np.array(_as_texts(stored, len(shape))).reshape(shape)
+
+    def holds_text(self, name: str) -> bool:
+        """By its first value, which spares reading the rest."""
+        variable = self.variable(name)
+        try:
+            variable.read(tuple(slice(0, 1) for _ in variable.dims))
+        except NotNumbersError:
+            return True
+        return False
 
     def position(self, of: Variable | None, kind: str | None) -> tuple[Variable, Variable]:
         mapping = self._grid_mapping(of)

@@ -63,6 +63,7 @@ class Contents(ABC):
         self.names = names
         self.attrs: Mapping[str, Any] = {}
         self.given_name = ""  # of its station, from outside the file
+        self.given_position: tuple[float, float] | None = None  # likewise
         self.warnings: Counter[str | Finding] = Counter()  # plain text is a mere note
 
     def find(self, name: str) -> Variable | None:
@@ -72,6 +73,14 @@ class Contents(ABC):
 
     def station_names(self, dims: tuple[str, ...]) -> list[str] | None:
         """Of the stations along `dims`; without any, of the file's one station."""
+        return None
+
+    def labels_of(self, name: str) -> list[float | str] | None:
+        """The labels along the dimension `name`, or the one of a scalar coordinate. None where there is neither."""
+        return None
+
+    def texts(self, name: str) -> Array | None:
+        """A variable's values as text, where they are not all numbers."""
         return None
 
     def lacks(self, what: str, remedy: str) -> UnreadableError:

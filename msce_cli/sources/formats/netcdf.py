@@ -8,6 +8,7 @@ import netCDF4
 import numpy as np
 
 from msce_cli.base.arrays import Array
+from msce_cli.base.paths import netcdf_path
 from msce_cli.config.register_schema import Source
 from msce_cli.sources.conventions import packing
 from msce_cli.sources.formats import netcdf3_length
@@ -33,7 +34,7 @@ class NetcdfVariable:
 class NetcdfContents(CfContents):
     def __init__(self, path: Path, label: str, source: Source, position: tuple[float, float] | None) -> None:
         # An absolute path, which the library cannot take for a URL.
-        self._dataset = netCDF4.Dataset(path.absolute())
+        self._dataset = netCDF4.Dataset(netcdf_path(path))
         super().__init__(label, list(self._dataset.variables), source, position)
         self.attrs = self._dataset.__dict__
         if self._dataset.disk_format == "NETCDF3" and path.stat().st_size < (
@@ -53,6 +54,9 @@ class NetcdfContents(CfContents):
         stored = self._dataset.variables[name]
         stored.set_auto_maskandscale(False)
         return np.asarray(stored[...])
+
+    def holds_text(self, name: str) -> bool:
+        return np.dtype(self._dataset.variables[name].dtype).kind in "SU"
 
     def scalar_names(self) -> list[str]:
         """Without reading every variable's attributes, which would slow a large archive."""

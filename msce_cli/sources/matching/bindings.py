@@ -13,7 +13,7 @@ from msce_cli.config.register_schema import Quantity, Source
 from msce_cli.sources.conventions import missing_codes, units
 from msce_cli.sources.formats.contents import Contents, Variable
 from msce_cli.sources.formats.layers import Layered
-from msce_cli.sources.matching.quality import quality_checks
+from msce_cli.sources.matching.quality import Quality, QualityCheck
 
 STANDARD_KINDS = {
     "wind_speed.*|.*ward_wind|[xy]_wind": "wind",
@@ -86,7 +86,7 @@ class Binding:
         self.units, self.stated_units = "", ""
         self.factors = {role: self._factor(role, variable) for role, variable in variables.items()}
         self.turn = 180 if "direction" in variables and self._convention(variables["direction"]) == "to" else 0
-        self.checks = quality_checks(contents, variables, field.source, field.quantity.source, self._warn)
+        self.checks = self._quality_checks()
         self.direction_optional = self._product.direction_optional
         # By its name alone, a column is a magnitude, but its units remain open.
         guessed = look_up(missing_codes.USUAL_KINDS, self.lead.name) and (self.units or not contents.declares_fills)
@@ -132,6 +132,17 @@ class Binding:
             f"{self._key}: {self.contents.label} has a projected grid, and does not say whether {self.lead.name} "
             "runs along the grid's axes or true east and north. Add `components: grid` or `components: earth`."
         )
+
+    def _quality_checks(self) -> list[QualityCheck]:
+        source, source_name = self.field.source, self.field.quantity.source
+        quality = Quality(self.contents, self.variables, source, source_name)
+        for name in quality.absent:
+            self._warn(f"there is no {name}, so values are taken without quality control.")
+        # Only one flag can be named, so whoever has named one has chosen among them.
+        is_open = not (source.flags and source.flags.variable)
+        for flag in quality.unused:
+            self.contents.warnings[flag.finding(self.field.name, source_name, is_open)] += 1
+        return quality.checks
 
     def _factor(self, role: str, variable: Variable) -> float:
         stated = str(variable.attrs.get("units", "")).strip()

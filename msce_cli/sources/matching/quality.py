@@ -1,6 +1,5 @@
 """Which quality flags judge a quantity in one file: the user's, else the product's, else the file's own."""
 
-from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from msce_cli.config.products import FORMATS, Flag, look_up
 from msce_cli.config.register_schema import Flags, Source
 from msce_cli.sources.conventions import flags
 from msce_cli.sources.formats.contents import Contents, Variable
+from msce_cli.sources.matching.file_flags import FileFlag, UnusedFlag, as_flag, flags_of, time_flags, unused_part
 
 
 class QualityCheck(NamedTuple):
@@ -29,66 +29,91 @@ class QualityCheck(NamedTuple):
         return bad & (values == 0) if self.rule.only_zeros else bad
 
 
-def quality_checks(
-    contents: Contents, variables: dict[str, Variable], source: Source, source_name: str, warn: Callable[[str], None]
-) -> list[QualityCheck]:
-    chosen, key, lead = source.flags or Flags(), f"sources.{source_name}.flags", next(iter(variables))
-    if not chosen.use:
-        return []
-    product, own_rule = FORMATS[source.format], chosen.accept is not None or chosen.reject is not None
-    found: dict[str, QualityCheck] = {}
-    for role, variable in variables.items():
-        rule = look_up(product.flags, variable.name)
-        if chosen.variable:
-            checks = [_chosen(contents, role, chosen.variable, rule, own_rule, key)] if role == lead else []
-        elif rule:
-            checks = (
-                list(_of_product(contents, role, variable, rule, warn)) if role == lead or "{}" in rule.variable else []
-            )
-        else:
-            checks = list(_of_file(contents, role, variable, own_rule, key, warn))
-        for check in checks:
-            if own_rule:
-                accept = None if chosen.accept is None else tuple(chosen.accept)
-                check = QualityCheck(role, check.flag, Flag(check.flag.name, accept, tuple(chosen.reject or ())))
-            found.setdefault(check.key, check)
-    if own_rule and not found and not product.flags:
-        raise MsceError(f"{key}: give the flag's `variable`, and the values to `accept` or bits to `reject`.")
-    return list(found.values())
+def unused_flags(contents: Contents, variables: dict[str, Variable], source: Source) -> list[UnusedFlag]:
+    """Those that bear on a quantity and reject nothing. Each has the `setting`, or the `line`, that would use it.
+
+    `variables` are by role, as a binding has them.
+    """
+    return Quality(contents, variables, source, "data").unused
 
 
-def _chosen(contents: Contents, role: str, name: str, usual: Flag | None, own_rule: bool, key: str) -> QualityCheck:
-    if (flag := contents.find(name)) is None:
-        raise contents.lacks(f"variable '{name}'", f"Correct {key}.variable.")
-    rule = usual or flags.rule_of(name, flag.attrs)
-    if rule is None and not own_rule:
-        raise MsceError(f"{key}: give the flag's `variable`, and the values to `accept` or bits to `reject`.")
-    return QualityCheck(role, flag, (rule or Flag(name))._replace(only_zeros=False))
+class Quality:
+    """The `checks` that are applied, the flags that stay `unused`, and the product's flags that are `absent`."""
 
+    def __init__(self, contents: Contents, variables: dict[str, Variable], source: Source, source_name: str) -> None:
+        self._contents, self._key = contents, f"sources.{source_name}.flags"
+        self._chosen, self._product = source.flags or Flags(), FORMATS[source.format]
+        self._has_own_rule = self._chosen.accept is not None or self._chosen.reject is not None
+        self._checks: dict[str, QualityCheck] = {}
+        self._settled: set[str] = set()  # flags whose every value has a verdict
+        self.absent: list[str] = []
+        self.unused: list[UnusedFlag] = []
+        if self._chosen.use:
+            self._choose(variables)
+        self.checks = list(self._checks.values())
 
-def _of_product(
-    contents: Contents, role: str, variable: Variable, rule: Flag, warn: Callable[[str], None]
-) -> Iterator[QualityCheck]:
-    names = rule.variable.format(variable.name).split("|")
-    if flag := next(filter(None, map(contents.find, names)), None):
-        yield QualityCheck(role, flag, rule)
-    elif rule.usual:
-        warn(f"there is no {names[0]}, so values are taken without quality control.")
+    def _choose(self, variables: dict[str, Variable]) -> None:
+        lead, seen = next(iter(variables)), dict[str, FileFlag]()
+        if self._chosen.variable:
+            self._add_chosen(lead, self._chosen.variable, look_up(self._product.flags, variables[lead].name))
+        for role, variable in variables.items():
+            if rule := look_up(self._product.flags, variable.name):
+                if not self._chosen.variable and (role == lead or "{}" in rule.variable):
+                    self._add_of_product(role, variable, rule)
+            elif role == lead or not look_up(self._product.flags, variables[lead].name):
+                found = flags_of(self._contents, variable)
+                seen |= {each.variable.name: each for each in found}
+                if not self._chosen.variable:
+                    self._add_of_file(role, variable, found)
+        if self._has_own_rule and not self._settled and not self._product.flags:
+            raise self._incomplete()
+        for flag in time_flags(self._contents, variables[lead]):
+            seen[flag.variable.name] = flag
+            self._add_understood(lead, flag)
+        parts = (unused_part(flag, name in self._checks) for name, flag in seen.items() if name not in self._settled)
+        self.unused = list(filter(None, parts))
 
+    def _add_chosen(self, role: str, name: str, usual: Flag | None) -> None:
+        if (stored := self._contents.find(name)) is None:
+            raise self._contents.lacks(f"variable '{name}'", f"Correct {self._key}.variable.")
+        flag = as_flag(self._contents, stored, True)
+        rule = usual or flag.rule
+        if rule is None and not self._has_own_rule:
+            raise self._incomplete()
+        self._add_settled(role, flag.variable, (rule or Flag(name))._replace(only_zeros=False))
 
-def _of_file(
-    contents: Contents, role: str, variable: Variable, own_rule: bool, key: str, warn: Callable[[str], None]
-) -> Iterator[QualityCheck]:
-    """Through `ancillary_variables`."""
-    names = str(variable.attrs.get("ancillary_variables", "")).replace(",", " ").split()
-    named = [each for each in map(contents.find, names) if each and flags.is_flag(each.name, each.attrs)]
-    rules = [flags.rule_of(each.name, each.attrs) if set(each.dims) <= set(variable.dims) else None for each in named]
-    for flag, rule in zip(named, rules, strict=True):
-        if rule:
-            yield QualityCheck(role, flag, rule, False, tuple(flags.meaning(flag.attrs, flags.DOUBTFUL)))
-        elif own_rule and len(named) == 1:
-            yield QualityCheck(role, flag, Flag(flag.name))
-        else:
-            warn(
-                f"its flag {flag.name} is not understood, and so not used. To use it, set {key}: {{variable, accept}}."
-            )
+    def _add_of_product(self, role: str, variable: Variable, rule: Flag) -> None:
+        names = rule.variable.format(variable.name).split("|")
+        if flag := next(filter(None, map(self._contents.find, names)), None):
+            self._add_settled(role, flag, rule)
+        elif rule.usual:
+            self.absent.append(names[0])
+
+    def _add_of_file(self, role: str, variable: Variable, found: list[FileFlag]) -> None:
+        """The user's values go to the only flag, or else to those linked to the variable that are understood."""
+        candidates = [flag.variable.name for flag in [each for each in found if each.is_linked] or found]
+        for flag in found:
+            fits = set(flag.variable.dims) <= set(variable.dims)
+            is_meant = candidates == [flag.variable.name] or (flag.is_linked and flag.rule and fits)
+            if self._has_own_rule and is_meant:
+                self._add_settled(role, flag.variable, Flag(flag.variable.name))
+            elif flag.is_own and fits:
+                self._add_understood(role, flag)
+
+    def _add_understood(self, role: str, flag: FileFlag) -> None:
+        if rule := flag.rule:
+            doubtful = tuple(flags.meaning(flag.variable.attrs, flags.DOUBTFUL))
+            self._checks.setdefault(flag.variable.name, QualityCheck(role, flag.variable, rule, False, doubtful))
+
+    def _add_settled(self, role: str, flag: Variable, rule: Flag) -> None:
+        """By the user's values, if there are any, and otherwise by `rule`."""
+        if self._has_own_rule:
+            accept = None if self._chosen.accept is None else tuple(map(flags.code_of, self._chosen.accept))
+            rule = Flag(flag.name, accept, tuple(self._chosen.reject or ()))
+        # In a table, an empty flag counts as 0.
+        blank_passes = not self._contents.declares_fills and 0 in (rule.accept or ())
+        self._checks.setdefault(flag.name, QualityCheck(role, flag, rule, not blank_passes))
+        self._settled.add(flag.name)
+
+    def _incomplete(self) -> MsceError:
+        return MsceError(f"{self._key}: give the flag's `variable`, and the values to `accept` or bits to `reject`.")
