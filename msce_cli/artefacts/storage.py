@@ -4,16 +4,21 @@ import contextlib
 import os
 import secrets
 import shutil
-import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
 
-from msce_cli.base import console
+from msce_cli.base import console, paths
 from msce_cli.base.errors import MsceError
 
 # A temporary file this old was left by a killed job, and is no other run's work in progress.
 ABANDONED_SECONDS = 3600
+# Windows cannot move a file that is open. A virus scanner or an indexer lets go of one within this time.
+BUSY_SECONDS = 2.0
+RETRY_SECONDS = 0.1
+# Characters in a path, unless Windows is set to allow more.
+LONGEST_ON_WINDOWS = 259
 
 
 def make_folder(folder: Path, remedy: str = "Choose another folder with --out.") -> None:
@@ -70,17 +75,27 @@ class Transaction:
             for place, (path, temporary) in enumerate(self._changes.items(), 1):
                 with _explained(path):
                     if place < len(self._changes) or temporary is None:
-                        set_aside[path] = path.replace(_temporary_name(path)) if path.is_file() else None
+                        set_aside[path] = move(path, _temporary_name(path)) if path.is_file() else None
                     if temporary:
-                        temporary.replace(path)
+                        move(temporary, path)
         except BaseException:
             for path, earlier in set_aside.items():
                 with contextlib.suppress(OSError):
-                    earlier.replace(path) if earlier else path.unlink()
+                    move(earlier, path) if earlier else path.unlink()
             raise
         for earlier in filter(None, set_aside.values()):
             with contextlib.suppress(OSError):
                 earlier.unlink()
+
+
+def move(path: Path, target: Path) -> Path:
+    """In one step, over whatever is at `target`."""
+    deadline = time.monotonic() + BUSY_SECONDS
+    while paths.WINDOWS and time.monotonic() < deadline:
+        with contextlib.suppress(PermissionError):
+            return path.replace(target)
+        time.sleep(RETRY_SECONDS)
+    return path.replace(target)
 
 
 def _temporary_name(path: Path) -> Path:
@@ -92,13 +107,22 @@ def _explained(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, RuntimeError) as error:
-        # The NetCDF library reports a full disk as an "HDF error", or as a denied permission.
-        full = shutil.disk_usage(path.parent).free < 2**20
-        cause = "no space is left on the disk" if full else getattr(error, "strerror", None) or error
         raise MsceError(
-            f"Cannot write {path}: {cause}. Check the disk's free space, your quota and the folder's "
-            "permissions, then run again. Earlier files are intact."
+            f"Cannot write {path}: {_cause_and_remedy(path, error)}, then run again. Earlier files are intact."
         ) from error
+
+
+def _cause_and_remedy(path: Path, error: Exception) -> str:
+    check = "Check the disk's free space, your quota and the folder's permissions"
+    # The NetCDF library reports a full disk as an "HDF error", or as a denied permission.
+    if shutil.disk_usage(path.parent).free < 2**20:
+        return f"no space is left on the disk. {check}"
+    if paths.WINDOWS and isinstance(error, PermissionError) and path.is_file():
+        return "it is open in another program, such as Excel or a notebook, or is protected. Close it there"
+    too_long = len(str(_temporary_name(path).absolute())) > LONGEST_ON_WINDOWS
+    if paths.WINDOWS and isinstance(error, FileNotFoundError) and too_long:
+        return "its path is too long for Windows. Choose a shorter one with --out, or enable long paths"
+    return f"{getattr(error, 'strerror', None) or error}. {check}"
 
 
 @contextlib.contextmanager
@@ -129,15 +153,23 @@ def lock(folder: Path, name: str = "run", shared: bool = False) -> Iterator[None
     """
     make_folder(folder)
     with contextlib.ExitStack() as stack:
-        if sys.platform != "win32":
-            import fcntl
-
-            mode = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
-            with contextlib.suppress(OSError):
-                file = stack.enter_context((folder / f".{name}.lock").open("a+"))
-                try:
-                    fcntl.flock(file, mode | fcntl.LOCK_NB)
-                except BlockingIOError:
-                    console.note(f"Waiting for another run that is working in {folder}.")
-                    fcntl.flock(file, mode)
+        with contextlib.suppress(OSError):
+            file = stack.enter_context((folder / f".{name}.lock").open("a+b"))
+            if not _take_lock(file, shared, wait=False):
+                console.note(f"Waiting for another run that is working in {folder}.")
+                # Windows' own wait is deaf to Ctrl-C, and gives up after ten seconds.
+                while not _take_lock(file, shared, wait=not paths.WINDOWS):
+                    time.sleep(RETRY_SECONDS)
         yield
+
+
+def _take_lock(file: IO[bytes], shared: bool, wait: bool) -> bool:
+    """Whether we may go on: the lock is ours until the file is closed, or the file system has no locks."""
+    import portalocker
+
+    flags = portalocker.LOCK_SH if shared else portalocker.LOCK_EX
+    try:
+        portalocker.lock(file, flags if wait else flags | portalocker.LOCK_NB)
+    except portalocker.LockException as refusal:
+        return not isinstance(refusal, portalocker.AlreadyLocked)
+    return True

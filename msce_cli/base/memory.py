@@ -3,31 +3,34 @@
 import contextlib
 import ctypes
 import os
-import re
-from pathlib import Path
+import sys
 
+from msce_cli.base import cgroups
 from msce_cli.base.errors import TooLargeError
 
 FEWER_LOCATIONS = "Use fewer locations: in a region, raise transect.region.every."
-CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def allowed() -> float:
-    """Bytes: the least of the machine's memory, a container's limit, Slurm's allocation and `ulimit -v`."""
-    sizes = [float("inf")]
-    with contextlib.suppress(AttributeError, OSError, ValueError):
-        sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for path in CONTAINER_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            sizes.append(int(Path(path).read_text()))
-    with contextlib.suppress(OSError):
-        sizes += map(int, re.findall(r"Max address space\s+(\d+)", Path("/proc/self/limits").read_text()))
+    """Bytes: the least of the machine's memory, the control groups' limit, Slurm's allocation and `ulimit -v`."""
+    sizes = [cgroups.memory_limit(), *_system_limits()]
     with contextlib.suppress(KeyError, ValueError):
         sizes.append(2**20 * int(os.environ["SLURM_MEM_PER_NODE"]))
     with contextlib.suppress(KeyError, ValueError):
         sizes.append(2**20 * int(os.environ["SLURM_MEM_PER_CPU"]) * int(os.environ["SLURM_CPUS_ON_NODE"]))
-    # To Slurm, 0 is all of the node.
+    # To Slurm, 0 is all of the node; to `ulimit`, -1 is no limit.
     return min(size for size in sizes if size > 0)
+
+
+def _system_limits() -> list[int]:
+    """The machine's memory, and on Linux the address space, which other systems do not enforce."""
+    if sys.platform == "linux":
+        import resource
+
+        return [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), resource.getrlimit(resource.RLIMIT_AS)[0]]
+    import psutil
+
+    return [psutil.virtual_memory().total]
 
 
 def require(size: float, what: str, other_remedy: str = "") -> None:

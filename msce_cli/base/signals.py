@@ -5,7 +5,8 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 
-STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name)]
+# SIGUSR1 is Slurm's warning, which Windows lacks; SIGBREAK is Ctrl-Break, which Windows alone has.
+STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1", "SIGBREAK") if hasattr(signal, name)]
 
 
 @contextlib.contextmanager

@@ -15,11 +15,10 @@ from concurrent.futures import Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing import connection
 from multiprocessing.reduction import ForkingPickler
-from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
-from msce_cli.base import console, memory
+from msce_cli.base import cgroups, console, memory
 from msce_cli.base.errors import MsceError, StoppedError
 
 Item = TypeVar("Item")
@@ -35,7 +34,7 @@ _job: Any = None
 
 
 def available() -> int:
-    """MSCE_WORKERS, or else the least of the CPU affinity, Slurm's allocation and a container's quota."""
+    """MSCE_WORKERS, or else the least of the CPU affinity, Slurm's allocation and the control groups' quota."""
     # A daemon, such as a worker of the caller's own pool, may not have children.
     if _job is not None or multiprocessing.current_process().daemon:
         return 1
@@ -43,14 +42,22 @@ def available() -> int:
         if not chosen.isdecimal() or int(chosen) < 1:
             raise MsceError(f"MSCE_WORKERS is '{chosen}'. Set it to a whole number from 1, or unset it.")
         return int(chosen)
-    counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    counts = [_usable_cores()]
     allocated = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
     if allocated.isdecimal():
         counts.append(int(allocated))
-    with contextlib.suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        counts.append(math.ceil(int(quota) / int(period)))
+    if math.isfinite(quota := cgroups.cpu_limit()):
+        counts.append(math.ceil(quota))
     return max(1, min(counts))
+
+
+def _usable_cores() -> int:
+    if sys.platform == "win32":
+        import psutil
+
+        return len(psutil.Process().cpu_affinity())
+    # macOS has no affinity.
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def one_blas_thread() -> Any:
@@ -68,7 +75,7 @@ def parallel_map(
     if count <= 1:
         yield from map(job, items)
         return
-    pool = ProcessPoolExecutor(count, CONTEXT, _start_worker, (_Parcel(job), os.getpid()))
+    pool = ProcessPoolExecutor(count, CONTEXT, _start_worker, (_Parcel(job), CONTEXT.get_start_method()))
     others = set(multiprocessing.active_children())
     pending: deque[Future[Result]] = deque()
     try:
@@ -145,20 +152,27 @@ def _stop(processes: set[Any]) -> None:
         worker.kill()
 
 
-def _start_worker(parcel: _Parcel | bytes, parent: int) -> None:
+def _start_worker(parcel: _Parcel | bytes, start_method: str) -> None:
     global _job
     # Ctrl-C reaches the whole process group, and the parent answers for it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
+    if sys.platform == "win32":
+        signal.signal(signal.SIGBREAK, signal.SIG_IGN)
+    threading.Thread(target=_die_with, args=(multiprocessing.parent_process(), start_method), daemon=True).start()
     _job = pickle.loads(parcel) if isinstance(parcel, bytes) else parcel.job
     memory.reuse_freed()
     one_blas_thread()
 
 
-def _die_with(parent: int) -> None:
+def _die_with(parent: Any, start_method: str) -> None:
     """Without this, the workers of a killed run would go on writing into its folder."""
-    while os.getppid() == parent:
-        time.sleep(POLL_SECONDS)
+    if start_method == "fork":
+        # The pipe that `join` watches stays open in whatever else the parent has forked.
+        while os.getppid() == parent.pid:
+            time.sleep(POLL_SECONDS)
+    else:
+        # On Windows, an orphan keeps its parent's number.
+        parent.join()
     os._exit(1)
 
 

@@ -54,7 +54,7 @@ def run_case(case: Case) -> str | None:
     """Returns why it failed, if it did. What it prints goes to its log.txt."""
     storage.make_folder(case.folder)
     case.failure_note.unlink(missing_ok=True)
-    with (case.folder / "log.txt").open("a", encoding="utf-8") as log:
+    with (case.folder / "log.txt").open("a", encoding="utf-8", errors="backslashreplace", newline="\n") as log:
         try:
             with contextlib.redirect_stdout(log), contextlib.redirect_stderr(log):
                 console.note(f"case {case.label}")
@@ -70,5 +70,5 @@ def run_case(case: Case) -> str | None:
             traceback.print_exc(file=log)
             failure = f"{type(error).__name__}: {error}. See {log.name}."
         print(f"Error: {failure}", file=log)
-    storage.write_bytes(case.failure_note, failure.encode())
+    storage.write_bytes(case.failure_note, failure.encode(errors="backslashreplace"))
     return failure

@@ -31,7 +31,7 @@ class Jobs:
         self._path = config.output / "slurm" / "jobs.json"
         self.last: dict[str, Job] = {}
         with contextlib.suppress(FileNotFoundError, ValueError):
-            self.last = {name: Job.parse(text) for name, text in json.loads(self._path.read_text()).items()}
+            self.last = {name: Job.parse(text) for name, text in json.loads(self._path.read_bytes()).items()}
         try:
             queue = slurm_commands.queue({job.cluster for job in self.last.values()}) if shutil.which("squeue") else {}
         except MsceError as error:
@@ -167,7 +167,7 @@ def run_job(plan_path: Path, place: int | None, out_of_time: bool = False) -> No
     """The case at `place` in the plan, or else the gathering. `out_of_time` only checks that a requeue would help."""
     from msce_cli.batch.local import run_case
 
-    plan: dict[str, Any] = json.loads(plan_path.read_text())
+    plan: dict[str, Any] = json.loads(plan_path.read_bytes())
     config = load.check(Path(plan["config"]), plan["given"], Path(plan["output"]))
     cases = cases_of(config, plan["figures"])
     if place is None:

@@ -1,5 +1,6 @@
 """Talking to Slurm: its commands, its limits, and the text of our jobs."""
 
+import getpass
 import os
 import re
 import shlex
@@ -194,8 +195,9 @@ def _largest_array_on(cluster: str) -> int:
 def queue(clusters: set[str]) -> dict[Job, str]:
     """The state of each of this user's waiting or running jobs."""
     states: dict[Job, str] = {}
+    user = getpass.getuser() if sys.platform == "win32" else os.getuid()
     for cluster in sorted(clusters):
-        mine = ["--noheader", "--array", "--all", f"--user={os.getuid()}", "--format=%i %T"]
+        mine = ["--noheader", "--array", "--all", f"--user={user}", "--format=%i %T"]
         lines = call("squeue", *on_cluster(mine, cluster)).splitlines()
         states |= {Job(words[0], cluster): words[-1].lower() for line in lines if (words := line.split())}
     return states

@@ -92,5 +92,5 @@ def _digest(state: ChainState) -> str:
 def _set_aside(path: Path, why: str) -> None:
     kept = path.with_name(f"{path.name}.set-aside-{time.time_ns()}")
     with contextlib.suppress(FileNotFoundError):
-        path.rename(kept)
+        storage.move(path, kept)
     console.warn(f"the checkpoint {path} {why}. It is set aside as {kept.name} and not used; its chain starts afresh.")
