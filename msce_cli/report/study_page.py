@@ -10,7 +10,14 @@ from msce_cli.artefacts.datasets import quantity_names
 from msce_cli.artefacts.provenance import recorded
 from msce_cli.base.findings import Finding, verdict_of
 from msce_cli.base.text import counted, in_words
-from msce_cli.report import answer_sections, forecast_section, record_section, risk_section, validation_tables
+from msce_cli.report import (
+    account_section,
+    answer_sections,
+    forecast_section,
+    record_section,
+    risk_section,
+    validation_tables,
+)
 from msce_cli.report.blocks import Block, Figures, Folded, Paragraph, Picture, Preformatted, Section, Table, render
 from msce_cli.report.tables import as_csv
 
@@ -80,6 +87,8 @@ def _sections(results: Results) -> list[Section]:
     sections.append(Section("verdict", "How far to trust them", trust))
     if "largest_value" in found.get("marginal", ()):
         sections.append(record_section.section(found["marginal"], pictures))
+    if "value_count" in found.get("register", ()):
+        sections.append(account_section.section(found["register"]))
     if "validate" in found:
         sections.append(validation_tables.decay_section(found["validate"]))
     for name, title in (("figures", "The model and the data"), ("diagnostics", "Diagnostics")):

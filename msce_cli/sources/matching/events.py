@@ -20,23 +20,28 @@ class Events(NamedTuple):
     km: Array
     units: list[str]
     off_peak: int | None  # passes left out for not being a storm's peak
+    lower_bound: Array | None = None  # like `value`: the series was down at the storm's peak; None but under storms
+
+
+def kept_rows(drops: Drops, labels: Labels, settings: Register) -> Array:
+    """The candidates that become events."""
+    candidates, kept = drops.candidates, np.flatnonzero(drops.kept)
+    if not sampling.peaks_among_passes(settings, list(drops.readers.values())):
+        return kept
+    name, location = sampling.peak_series(settings, labels)
+    series = candidates.matches[name].value[kept, location]
+    seen = np.flatnonzero(np.isfinite(series))
+    if not len(seen):
+        raise MsceError(f"register.peaks: no pass has a value of {name} at {labels.site(location)}. Choose another.")
+    peaks = clusters.peaks(candidates.times[kept][seen], series[seen], 3600 * settings.peaks.separation_hours)
+    return kept[seen[peaks]]
 
 
 def kept_events(drops: Drops, labels: Labels, settings: Register) -> Events:
-    names = labels.quantities
-    candidates, kept, off_peak = drops.candidates, np.flatnonzero(drops.kept), None
+    names, candidates = labels.quantities, drops.candidates
+    kept, off_peak = kept_rows(drops, labels, settings), None
     if sampling.peaks_among_passes(settings, list(drops.readers.values())):
-        name, location = sampling.peak_series(settings, labels)
-        series = candidates.matches[name].value[kept, location]
-        seen = np.flatnonzero(np.isfinite(series))
-        if not len(seen):
-            raise MsceError(
-                f"register.peaks: no pass has a value of {name} at {labels.site(location)}. Choose another."
-            )
-        chosen = seen[
-            clusters.peaks(candidates.times[kept][seen], series[seen], 3600 * settings.peaks.separation_hours)
-        ]
-        kept, off_peak = kept[chosen], len(kept) - len(chosen)
+        off_peak = int(drops.kept.sum()) - len(kept)
     value, direction, km = (
         np.stack([getattr(candidates.matches[name], part)[kept] for name in names], axis=1)
         for part in ("value", "direction", "km")
@@ -45,4 +50,6 @@ def kept_events(drops: Drops, labels: Labels, settings: Register) -> Events:
     undirected = {each.name for reader in drops.readers.values() for each in reader.fields if each.undirected}
     direction[:, [name in undirected for name in names]] = np.nan
     units = [drops.readers[name].units_of(name) for name in names]
-    return Events(candidates.times[kept], value, direction, km, units, off_peak)
+    marks = [own[kept] for name in names if (own := candidates.matches[name].lower_bound) is not None]
+    lower_bound = np.stack(marks, axis=1) if marks else None
+    return Events(candidates.times[kept], value, direction, km, units, off_peak, lower_bound)

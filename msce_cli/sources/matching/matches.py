@@ -1,6 +1,6 @@
 """One quantity at every event and location."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
@@ -8,9 +8,12 @@ import numpy as np
 from msce_cli.base import limits, memory
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
+from msce_cli.sources.matching.tally import Tally
 
 # At the height of matching.
 BYTES_PER_VALUE = 120
+# Cells whose distances differ by less are equally near.
+SAME_KM = 0.01
 
 
 class Gap(IntEnum):
@@ -31,6 +34,10 @@ class Matches:
     direction: Array
     km: Array
     gap: Array
+    tally: Tally = field(default_factory=Tally)
+    taken_at: Array | None = None  # each value's own time, where one value can serve several events
+    lower_bound: Array | None = None  # under storms: the series was down at the storm's peak
+    direction_from_storm: Array | None = None  # under storms: the value had no direction of its own
 
     @classmethod
     def empty(cls, events: int, locations: int, gap: Gap | Array) -> "Matches":
@@ -42,9 +49,9 @@ class Matches:
     def spread(self, rows: Array, events: int) -> "Matches":
         """As these `rows` of more events."""
         wider = Matches.empty(events, self.value.shape[1], Gap.NO_TIME)
-        for name, values in vars(self).items():
-            getattr(wider, name)[rows] = values
-        return wider
+        for name in ("value", "direction", "km", "gap"):
+            getattr(wider, name)[rows] = getattr(self, name)
+        return replace(wider, tally=self.tally)
 
 
 def check_size(events: int, series: int, bytes_per_value: int = BYTES_PER_VALUE) -> None:

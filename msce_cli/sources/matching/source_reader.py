@@ -17,6 +17,7 @@ from msce_cli.sources.formats.contents import Contents, UnreadableError
 from msce_cli.sources.formats.files import DAMAGE, SourceFile, damaged, list_files, open_contents
 from msce_cli.sources.matching.bindings import Binding, Field
 from msce_cli.sources.matching.notes import QuantityNotes
+from msce_cli.sources.matching.tally import Tally
 
 Found = TypeVar("Found")
 MOST_FILES_PER_TASK = 32
@@ -42,6 +43,8 @@ class SourceReader:
         self.findings: dict[str, QuantityNotes] = {}
         self.warnings: Counter[str | Finding] = Counter()
         self.skipped: dict[str, str] = {}
+        # By quantity: the lon and lat of a series that was read by itself, to find its peaks, and its tally.
+        self.searched: dict[str, tuple[tuple[float, float], Tally]] = {}
 
     def read(self, read_contents: ContentsReader[Found], as_listed: bool = False) -> Iterator[Found]:
         for _, found in self.read_by_file(read_contents, as_listed):
