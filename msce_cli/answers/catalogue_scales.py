@@ -14,10 +14,11 @@ from msce_cli.margins.marginal_model import MarginalModel, rows_of
 
 
 def ranked_record(model: MarginalModel, seed: int) -> Array:
-    """(event, quantity, location): the events on the Laplace scale, by their weighted mid-ranks."""
+    """(event, quantity, location): the events on the Laplace scale, by weighted mid-ranks. Lower bounds are NaN."""
     laplace = np.full(model.events.values.shape, np.nan)
     for series, own in model.in_batches(partial(_ranked, model, seed), model.fitted):
         laplace.reshape(len(laplace), -1)[:, series] = own.T
+    model.events.blank_lower_bounds(laplace)
     return laplace
 
 

@@ -12,10 +12,25 @@ STRETCH = 14 * 86400
 # Events cluster where, among this top share of a series, more follow each other than chance explains: by so many
 # standard errors that no series of a sea has them by chance, and by this share of them.
 TOP_SHARE, STANDARD_ERRORS, SURPLUS_SHARE = 0.1, 5, 0.2
+# Samplings whose events are the rows of a table, which say nothing of the time between them.
+TABLES = ("events", "annual_maxima")
 # These give one event per storm, however close together the storms are.
-ONE_PER_STORM = ("peaks", "storms")
+ONE_PER_STORM = ("peaks", "storms", *TABLES)
 # A bootstrap needs at least so many blocks, so longer runs are cut.
 FEWEST_BLOCKS = 20
+# 400 years, after which the Gregorian calendar repeats to the day.
+CALENDAR_CYCLE = 146_097 * 86400
+
+
+def clock(seconds: Array | None, member: Array | None) -> Array | None:
+    """(event,): times at which an ensemble's members follow each other, far apart, so that no storm spans two.
+
+    Each member is shifted by whole cycles of the calendar, which keeps its months. They are not dates to be shown.
+    """
+    if seconds is None or member is None:
+        return seconds
+    cycles = int(np.ptp(seconds) + time_spans.YEAR) // CALENDAR_CYCLE + 1
+    return seconds + np.unique(member, return_inverse=True)[1].astype(np.int64) * cycles * CALENDAR_CYCLE
 
 
 def following_share(seconds: Array) -> float:

@@ -11,6 +11,8 @@ from msce_cli.base.time_spans import MONTH_SHARES
 
 # A month that was seen for less than this, in all years together, says too little about itself.
 LEAST_TIMES_SEEN = 0.5
+# A table can have a storm or two in a month. Fewer than this do not show how much of that month a series saw.
+FEWEST_IN_TABLE_MONTH = 10
 
 
 def times_seen(observed_years: Array) -> Array:
@@ -31,14 +33,22 @@ def series_weights(observed_years: Array, month: Array, seen: Array, events_a_ye
     return weights * (events_a_year / weights.sum(axis=1, keepdims=True))
 
 
-def series_years(network_years: Array, month: Array, seen: Array) -> Array:
+def series_years(network_years: Array, month: Array, seen: Array, fewest_events: int = 1) -> Array:
     """(..., month): the network's time, times the share of that month's events that each has `seen` (event, ...).
 
-    Where a month had no event at all, the share of all events serves.
+    Where a month had under `fewest_events`, the share of all events serves.
     """
     overall = seen.mean(axis=0)
-    shares = [seen[month == each].mean(axis=0) if (month == each).any() else overall for each in range(12)]
+    telling = np.bincount(month, minlength=12) >= fewest_events
+    shares = [seen[month == each].mean(axis=0) if telling[each] else overall for each in range(12)]
     return np.stack(shares, axis=-1) * network_years
+
+
+def table_years(seconds: Array, member: Array | None) -> float:
+    """Of a table of storms, whose gaps are calm: each member's span, and one mean gap for the time at its ends."""
+    members = 1 if member is None else len(np.unique(member))
+    spans = [np.ptp(seconds)] if member is None else [np.ptp(seconds[member == each]) for each in np.unique(member)]
+    return float(sum(spans) * len(seconds) / max(len(seconds) - members, 1) / time_spans.YEAR)
 
 
 def inferred_years(seconds: Array | None, years: float) -> Array:

@@ -17,6 +17,7 @@ from msce_cli.margins.marginal_model import WeightedEvents, batches, gathered, r
 from msce_cli.margins.pareto import FEWEST_EXCEEDANCES, Tails
 from msce_cli.margins.record import Record
 from msce_cli.margins.sample import Sample
+from msce_cli.margins.short_tables import suited_settings
 from msce_cli.margins.transform import Transform
 
 PROBABILITIES = np.array([INTERVAL[0], 0.5, INTERVAL[1]])
@@ -28,8 +29,8 @@ DRAWS_IN_ALL, FEWEST_DRAWS, MOST_DRAWS = 20_000, 128, 1600
 MOST_SERIES_TO_LIST = 200
 
 
-def fewest_events(settings: Marginal) -> int:
-    return max(FEWEST_BIN_EVENTS, int(np.ceil(FEWEST_EXCEEDANCES / (1 - settings.threshold[1]) - 1e-6)))
+def fewest_events(threshold: tuple[float, float]) -> int:
+    return max(FEWEST_BIN_EVENTS, int(np.ceil(FEWEST_EXCEEDANCES / (1 - threshold[1]) - 1e-6)))
 
 
 def draw_count(series: int) -> int:
@@ -37,37 +38,44 @@ def draw_count(series: int) -> int:
 
 
 class MarginFitter:
-    def __init__(self, record: Record, settings: Marginal, network_years: Array, seed: int) -> None:
-        """`network_years` (month,) is the time in which any series was observed."""
-        self.record, self.seed = record, seed
+    def __init__(
+        self, record: Record, asked: Marginal, network_years: Array, seed: int, member: Array | None = None
+    ) -> None:
+        """`network_years` (month,) is the time in which any series was observed. `member` (event,) is an ensemble's."""
+        self.record, self.seed, self.member = record, seed, member
+        self._clock = clusters.clock(record.seconds, member)
         seen = np.isfinite(record.values)
         count = seen.sum(axis=0)
-        self.too_short = count < fewest_events(settings)
+        is_table = record.sampling == "events"
+        self.settings = settings = suited_settings(asked, count) if is_table else asked
+        self.too_short = count < fewest_events(settings.threshold)
         self.without_direction = count - (seen & np.isfinite(record.directions)).sum(axis=0)
         self.directed = self.without_direction < count / 2
         sectors = settings.direction_bins if self.directed.any() else 1
         self.bins = Bins(sector_starts(sectors), sector_starts(settings.season_bins))
-        self.periods = np.array(settings.return_periods, dtype=float)
-        self.clustered = clusters.are_clustered(record.values, record.seconds, record.sampling)
+        self.periods = np.unique(np.array(settings.return_periods, dtype=float))
+        self.clustered = clusters.are_clustered(record.values, self._clock, record.sampling)
 
         self.events = WeightedEvents(
             record.values,
             self._event_bins(),
             record.month,
             exposure.event_weights(network_years, record.month),
-            exposure.series_years(network_years, record.month, seen),
+            exposure.series_years(network_years, record.month, seen, exposure.FEWEST_IN_TABLE_MONTH if is_table else 1),
             self._storm_peaks() if self.clustered else None,
         )
-        self._largest = largest_storms(self.events, np.flatnonzero(~self.too_short), record.seconds)
+        self._largest = largest_storms(self.events, np.flatnonzero(~self.too_short), self._clock)
         blocks = Blocks.singly(len(seen))
-        if self.clustered and record.seconds is not None:
-            blocks = Blocks.of_stretches(record.seconds)
+        if self.clustered and self._clock is not None:
+            blocks = Blocks.of_stretches(self._clock)
         rng = generator(seed, "bootstrap")
         own_seed = int(rng.integers(2**63))
         self._resamples = bootstrap.Resamples(own_seed, rng.uniform(*settings.threshold, settings.bootstraps), blocks)
         self._middle = sum(settings.threshold) / 2
         prior = settings.shape_prior
-        self._sampler = posterior.TailSampler(settings.threshold, prior.mean, prior.sd, draw_count(count.size))
+        draws = draw_count(count.size)
+        # The sampler lowers the thresholds for each short series by itself, and so spares the long ones.
+        self._sampler: posterior.Sampler = posterior.TailSampler(asked.threshold, prior.mean, prior.sd, draws)
         self._bootstrap_type = float_for(3 * count.size * settings.bootstraps * len(self.bins))
 
     @property
@@ -90,6 +98,8 @@ class MarginFitter:
             raise self._no_tail(parts[0][0])
         if events.storm_peak is not None:
             fits["storm_peak"] = events.storm_peak
+        if self.member is not None:
+            fits |= {"member": self.member, "largest_member": self.member[self._largest]}
         return fits | {
             "threshold_probability": self._resamples.probabilities,
             "value": events.values,
@@ -108,14 +118,17 @@ class MarginFitter:
     def _fit(self, series: Array) -> tuple[Array, dict[str, Array]]:
         """Those of the batch that have a tail, and their results."""
         sample = self._sample(series)
-        has_tail = self._exceedances(sample) >= FEWEST_EXCEEDANCES
+        has_tail = self._has_tail(sample)
         if not has_tail.all():
             if self.too_short.size <= MOST_SERIES_TO_LIST:
                 raise self._no_tail(series[~has_tail][0])
             series, sample = series[has_tail], sample.of_series(has_tail)
-        if not len(series):
-            return series, {}
+        return series, self._results(series, sample) if len(series) else {}
 
+    def _has_tail(self, sample: Sample) -> Array:
+        return self._exceedances(sample) >= FEWEST_EXCEEDANCES
+
+    def _results(self, series: Array, sample: Sample) -> dict[str, Array]:
         choice = bootstrap.choose_penalty(sample, self._middle, self._resamples.blocks, self.seed)
         fits = bootstrap.bootstrap(sample, choice.penalty, self._resamples, choice.estimates)
         papers = Margins(sample, fits)
@@ -131,9 +144,12 @@ class MarginFitter:
         if self.clustered:
             results |= self._stored("draw_", self._draw(sample.unrounded(), severity, rng).tails, np.float32)
         storms = self.events.storms(series, sample).unrounded()
-        return series, results | self._levels(storms, sample.values[:, self._largest], severity, rng)
+        levels, _ = self._levels(storms, sample.values[:, self._largest], severity, rng)
+        return results | levels
 
-    def _levels(self, storms: Sample, largest: Array, severity: Array, rng: np.random.Generator) -> dict[str, Array]:
+    def _levels(
+        self, storms: Sample, largest: Array, severity: Array, rng: np.random.Generator
+    ) -> tuple[dict[str, Array], Tails]:
         """NaN for a series whose storms are too few. `largest` holds its values in the record's largest storms."""
         enough = posterior.can_be_drawn(storms)
         count = len(enough)
@@ -159,7 +175,7 @@ class MarginFitter:
             results["largest_storms_chance"][enough] = drawn.chance
             for whole, part in zip(tails, drawn.tails, strict=True):
                 whole[enough] = part
-        return results | self._stored("storm_" if self.clustered else "draw_", tails, np.float32)
+        return results | self._stored("storm_" if self.clustered else "draw_", tails, np.float32), tails
 
     def _draw(self, sample: Sample, severity: Array, rng: np.random.Generator) -> posterior.TailDraws:
         """In the order of the bootstrap's `severity`, and rounded as stored, so that later stages find the same."""
@@ -213,7 +229,7 @@ class MarginFitter:
         return bins
 
     def _storm_peaks(self) -> Array:
-        values, seconds = self.record.values, self.record.seconds
+        values, seconds = self.record.values, self._clock
         assert seconds is not None
         by_time = np.argsort(seconds, kind="stable")
         peaks = np.empty((len(values), values[0].size), dtype=bool)

@@ -54,6 +54,7 @@ class WeightedEvents:
     weight: Array  # (event,): the events a year that each stands for, in a series without gaps
     observed_years: Array  # (quantity, location, month)
     storm_peak: Array | None  # as the values: the events that return levels count. None for all
+    lower_bound: Array | None = None  # as the values: those whose series was down at the storm's peak
 
     def sample(self, series: Array, bin_count: int) -> Sample:
         values = rows_of(self.values, series).astype(float, copy=False)
@@ -63,6 +64,11 @@ class WeightedEvents:
 
     def storms(self, series: Array, events: Sample) -> Sample:
         return events if self.storm_peak is None else events.only(rows_of(self.storm_peak, series))
+
+    def blank_lower_bounds(self, laplace: Array) -> None:
+        """In place. Taken for a peak, a lower bound would show its site as spared by a storm that hit the others."""
+        if self.lower_bound is not None:
+            laplace[self.lower_bound] = np.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,11 +134,12 @@ class MarginalModel:
         return gathered(self.in_batches(job, chosen), self.grid)
 
     def laplace(self) -> Array:
-        """(event, quantity, location): the events themselves, by the paper's transform."""
+        """(event, quantity, location): the events themselves, by the paper's transform. Lower bounds are NaN."""
         values = self.events.values
         laplace: Array = np.full(values.shape, np.nan, float_for(values.size))
         for series, own in self.in_batches(self._transformed, self.fitted):
             laplace.reshape(len(laplace), -1)[:, series] = own.T
+        self.events.blank_lower_bounds(laplace)
         return laplace
 
     def _transformed(self, series: Array) -> Array:

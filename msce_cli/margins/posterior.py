@@ -4,7 +4,7 @@ A bootstrap cannot see tails heavier than its sample's, so its intervals miss on
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import gammainc, gammaincc
@@ -33,6 +33,13 @@ class TailDraws(NamedTuple):
     tails: Tails
     halvings: Array  # (series,): how often the thresholds' shares were halved
     chance: Array  # (series,): of the largest storms, under the last fit
+
+
+class Sampler(Protocol):
+    @property
+    def draws(self) -> int: ...
+
+    def draw(self, sample: Sample, rng: np.random.Generator) -> TailDraws: ...
 
 
 def can_be_drawn(sample: Sample) -> Array:

@@ -11,13 +11,20 @@ APART = 2.0
 # Or it is among the largest values, and this many times those of the next few hours on both sides.
 SUDDEN, NEIGHBOUR_SECONDS = 3.0, 3 * 3600
 VALUES_AT_ONCE = 500_000
+# A table holds only large values, and of n with an exponential tail the largest is twice as high 4 times in n. So a
+# table of these lengths needs these factors, which about one in a hundred reaches by chance.
+TABLE_LENGTHS, TABLE_APART = (20, 30, 70, 200, 800), (5.5, 4.0, 3.0, 2.4, APART)
 
 
-def spikes(values: Array, seconds: Array | None) -> list[tuple[int, int]]:
-    """The series and the event of each, in `values` (event, series). A series' largest comes first."""
-    if len(values) < FEWEST_VALUES:
+def spikes(values: Array, seconds: Array | None, is_table: bool = False) -> list[tuple[int, int]]:
+    """The series and the event of each, in `values` (event, series). A series' largest comes first.
+
+    The rows of a table are separate storms, however close in time, so they are no neighbours.
+    """
+    fewest = TABLE_LENGTHS[0] if is_table else FEWEST_VALUES
+    if len(values) < fewest:
         return []
-    has_neighbours = seconds is not None and (np.diff(np.sort(seconds)) <= NEIGHBOUR_SECONDS).any()
+    has_neighbours = not is_table and seconds is not None and (np.diff(np.sort(seconds)) <= NEIGHBOUR_SECONDS).any()
     found, step = [], max(1, VALUES_AT_ONCE // len(values))
     for first in range(0, values.shape[1], step):
         rows = np.ascontiguousarray(values[:, first : first + step].T)
@@ -26,10 +33,11 @@ def spikes(values: Array, seconds: Array | None) -> list[tuple[int, int]]:
         median = np.take_along_axis(ascending, np.hstack([count // 2, (count - 1) // 2]), axis=1).mean(axis=1)
         top = np.take_along_axis(ascending, np.maximum(count - 1 - np.arange(MOST_SPIKES + 1), 0), axis=1)
         heights = top - median[:, None]
-        leaps = (heights[:, :-1] > APART * heights[:, 1:]) & (heights[:, 1:] > 0)
+        apart = np.interp(count, TABLE_LENGTHS, TABLE_APART) if is_table else APART
+        leaps = (heights[:, :-1] > apart * heights[:, 1:]) & (heights[:, 1:] > 0)
         # Every value above the lowest leap.
         suspect = np.logical_or.accumulate(leaps[:, ::-1], axis=1)[:, ::-1]
-        for row in np.flatnonzero((count[:, 0] >= FEWEST_VALUES) & (suspect.any(axis=1) | has_neighbours)).tolist():
+        for row in np.flatnonzero((count[:, 0] >= fewest) & (suspect.any(axis=1) | has_neighbours)).tolist():
             own = rows[row]
             events = np.flatnonzero(own >= top[row, -1])
             events = events[np.argsort(-own[events], kind="stable")[:MOST_SPIKES]]

@@ -4,14 +4,14 @@ import numpy as np
 
 from msce_cli.answers import catalogue, catalogue_scales
 from msce_cli.artefacts import variables
-from msce_cli.artefacts.datasets import build_dataset, event_seconds, labels_of, site_coords, units_of
+from msce_cli.artefacts.datasets import build_dataset, labels_of, site_coords, units_of
 from msce_cli.artefacts.kinds import MARGINAL, REGISTERED
 from msce_cli.base import clusters, jit
 from msce_cli.base.errors import MsceError
 from msce_cli.base.text import counted
 from msce_cli.dependence.study import LaplaceRecord
 from msce_cli.report.messages import catalogue_findings, fit_messages
-from msce_cli.stages.inputs import read_margins
+from msce_cli.stages.inputs import read_clock, read_margins
 from msce_cli.stages.sizes import storm_count
 from msce_cli.stages.stage_run import StageRun
 
@@ -21,7 +21,7 @@ def run(stage: StageRun) -> None:
     registered, marginal = stage.input(REGISTERED), stage.input(MARGINAL)
     marginal.require_made_from(registered)
     model, labels = read_margins(marginal.dataset), labels_of(marginal.dataset)
-    seconds, sampling = event_seconds(marginal.dataset), str(registered.dataset.attrs.get("sampling"))
+    seconds, sampling = read_clock(marginal), str(registered.dataset.attrs.get("sampling"))
     clustered = marginal.dataset.attrs.get("clustered")
     if clusters.are_clustered(model.events.values, seconds, sampling) if clustered is None else clustered:
         raise MsceError(catalogue_findings.CLUSTERED)

@@ -39,9 +39,35 @@ def _step_hours(registered: xr.Dataset) -> Array | None:
     return np.where(registered["step_maximum"].values, 0, registered["step_hours"].values)
 
 
+def read_member(stored: Stored) -> Array | None:
+    """(event,): whole numbers, or None where the record is no ensemble."""
+    if "member" not in stored.dataset:
+        return None
+    member = stored.dataset["member"]
+    are_numbers = member.dims == ("event",) and member.dtype.kind in "iuf"
+    if not are_numbers or (stored.finite("member") % 1).any():
+        raise MsceError(f"{stored.path}: member(event) must hold a whole number for each event. Number the members.")
+    return member.values.astype(np.int64)
+
+
+def read_clock(stored: Stored) -> Array | None:
+    """(event,): the times that say which events are neighbours. For an ensemble they are not the true ones."""
+    return clusters.clock(event_seconds(stored.dataset), read_member(stored))
+
+
+def read_lower_bound(registered: Stored) -> Array | None:
+    """(event, quantity, location), or None where no value is a mere lower bound."""
+    if "lower_bound" not in registered.dataset:
+        return None
+    marks = registered.dataset["lower_bound"].fillna(0).values
+    if marks.dtype.kind not in "biuf" or ((marks != 0) & (marks != 1)).any():
+        raise MsceError(f"{registered.path}: lower_bound must be 1 where a value is only a lower bound, and else 0.")
+    return marks.astype(bool) if marks.any() else None
+
+
 def read_laplace(laplace: Stored) -> LaplaceRecord:
     dataset, values = laplace.dataset, laplace.finite("laplace", gaps=True).astype(float, copy=False)
-    seconds, sampling = event_seconds(dataset), str(dataset.attrs.get("sampling"))
+    seconds, sampling = read_clock(laplace), str(dataset.attrs.get("sampling"))
     # `marginal` has judged this, unless the file is of an earlier format or was written by hand.
     clustered = dataset.attrs.get("clustered")
     return LaplaceRecord(
@@ -63,8 +89,11 @@ def _peak_series(dataset: xr.Dataset) -> tuple[int, int] | None:
 
 def read_years(registered: Stored) -> float:
     years = registered.dataset.attrs.get("years")
-    if years is None and (times := event_seconds(registered.dataset)) is not None:
-        years = time_spans.observed_years(times)
+    if years is None and (times := read_clock(registered)) is not None:
+        if registered.dataset.attrs.get("sampling") == "events":
+            years = exposure.table_years(times, read_member(registered))
+        else:
+            years = time_spans.observed_years(times)
     if not isinstance(years, int | float | np.number) or not 0 < years < np.inf:
         raise MsceError(
             f"{registered.path} does not show how many years it covers: it has no times, or "
@@ -87,7 +116,7 @@ def read_network_years(registered: Stored, years: float) -> Array:
     """(month,), summing to `years`."""
     stated = stated_network_years(registered)
     if stated is None:
-        return exposure.inferred_years(event_seconds(registered.dataset), years)
+        return exposure.inferred_years(read_clock(registered), years)
     return stated * years / stated.sum()
 
 
@@ -129,7 +158,8 @@ def _weighted_events(marginal: xr.Dataset, years: float) -> WeightedEvents:
     storm_peak = marginal["storm_peak"].values.astype(bool) if "storm_peak" in marginal else None
     if "event_weight" in marginal:
         month, weight = marginal["event_month"].values.astype(int) - 1, marginal["event_weight"].values
-        return WeightedEvents(values, bins, month, weight, marginal["observed_years"].values, storm_peak)
+        lower_bound = marginal["lower_bound"].values.astype(bool) if "lower_bound" in marginal else None
+        return WeightedEvents(values, bins, month, weight, marginal["observed_years"].values, storm_peak, lower_bound)
     # The rates of formats 1 and 2 take the network to have seen every month equally.
     seconds = event_seconds(marginal)
     month = np.zeros(len(values), dtype=int) if seconds is None else time_spans.calendar_month(seconds)
@@ -141,6 +171,8 @@ def _seasons(registered: Stored) -> Array:
     if "season" in registered.dataset:
         return registered.finite("season")
     if (times := event_seconds(registered.dataset)) is None:
+        if registered.dataset.attrs.get("sampling") == "annual_maxima":
+            return np.full(registered.dataset.sizes["event"], 180.0)
         raise MsceError(
             f"{registered.path} lacks the variable season(event), and dates in time(event) to give it. Add one."
         )

@@ -5,40 +5,42 @@ import numpy as np
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.datasets import build_dataset, site_coords
 from msce_cli.artefacts.kinds import REGISTERED
-from msce_cli.base import memory
+from msce_cli.artefacts.read_write import Stored
+from msce_cli.base import memory, time_spans
+from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
 from msce_cli.base.text import counted
 from msce_cli.checks.stationarity import Change, find_changes
+from msce_cli.config.schema import Marginal
+from msce_cli.margins import short_tables
 from msce_cli.margins.bootstrap import RELATIVE_PENALTIES
 from msce_cli.margins.fitting import PROBABILITIES, MarginFitter, fewest_events
+from msce_cli.margins.maxima_fitting import FEWEST_YEARS, MaximaFitter
 from msce_cli.margins.pareto import FEWEST_EXCEEDANCES
+from msce_cli.margins.record import Record
 from msce_cli.report import level_tables, record_section
 from msce_cli.report.figures import record_figures
 from msce_cli.report.messages import marginal_messages, record_findings
-from msce_cli.stages.inputs import read_network_years, read_record, read_years, stated_network_years
+from msce_cli.stages import inputs
 from msce_cli.stages.stage_run import StageRun
 
 
 def run(stage: StageRun) -> None:
     settings, registered = stage.settings.marginal, stage.input(REGISTERED)
-    record = read_record(registered)
-    if (longest := np.isfinite(record.values).sum(axis=0).max()) < fewest_events(settings):
-        raise MsceError(
-            f"{registered.path} has {counted(longest, 'event')} in its longest series, and marginal.threshold up to "
-            f"{settings.threshold[1]:g} needs at least {fewest_events(settings)}, to leave {FEWEST_EXCEEDANCES} "
-            "exceedances. Register a longer record, or lower the threshold."
-        )
-    years = settings.years or read_years(registered)
-    network_years = read_network_years(registered, years)
-    if stated_network_years(registered) is None:
-        stage.warn(*marginal_messages.inferred_months(registered.path, network_years))
-    fitter = MarginFitter(record, settings, network_years, stage.settings.seed)
+    record, lower_bound = inputs.read_record(registered), inputs.read_lower_bound(registered)
+    set_up = _for_maxima if record.sampling == "annual_maxima" else _for_events
+    fitter, years = set_up(stage, record, inputs.read_member(registered))
     memory.require(fitter.bytes_needed, f"marginal: {record.values[0].size} series", ", or use fewer bins")
+    results = fitter.fit_all() | {"units": record.units}
+    if lower_bound is not None:
+        results["lower_bound"] = lower_bound
     coords = site_coords(registered.dataset, "time") | {"month": np.arange(1, 13)}
     coords |= {"period": fitter.periods, "probability": PROBABILITIES, "relative_penalty": RELATIVE_PENALTIES}
-    dataset = build_dataset(variables.MARGINAL, fitter.fit_all() | {"units": record.units}, coords)
+    dataset = build_dataset(variables.MARGINAL, results, coords)
     dataset.attrs = {"years": years, "clustered": int(fitter.clustered), "comment": marginal_messages.comment(fitter)}
+    dataset.attrs["sampling"] = record.sampling
     changes = _changes(fitter, stage.settings.seed)
+    stage.warn(*marginal_messages.of_the_settings(fitter, settings))
     stage.warn(*marginal_messages.of_the_record(fitter, dataset), *record_findings.changes(record, changes))
     stage.warn(*marginal_messages.of_the_fit(fitter, dataset))
     pictures = record_figures.pictures(record, fitter.events, [each.leading for each in changes])
@@ -46,11 +48,77 @@ def run(stage: StageRun) -> None:
     stage.report(*marginal_messages.summary(dataset))
 
 
+def _for_events(stage: StageRun, record: Record, member: Array | None) -> tuple[MarginFitter, float]:
+    """The fitter, and the record's years."""
+    settings, registered = stage.settings.marginal, stage.input(REGISTERED)
+    _require_events(registered, record, settings)
+    years = settings.years or inputs.read_years(registered)
+    network_years = inputs.read_network_years(registered, years)
+    if inputs.stated_network_years(registered) is None:
+        stage.warn(*marginal_messages.inferred_months(registered.path, network_years))
+    return MarginFitter(record, settings, network_years, stage.settings.seed, member), years
+
+
+def _require_events(registered: Stored, record: Record, settings: Marginal) -> None:
+    counts = np.isfinite(record.values).sum(axis=0)
+    found = f"{registered.path} has {counted(counts.max(), 'event')} in its longest series"
+    if record.sampling == "events":
+        if counts.max() < short_tables.FEWEST_STORMS:
+            raise MsceError(
+                f"{found}, and a table of storms needs at least {short_tables.FEWEST_STORMS}. Add more years, or "
+                "smaller storms."
+            )
+        settings = short_tables.suited_settings(settings, counts)
+    if counts.max() < (fewest := fewest_events(settings.threshold)):
+        raise MsceError(
+            f"{found}, and marginal.threshold up to {settings.threshold[1]:g} needs at least {fewest}, to leave "
+            f"{FEWEST_EXCEEDANCES} exceedances. Register a longer record, or lower the threshold."
+        )
+
+
+def _for_maxima(stage: StageRun, record: Record, member: Array | None) -> tuple[MarginFitter, float]:
+    """The fitter, and the record's years."""
+    registered, seen = stage.input(REGISTERED), np.isfinite(record.values)
+    if (longest := seen.sum(axis=0).max()) < FEWEST_YEARS:
+        raise MsceError(
+            f"{registered.path} has {counted(longest, 'annual maximum', 'annual maxima')} in its longest series, and a "
+            f"fit needs at least {FEWEST_YEARS}. Add more years, or register the storms of these, with "
+            "`sampling: storms` or `sampling: events`."
+        )
+    if record.seconds is not None:
+        _require_one_a_year(registered, record.seconds, np.zeros(len(seen)) if member is None else member)
+    years = float(seen.any(axis=(1, 2)).sum())
+    network_years = years * time_spans.MONTH_SHARES
+    return MaximaFitter(record, stage.settings.marginal, network_years, stage.settings.seed, member), years
+
+
+def _require_one_a_year(registered: Stored, seconds: Array, member: Array) -> None:
+    """Monthly maxima taken for annual ones would give levels that are far too low."""
+    for each in np.unique(member):
+        own = seconds[member == each]
+        span = np.ptp(own) / time_spans.YEAR
+        # The first can come at the very end of its year, and the last at the very start.
+        if len(own) > np.ceil(span) + 2:
+            raise MsceError(
+                f"{registered.path} is said to hold annual maxima, but has {len(own)} events within {span:.1f} years. "
+                "If each is a storm, set `sampling: events`; if they are an ensemble's, give the source `members`."
+            )
+
+
 def _changes(fitter: MarginFitter, seed: int) -> list[Change]:
+    """By the true times, so that an ensemble's members are pooled year by year."""
     record, is_peak = fitter.record, fitter.events.storm_peak
     if record.seconds is None:
         return []
+    if record.sampling == "annual_maxima":
+        # All in one month, or each would be compared only with the few that share its own.
+        return find_changes(record.values, _mid_year(record.seconds), seed)
     if is_peak is None:
         return find_changes(record.values, record.seconds, seed)
     storms = is_peak.any(axis=(1, 2))
     return find_changes(np.where(is_peak, record.values, np.nan)[storms], record.seconds[storms], seed)
+
+
+def _mid_year(seconds: Array) -> Array:
+    new_year = seconds.astype("datetime64[s]").astype("datetime64[Y]").astype("datetime64[s]")
+    return new_year.astype(np.int64) + int(time_spans.YEAR / 2)

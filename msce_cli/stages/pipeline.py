@@ -8,14 +8,15 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
 
 from msce_cli.artefacts import companions, storage
 from msce_cli.artefacts.datasets import labels_of
-from msce_cli.artefacts.kinds import CATALOGUE, MARGINAL, Artefact
+from msce_cli.artefacts.kinds import CATALOGUE, MARGINAL, REGISTERED, Artefact
 from msce_cli.artefacts.read_write import Stored, load_group, missing_artefact
 from msce_cli.artefacts.versions import NewerFormatError
-from msce_cli.base import console, workers
+from msce_cli.base import clusters, console, workers
 from msce_cli.base.errors import MsceError, TooLargeError
 from msce_cli.base.findings import Finding
 from msce_cli.config.load import Config
@@ -23,6 +24,10 @@ from msce_cli.sources.formats.files import list_files
 from msce_cli.stages import report
 from msce_cli.stages.plan import ANSWERS, CATALOGUE_READERS, DEPENDENCE, PIPELINE, STAGES, used_sources
 from msce_cli.stages.stage_run import StageRun
+
+# All that annual maxima allow, and why.
+OF_ANNUAL_MAXIMA = ("register", "marginal")
+NO_DEPENDENCE = "annual maxima are not storms, and those of two sites need not have come together"
 
 
 def run_stage(name: str, config: Config, if_stale: bool = False, **options: Any) -> Path:
@@ -58,6 +63,8 @@ def run_all(config: Config, force: bool = False) -> None:
             with contextlib.suppress(MsceError):
                 report.conclude(config, shown, with_notes=False, more=[_no_answer(name, "see the error of that run.")])
             raise
+        if _has_annual_maxima(config):
+            console.result(f"transform, fit and validate: passed over, since {NO_DEPENDENCE}")
         refusals = list(_answer(config, force, shown))
         report.conclude(config, shown, with_notes=True, more=refusals)
 
@@ -70,6 +77,7 @@ def _answer(config: Config, force: bool, shown: list[Finding]) -> Iterator[Findi
         if name == "catalogue" and config.given.keys() & CATALOGUE_READERS:
             continue
         try:
+            _refuse_annual_maxima(name, config)
             if not is_needed(name, config):
                 raise MsceError("it needs values at two sites or more.")
             if not force:
@@ -89,6 +97,8 @@ def _no_answer(name: str, reason: str) -> Finding:
 
 def is_needed(name: str, config: Config) -> bool:
     """A single series has no dependence. That between the quantities of one site is fitted only if it is asked for."""
+    if name in DEPENDENCE and _has_annual_maxima(config):
+        return False
     if name not in DEPENDENCE or not (path := config.output / MARGINAL.file_name).exists():
         return True
     try:
@@ -97,6 +107,25 @@ def is_needed(name: str, config: Config) -> bool:
         return True
     asked = bool(config.given.keys() & {"fit", "simulate"})
     return bool(fitted.any(axis=0).sum() > 1 or (asked and fitted.sum() > 1))
+
+
+def _has_annual_maxima(config: Config) -> bool:
+    """A file that cannot be read is for the stage that needs it to refuse."""
+    with (
+        contextlib.suppress(OSError, RuntimeError),
+        netCDF4.Dataset(config.output / REGISTERED.file_name) as registered,
+    ):
+        return str(registered.__dict__.get("sampling")) == "annual_maxima"
+    return False
+
+
+def _refuse_annual_maxima(name: str, config: Config) -> None:
+    if name not in OF_ANNUAL_MAXIMA and _has_annual_maxima(config):
+        raise MsceError(
+            f"{config.output / REGISTERED.file_name} holds annual maxima, which `{name}` cannot use: {NO_DEPENDENCE}. "
+            "`msce marginal` gives each series' own levels. For more, register a record of storms, with "
+            "`sampling: storms` or `sampling: events`."
+        )
 
 
 def source_listing(config: Config) -> str:
@@ -122,6 +151,7 @@ def first_stage(config: Config) -> int:
 
 def execute(name: str, config: Config, if_stale: bool, shown: list[Finding], **options: Any) -> None:
     """The caller holds the folder's lock."""
+    _refuse_annual_maxima(name, config)
     if CATALOGUE in STAGES[name].needs:
         _update_catalogue(name, config, shown)
     try:
@@ -169,7 +199,15 @@ def is_current(stage: StageRun) -> bool:
     attrs = written_by_msce(stage.plan.writes, stage.folder) if stage.path.exists() else None
     if attrs is None or not stage.provenance.matches(attrs):
         return False
+    if stage.name == "marginal" and _sampling_differs(attrs, stage.input(REGISTERED)):
+        return False
     return companions.are_whole(attrs, stage.folder)
+
+
+def _sampling_differs(marginal_attrs: dict[Any, Any], registered: Stored) -> bool:
+    """It is in no digest, but the same numbers give other margins as a table. Earlier formats knew no tables."""
+    used, stated = marginal_attrs.get("sampling"), str(registered.dataset.attrs.get("sampling"))
+    return used != stated and (used in clusters.TABLES or stated in clusters.TABLES)
 
 
 def written_by_msce(artefact: Artefact, folder: Path) -> dict[Any, Any] | None:

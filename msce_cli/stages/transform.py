@@ -5,7 +5,7 @@ from msce_cli.artefacts.datasets import build_dataset, site_coords
 from msce_cli.artefacts.kinds import MARGINAL, REGISTERED
 from msce_cli.base import jit
 from msce_cli.report.messages import marginal_messages
-from msce_cli.stages.inputs import read_margins
+from msce_cli.stages.inputs import read_margins, read_member
 from msce_cli.stages.stage_run import StageRun
 
 
@@ -17,7 +17,11 @@ def run(stage: StageRun) -> None:
     model = read_margins(marginal.dataset)
     jit.compile_kernels()
     laplace = model.laplace()
-    dataset = build_dataset(variables.LAPLACE, {"laplace": laplace}, site_coords(registered.dataset, "time"))
+    results = {"laplace": laplace}
+    if (member := read_member(registered)) is not None:
+        results["member"] = member
+    declared = variables.LAPLACE | {"member": variables.REGISTERED["member"]}
+    dataset = build_dataset(declared, results, site_coords(registered.dataset, "time"))
     dataset.attrs = {key: each for key, each in registered.dataset.attrs.items() if key in ("sampling", "peak_series")}
     if "clustered" in marginal.dataset.attrs:
         dataset.attrs["clustered"] = marginal.dataset.attrs["clustered"]

@@ -9,6 +9,7 @@ import xarray as xr
 from msce_cli.base.arrays import Array
 from msce_cli.base.findings import Finding, note
 from msce_cli.base.text import counted
+from msce_cli.config.schema import Marginal
 from msce_cli.margins import exposure, pareto
 from msce_cli.margins.bins import FEWEST_BIN_EVENTS
 from msce_cli.margins.fitting import MarginFitter
@@ -23,6 +24,12 @@ MOST_BINS_NAMED = 4
 
 def comment(fitter: MarginFitter) -> str:
     """What goes with the return values, wherever they are shown."""
+    if fitter.record.sampling == "annual_maxima":
+        return (
+            "These rest on a generalised extreme value fit of the annual maxima. The T-year level is exceeded once in "
+            "T years on average, so a year's maximum exceeds it with the chance 1 − exp(−1/T): 63% for 1 year, and "
+            "9.5% for 10."
+        )
     if not fitter.clustered:
         return ""
     return (
@@ -41,16 +48,48 @@ def inferred_months(path: Path, network_years: Array) -> Iterator[Finding]:
         yield note("inferred_months", text, "If those gaps were only calm, set marginal.years to the whole span.")
 
 
+def of_the_settings(fitter: MarginFitter, asked: Marginal) -> Iterator[Finding]:
+    """Where the record did not allow what the config, or its defaults, `asked`."""
+    used = fitter.settings
+    if fitter.record.sampling == "annual_maxima":
+        if unused := sorted(asked.model_fields_set & {"threshold", "years"}):
+            keys = " and ".join(f"marginal.{key}" for key in unused)
+            yield note(
+                "unused_settings", f"Annual maxima are fitted whole, and each is one year, whatever {keys} may say."
+            )
+        if (fitter.periods <= 1).any():
+            text = (
+                "Levels for a year or less are inferred from the calmest years, since annual maxima do not show a "
+                "year's other storms. One that would lie under the smallest maximum is NaN."
+            )
+            yield note("short_periods", text, "For such levels, use a record of storms.")
+    elif used.threshold != asked.threshold:
+        shortest = np.isfinite(fitter.record.values).sum(axis=0)[~fitter.too_short].min()
+        one_bin = ", with one bin for all directions and seasons" * (len(fitter.bins) == 1)
+        text = (
+            f"A series of {shortest} storms is too short for the default marginal.threshold, so that is lowered to "
+            f"[{used.threshold[0]:.2f}, {used.threshold[1]:.2f}]{one_bin}."
+        )
+        yield note("lowered_thresholds", text)
+
+
 def of_the_record(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[Finding]:
     record, labels = fitter.record, fitter.record.labels
-    yield from spike_messages.warnings(labels, record.values, record.seconds, record.units, record.sampling)
+    yield from spike_messages.warnings(
+        labels, record.values, record.seconds, record.units, record.sampling, fitter.member
+    )
     halvings, chances = marginal["threshold_halvings"].values, marginal["largest_storms_chance"].values
-    yield from record_findings.two_populations(labels, halvings, chances < SURPRISING)
+    are_maxima = record.sampling == "annual_maxima"
+    if are_maxima:
+        yield from record_findings.unlike_maxima(labels, chances < SURPRISING, np.isfinite(chances))
+    else:
+        yield from record_findings.two_populations(labels, halvings, chances < SURPRISING)
     if len(fitter.periods):
         shown, longest = np.isfinite(marginal["penalty"].values), fitter.periods.max()
         subject, periods = f"The {longest:g}-year level rests", np.where(shown, longest, np.nan)
         yield from record_findings.short_record(labels, subject, periods, marginal["record_years"].values)
-        yield from record_findings.few_storms(labels, marginal["record_storms"].values, shown)
+        if not are_maxima:
+            yield from record_findings.few_storms(labels, marginal["record_storms"].values, shown)
         yield from record_findings.of_yearly_figures(record, fitter.events.observed_years, shown)
 
 
@@ -92,16 +131,21 @@ def of_the_fit(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[Finding]:
         yield note("shape_at_limit", text)
     if np.isnan(marginal["return_level"].values[fitted]).any():
         text = "Some return levels are NaN: the storms are too few, or a period is shorter than the time between them."
+        if fitter.record.sampling == "annual_maxima":
+            text = "Some return levels are NaN: their periods are so short that they lie under the smallest maximum."
         yield Finding("no_level", "imperfect", "unknown", text, "Use a longer record, or other return periods.")
 
 
 def summary(marginal: xr.Dataset) -> Iterator[str]:
     sizes = marginal.sizes
-    yield (
-        f"{counted(sizes['quantity'] * sizes['location'], 'series', 'series')} of {sizes['event']} events over "
-        f"{marginal.attrs['years']:.2f} years, {counted(sizes['bin'], 'bin')}, "
-        f"{counted(sizes['bootstrap'], 'bootstrap')}"
-    )
+    series = counted(sizes["quantity"] * sizes["location"], "series", "series")
+    if marginal.attrs["sampling"] == "annual_maxima":
+        yield f"{series} of annual maxima over {marginal.attrs['years']:.0f} years"
+    else:
+        yield (
+            f"{series} of {sizes['event']} events over {marginal.attrs['years']:.2f} years, "
+            f"{counted(sizes['bin'], 'bin')}, {counted(sizes['bootstrap'], 'bootstrap')}"
+        )
     for quantity, fitted in enumerate(np.isfinite(marginal["penalty"].values)):
         if fitted.any():
             yield _describe(marginal[["shape", "design_level", "units"]].isel(quantity=quantity, location=fitted))

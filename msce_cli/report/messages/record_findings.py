@@ -10,7 +10,7 @@ import numpy as np
 
 from msce_cli.base import time_spans
 from msce_cli.base.arrays import Array
-from msce_cli.base.clusters import STORM_GAP
+from msce_cli.base.clusters import STORM_GAP, TABLES
 from msce_cli.base.findings import Finding, Grade, note
 from msce_cli.base.labels import Labels
 from msce_cli.base.text import readable_units
@@ -73,6 +73,17 @@ def two_populations(labels: Labels, halvings: Array, still_surprising: Array) ->
         yield Finding("two_populations", "poor" if still_surprising.any() else "imperfect", "low", text, remedy)
 
 
+def unlike_maxima(labels: Labels, surprising: Array, fitted: Array) -> Iterator[Finding]:
+    """`two_populations` for annual maxima, which have no threshold that could rise."""
+    if not surprising.any():
+        return
+    named = labels.briefly(surprising)
+    text = f"The largest annual maxima do not follow from the rest, so the levels are too low: {named}."
+    remedy = "Check those years in storms.csv. If they are true, use a record of storms, whose thresholds can rise."
+    by_chance = surprising.sum() < 0.01 * fitted.sum()
+    yield Finding("two_populations", "imperfect" if by_chance else "poor", "low", text, remedy)
+
+
 def changes(record: Record, found: list[Change]) -> Iterator[Finding]:
     """One finding for all the changes of one kind and direction."""
     alike: dict[tuple[str, bool], list[Change]] = {}
@@ -85,7 +96,8 @@ def changes(record: Record, found: list[Change]) -> Iterator[Finding]:
         if np.isfinite(change.relative):
             size += f" ({figure_text(100 * abs(change.relative))}%)"
         first, last, when = np.array([record.seconds.min(), record.seconds.max(), change.seconds], "datetime64[s]")
-        text = f"The storm peaks of {record.labels.series(*change.leading)}"
+        peaks = "annual maxima" if record.sampling == "annual_maxima" else "storm peaks"
+        text = f"The {peaks} of {record.labels.series(*change.leading)}"
         whole_change = max(abs(np.nan_to_num(each.relative)) for each in own)
         if kind == "step":
             text += f" jump {'up' if rises else 'down'} by {size} in about {when.astype('datetime64[M]')}."
@@ -130,7 +142,7 @@ def peaks_missed(record: Record, shown: Array) -> Iterator[Finding]:
     def missed(text: str, remedy: str) -> Finding:
         return Finding("peaks_missed", "imperfect", "low", text, remedy)
 
-    if not shown.any():
+    if not shown.any() or record.sampling in TABLES:
         return
     if record.sampling == "passes":
         text = "Passes miss most storm peaks, so the return levels and rates lie below the true values."
@@ -173,6 +185,8 @@ def of_yearly_figures(record: Record, observed_years: Array, shown: Array) -> It
 def meaning_of_together(record: Record) -> str:
     if record.sampling == "storms":
         return "Each value is a site's own peak in the same storm, and not its value at the same moment."
+    if record.sampling == "events":
+        return "The values of all sites are those of one storm, as the table gives them."
     if record.sampling == "None":
         return "The values of all sites are those of one event."
     return "The values of all sites are those at the same moment, and not their own peaks in the storm."

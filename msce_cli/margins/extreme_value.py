@@ -1,0 +1,113 @@
+"""Draws of a margin from annual maxima, through P(maximum ≤ x) = exp(−rate(x)).
+
+With the threshold u at the smallest maximum, rate(x) = rate·G(x − u), where G is the generalised Pareto survival
+function. That makes the maxima generalised extreme value, with the same shape. With g the density of G and y = x − u,
+the likelihood of n maxima is
+
+    rateⁿ · Π g(y_i) · exp(−rate · Σ G(y_i)).
+
+The usual prior, flat in the location and the log scale of the maxima, is flat in the Pareto scale and in log(rate). So
+the rate, given the rest, is gamma(n) / Σ G(y_i), and the posterior of the shape and the scale is
+
+    prior(shape) · Π g(y_i) / (Σ G(y_i))ⁿ.
+
+That has two dimensions, so a grid gives independent draws, and there is no chain that could fail to converge.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import bdtrc
+
+from msce_cli.base.arrays import Array
+from msce_cli.margins import pareto
+from msce_cli.margins.margin import Margins
+from msce_cli.margins.pareto import SHAPE_LIMIT, Tails
+from msce_cli.margins.posterior import TailDraws
+from msce_cli.margins.sample import Sample
+
+# Cells along each axis: of the grids that find the posterior, and of the one that is drawn from.
+SEARCH_CELLS, FINAL_CELLS = 20, 48
+# A cell whose log density is so far under the highest holds nothing.
+NEGLIGIBLE = 14.0
+# The search ends once a step keeps this share of both axes.
+SETTLED = 0.7
+TESTED_RANKS = np.array([1, 3, 6])
+
+
+class Grid(NamedTuple):
+    """Each is (shape cell, scale cell)."""
+
+    shape: Array
+    scale: Array
+    summed_survival: Array
+    log_density: Array
+
+
+def have_spread(sample: Sample) -> Array:
+    """(series,): whether most maxima lie above the smallest. Otherwise the likelihood can grow without bound."""
+    return sample.largest(sample.count[:, None] // 2 + 1)[:, 0] > sample.pooled.values[:, 0]
+
+
+@dataclass(frozen=True)
+class MaximaSampler:
+    prior_mean: float  # of the shape
+    prior_sd: float  # infinite for a flat prior
+    draws: int
+
+    def draw(self, sample: Sample, rng: np.random.Generator) -> TailDraws:
+        by_series = [self._of_series(own[np.isfinite(own)], rng) for own in sample.values]
+        shape, scale, threshold, rate = np.stack(by_series, axis=1)
+        tails = Tails(shape, scale[..., None], threshold[..., None], rate[..., None])
+        return TailDraws(tails, np.zeros(len(shape), dtype=int), chance_of_largest(Margins(sample, tails)))
+
+    def _of_series(self, maxima: Array, rng: np.random.Generator) -> Array:
+        """(field of Tails, draw)."""
+        # Under the smallest maximum in single precision too, in which the draws are stored.
+        threshold = float(np.nextafter(np.float32(maxima.min()), np.float32(-np.inf)))
+        excess = maxima - threshold
+        grid = self._grid(excess, self._bounds(excess), FINAL_CELLS)
+        cumulative = np.exp(grid.log_density - grid.log_density.max()).cumsum()
+        # Evenly spaced chances leave less Monte Carlo error than independent ones.
+        chances = (rng.permutation(self.draws) + rng.random(self.draws)) / self.draws
+        cells = np.searchsorted(cumulative, chances * cumulative[-1])
+        rate = rng.gamma(len(maxima), size=self.draws) / grid.summed_survival.flat[cells]
+        return np.array([grid.shape.flat[cells], grid.scale.flat[cells], np.full(self.draws, threshold), rate])
+
+    def _bounds(self, excess: Array) -> Array:
+        """(axis, end): the box that holds the posterior, narrowed step by step from one that is far too wide."""
+        bounds = np.array([[-SHAPE_LIMIT, SHAPE_LIMIT], np.log([np.median(excess) / 100, 3 * excess.max()])])
+        while True:
+            log_density = self._grid(excess, bounds, SEARCH_CELLS).log_density
+            held = np.argwhere(log_density >= log_density.max() - NEGLIGIBLE)
+            # A cell more on either side, since the density is known only at the cells' centres.
+            edges = np.column_stack([held.min(axis=0) - 1, held.max(axis=0) + 2])
+            shares = np.clip(edges / SEARCH_CELLS, 0, 1)
+            bounds = bounds[:, :1] + shares * np.diff(bounds)
+            if (np.diff(shares) >= SETTLED).all():
+                return bounds
+
+    def _grid(self, excess: Array, bounds: Array, cells: int) -> Grid:
+        """The second axis is the log of the scale at the median maximum, which depends little on the shape."""
+        shapes, log_scales = bounds[:, :1] + np.diff(bounds) * (np.arange(cells) + 0.5) / cells
+        shape, log_scale = np.meshgrid(shapes, log_scales, indexing="ij")
+        scale = np.exp(log_scale) - shape * np.median(excess)
+        possible = (scale > 0) & (scale + shape * excess.max() > 0)
+
+        summed_survival, log_density = np.ones(shape.shape), np.full(shape.shape, -np.inf)
+        for row, own in enumerate(possible):
+            log_survival = pareto.log_survival(excess, shapes[row], scale[row, own, None])
+            summed_survival[row, own] = np.exp(log_survival).sum(axis=1)
+            log_product = (1 + shapes[row]) * log_survival.sum(axis=1) - len(excess) * np.log(scale[row, own])
+            log_density[row, own] = log_product - len(excess) * np.log(summed_survival[row, own])
+        log_prior = log_scale - ((shape - self.prior_mean) / self.prior_sd) ** 2 / 2
+        return Grid(shape, scale, summed_survival, log_density + log_prior)
+
+
+def chance_of_largest(margins: Margins) -> Array:
+    """(series,): the least, over k in TESTED_RANKS, of the chance that k years reach the k-th largest maximum."""
+    sample = margins.sample
+    yearly_chance = -np.expm1(-margins.draw_rates(sample.largest(TESTED_RANKS)))
+    so_many = bdtrc(TESTED_RANKS[:, None] - 1, sample.count[:, None, None], yearly_chance)
+    return so_many.mean(axis=-1).min(axis=1)
