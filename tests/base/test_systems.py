@@ -287,6 +287,14 @@ def test_a_file_held_open_under_a_stand_in_for_windows(tmp_path, monkeypatch, wi
     assert left == dict.fromkeys(names, b"old" if refusals == math.inf else b"new")
 
 
+@pytest.mark.skipif(sys.platform != "win32", reason="other systems replace a file that is open")
+def test_a_file_that_is_really_open_is_named_and_kept(tmp_path, windows):
+    storage.write_bytes(path := tmp_path / "risk.csv", b"old")
+    with path.open("rb"), pytest.raises(MsceError, match="open in another program"):
+        storage.write_bytes(path, b"new")
+    assert [each.read_bytes() for each in tmp_path.iterdir()] == [b"old"]
+
+
 def test_a_path_too_long_for_a_stand_in_for_windows_is_named(tmp_path, windows):
     path = tmp_path / ("a" * (250 - len(str(tmp_path))))
     with pytest.raises(MsceError, match="too long for Windows"), storage.atomic_write(path):
@@ -300,8 +308,8 @@ def test_help_fits_a_console_in_any_code_page():
 
 
 def test_a_cp1252_console_gets_escapes_and_files_get_utf_8(tmp_path):
-    folder = tmp_path / "Bjørn 海"
-    write_model_data(folder, locations=3, exceedances=60)
+    write_model_data(tmp_path / "study", locations=3, exceedances=60)
+    folder = (tmp_path / "study").rename(tmp_path / "Bjørn 海")
     config = write_config(folder, fit={"method": "stagewise", "resamples": 20}, validate={"figures": False})
     environment = os.environ | {"PYTHONIOENCODING": "cp1252", "PYTHONWARNDEFAULTENCODING": "1"}
     done = subprocess.run([*MSCE, "run", config], env=environment, input=b"", capture_output=True, check=False)
