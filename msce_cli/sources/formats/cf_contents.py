@@ -11,8 +11,9 @@ import numpy as np
 
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError, listing
+from msce_cli.base.findings import Finding, Grade
 from msce_cli.config.register_schema import Source
-from msce_cli.sources.conventions import cf_time, flags
+from msce_cli.sources.conventions import cf_time, flags, moorings
 from msce_cli.sources.conventions.packing import NotNumbersError
 from msce_cli.sources.formats.contents import ArrayVariable, Contents, Index, UnreadableError, Variable
 
@@ -136,8 +137,10 @@ class CfContents(Contents):
     def position(self, of: Variable | None, kind: str | None) -> tuple[Variable, Variable]:
         mapping = self._grid_mapping(of)
         lon, lat = self._true_axis("longitude", of, mapping), self._true_axis("latitude", of, mapping)
+        if lon is not None and lat is not None:
+            lon, lat = self._without_bad_fixes(lon, lat)
         if self.given_position:
-            if lon is not None and max(lon.shape, default=1) > 1:
+            if lon is not None and max(lon.shape, default=1) > 1 and not self._is_moored(lon, lat, of):
                 given = "the source's `position`" if self.source.data else "lon and lat from its entry"
                 raise MsceError(f"{self.label} holds positions of its own. Remove {given}.")
             lon, lat = (ArrayVariable("position", (), np.array(degrees)) for degrees in self.given_position)
@@ -150,6 +153,34 @@ class CfContents(Contents):
             "true longitude and latitude, nor a grid mapping that gives them",
             f"Name them with the source's `lon` and `lat` keys, or for one point {point}.",
         )
+
+    def _without_bad_fixes(self, lon: Variable, lat: Variable) -> tuple[Variable, Variable]:
+        """By POSITION_QC, whose dimension may have another name."""
+        flag = self.find("POSITION_QC") if len(lon.shape) == 1 and lon.shape == lat.shape else None
+        if flag is None or flag.shape != lon.shape or (self.source.flags and not self.source.flags.use):
+            return lon, lat
+        rule = flags.rule_of(flag.name, flags.described(flag.name, flag.attrs, self.names))
+        bad = flags.rejected_by(rule, flag.read()) & np.isfinite(lon.read()) if rule else np.zeros(1, dtype=bool)
+        if not bad.any():
+            return lon, lat
+        text = f"{self.label}: {flag.name} rejects {bad.sum()} of its {len(bad)} positions"
+        if bad.all():
+            remedy = "Check where it was."
+            self.warnings[Finding("bad_fixes", "imperfect", "unknown", f"{text}, which are used even so.", remedy)] += 1
+            return lon, lat
+        grade: Grade = "note" if bad.sum() <= max(1, moorings.MOST_STRAYS * len(bad)) else "imperfect"
+        remedy = "A station's values at those times are kept; if it was adrift, list them in register.exclude."
+        self.warnings[Finding("bad_fixes", grade, "unknown", f"{text}, which are ignored.", remedy)] += 1
+        lon, lat = (ArrayVariable(each.name, each.dims, np.where(bad, np.nan, each.read())) for each in (lon, lat))
+        return lon, lat
+
+    def _is_moored(self, lon: Variable, lat: Variable | None, of: Variable | None) -> bool:
+        """Whether the positions are one buoy's fixes, one for each time."""
+        if lat is None or len(lon.dims) != 1 or not lon.dims == lat.dims == self.stored_time(of).dims:
+            return False
+        east, north = lon.read(), lat.read()
+        kept = ~moorings.stray_fixes(east, north)
+        return bool(np.isnan(east).all()) or moorings.mooring(east[kept], north[kept]) is not None
 
     def scalar_names(self) -> list[str]:
         return [name for name in self.names if not self.variable(name).dims]

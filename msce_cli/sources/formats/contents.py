@@ -83,6 +83,10 @@ class Contents(ABC):
         """A variable's values as text, where they are not all numbers."""
         return None
 
+    def states_hemisphere(self) -> bool:
+        """Whether its longitude comes with a letter, E or W, which settles its sign."""
+        return False
+
     def lacks(self, what: str, remedy: str) -> UnreadableError:
         return UnreadableError(f"{self.label} has no {what}; it has {listing(self.names, 40)}. {remedy}")
 

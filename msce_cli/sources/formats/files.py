@@ -20,6 +20,8 @@ from msce_cli.config.products import FORMATS
 from msce_cli.config.register_schema import InMemory, Source
 from msce_cli.sources.formats.cf_contents import CfContents
 from msce_cli.sources.formats.contents import Contents, UnreadableError
+from msce_cli.sources.formats.folders import STORE_MARKERS, data_files, is_clutter, partitions_of
+from msce_cli.sources.formats.folders import is_store as is_store
 from msce_cli.sources.formats.layouts import as_series
 from msce_cli.sources.formats.tables import Table, read_table
 
@@ -27,7 +29,9 @@ from msce_cli.sources.formats.tables import Table, read_table
 HASHED_BYTES = 128 * 2**20
 DEEPEST_NESTING = 3
 NETCDF_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-STORE_MARKERS = (".zgroup", ".zmetadata", "zarr.json")
+# A message's start, with its edition. A WMO bulletin's header or a record's length can come before it.
+GRIB_MAGIC = re.compile(rb"GRIB...[\x01\x02]", re.DOTALL)
+HEAD_BYTES = 1024
 DAMAGE = (OSError, EOFError, RuntimeError, NotImplementedError, zipfile.BadZipFile, zlib.error, struct.error)
 
 
@@ -51,9 +55,9 @@ def list_files(name: str, source: Source, folder: Path) -> list[SourceFile]:
         if is_store(str(literal)) or os.path.isfile(literal):  # noqa: PTH113 - Path.is_file raises on a name that is too long
             paths = [str(literal)]
         else:
-            wanted = pattern / "**" / "*" if os.path.isdir(literal) else pattern  # noqa: PTH112
+            wanted = Path(glob.escape(str(pattern)), "**", "*") if os.path.isdir(literal) else pattern  # noqa: PTH112
             matches = glob.glob(str(wanted), root_dir=folder, recursive=True)  # noqa: PTH207 - may be absolute
-            paths = _files_and_stores(sorted(str(folder / match) for match in matches))
+            paths = data_files(sorted(str(folder / match) for match in matches), folder / wanted)
         if not paths:
             raise MsceError(
                 f"sources.{name}.files: no file matches '{entry.path}'. "
@@ -65,18 +69,6 @@ def list_files(name: str, source: Source, folder: Path) -> list[SourceFile]:
                 (os.path.realpath(path), position), SourceFile(path, position, entry.name or _name_in(path, source))
             )
     return list(found.values())
-
-
-def is_store(path: str) -> bool:
-    """Whether it is a Zarr store, which is a folder that counts as one file."""
-    return any(os.path.isfile(f"{path}/{name}") for name in STORE_MARKERS)  # noqa: PTH113
-
-
-def _files_and_stores(paths: list[str]) -> list[str]:
-    folders = {path for path in paths if not Path(path).is_file()}
-    stores = set(filter(is_store, folders))
-    inside = tuple(f"{store}/" for store in stores)
-    return [path for path in paths if (path in stores or path not in folders) and not path.startswith(inside)]
 
 
 def _name_in(path: str, source: Source) -> str:
@@ -140,7 +132,7 @@ class _Opener:
             yield from self._open_lazily("zarr", path, label)
             return
         with path.open("rb") as stream:
-            magic = stream.read(8)
+            magic = stream.read(HEAD_BYTES)
         if not magic:
             raise UnreadableError(f"{label} is empty. Download it again.")
         if magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -157,14 +149,12 @@ class _Opener:
             from msce_cli.sources.formats.matlab import MatContents
 
             yield MatContents(path, label)
-        elif magic.startswith(b"GRIB"):
-            yield from self._open_lazily("grib", path, label)
         elif magic.startswith(b"PAR1"):
-            from msce_cli.sources.formats.typed_tables import ParquetColumns
-
-            yield from self._stations(Table(ParquetColumns(path, label), label, self.source, self.file.position))
+            yield from self._open_parquet(path, label)
         elif magic.startswith(b"\xd0\xcf\x11\xe0"):
             raise UnreadableError(f"{label} is an old or locked Office file. Save it as .xlsx or CSV.")
+        elif magic.startswith(b"GRIB") or GRIB_MAGIC.search(magic):
+            yield from self._open_lazily("grib", path, label)
         else:
             yield from self._stations(read_table(path, label, self.source, self.file.position))
 
@@ -178,7 +168,16 @@ class _Opener:
         else:
             yield from self._stations(table_of_frame(data.content, label, self.source, position))
 
+    def _open_parquet(self, path: Path, label: str) -> Iterator[Contents]:
+        from msce_cli.sources.formats.partitions import PartitionedColumns
+        from msce_cli.sources.formats.typed_tables import ParquetColumns
+
+        stored, partitions = ParquetColumns(path, label), partitions_of(path.absolute())
+        columns = PartitionedColumns(stored, partitions) if partitions else stored
+        return self._stations(Table(columns, label, self.source, self.file.position))
+
     def _stations(self, table: Table) -> Iterator[Contents]:
+        table.given_position = self.file.position
         return iter([table]) if self._is_swath else table.by_station()
 
     def _as_series(self, contents: CfContents) -> Iterator[Contents]:
@@ -203,7 +202,7 @@ class _Opener:
                 for table in read_workbook(path, label, self.source, self.file.position):
                     yield from self._stations(table)
                 return
-            members = [member for member in archive.infolist() if not _is_clutter(member)]
+            members = [member for member in archive.infolist() if not (member.is_dir() or is_clutter(member.filename))]
             if not 0 < len(members) <= limits.ARCHIVE_MEMBERS:
                 raise UnreadableError(
                     f"{label} holds {len(members)} files, and an archive may hold from 1 to the limit of "
@@ -244,7 +243,3 @@ class _Opener:
                 f"{self.file.path} unpacks to more than the limit of {limits.UNPACKED_BYTES >> 30} GB, or of "
                 f"{limits.UNPACK_RATIO} times its size. If you trust it, unpack it yourself and name the files."
             )
-
-
-def _is_clutter(member: zipfile.ZipInfo) -> bool:
-    return member.is_dir() or member.filename.startswith("__MACOSX") or Path(member.filename).name.startswith(".")

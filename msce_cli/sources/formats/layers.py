@@ -12,6 +12,26 @@ from msce_cli.config.register_schema import Source
 from msce_cli.sources.formats.contents import Contents, Variable
 
 MOST_VALUES_SEARCHED = 20_000_000
+# In `select`, it lets files of different scalar levels be joined.
+ANY_LABEL = "any"
+
+
+def is_same_label(label: float | str, wanted: float | str) -> bool:
+    """A number fits its own text, and its value in single precision."""
+    try:
+        ours, theirs = float(label), float(wanted)
+    except ValueError:
+        return str(label).strip() == str(wanted).strip()
+    return ours == theirs if ours.is_integer() and theirs.is_integer() else math.isclose(ours, theirs, rel_tol=1e-5)
+
+
+def shown(label: float | str) -> str:
+    return label if isinstance(label, str) else str(int(label)) if float(label).is_integer() else f"{label:g}"
+
+
+def place_of_label(contents: Contents, dim: str, wanted: float | str) -> Array:
+    """Its index along the dimension, or none."""
+    return np.flatnonzero([is_same_label(label, wanted) for label in contents.labels_of(dim) or ()])[:1]
 
 
 def read_along(variable: Variable, dims: Sequence[str], part: Mapping[str, slice], at: Mapping[str, int]) -> Array:
@@ -46,24 +66,27 @@ class Layered:
         """A flag is read `like` the variable that it judges."""
         self.variable, self._dims = variable, dims
         self._layers: list[dict[str, int]] = [{}]
-        wanted = {**FORMATS[source.format].select, **source.select}
+        wanted: dict[str, float | str] = {**FORMATS[source.format].select, **source.select}
         for dim, size in zip(variable.dims, variable.shape, strict=True):
-            if dim in dims or (size == 1 and dim not in wanted):
+            if dim in dims or (size == 1 and wanted.get(dim, ANY_LABEL) == ANY_LABEL):
                 continue
-            coordinate = contents.find(dim)
-            labels = coordinate.read() if coordinate and coordinate.dims == (dim,) else np.arange(size)
+            labels = contents.labels_of(dim) or list(range(size))
             if like and dim in like._layers[0]:
                 chosen = np.array(list(dict.fromkeys(layer[dim] for layer in like._layers)))
             elif dim in wanted:
-                chosen = np.flatnonzero(np.isclose(labels, float(wanted[dim])))[:1]
+                chosen = place_of_label(contents, dim, wanted[dim])
+            elif dim == source.members:
+                # The members are read one by one, through `select`. Until then, any will do.
+                chosen = np.arange(size)[:1]
             else:
                 # Final data (1) go before preliminary (5).
                 chosen = np.argsort(labels) if dim == "expver" else _only_filled_level(variable, dim)
             if not len(chosen):
                 raise MsceError(
                     f"{contents.label}: {variable.name} has the further dimension {dim}, with the values "
-                    f"{listing(f'{label:g}' for label in labels)}. Choose one in the source: "
-                    f"`select: {{{dim}: {labels[0] if size else 0:g}}}`."
+                    f"{listing(map(shown, labels))}. Choose one in the source: "
+                    f"`select: {{{dim}: {shown(labels[0]) if size else 0}}}`; or if they are an ensemble's members, "
+                    f"pool their years with `members: {dim}`."
                 )
             self._layers = [layer | {dim: int(index)} for layer in self._layers for index in chosen]
 

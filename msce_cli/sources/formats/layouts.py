@@ -1,6 +1,5 @@
 """CF layouts that are neither grids nor swaths, seen as plain series: ragged stations, and forecast steps."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
@@ -8,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from msce_cli.base.arrays import Array
-from msce_cli.base.errors import MsceError
+from msce_cli.base.errors import MsceError, listing
+from msce_cli.base.findings import note
+from msce_cli.sources.formats import forecasts
 from msce_cli.sources.formats.cf_contents import POSITION_NAMES, CfContents
-from msce_cli.sources.formats.contents import Index, Variable
+from msce_cli.sources.formats.contents import ArrayVariable, Index, Variable
+from msce_cli.sources.formats.layers import place_of_label, read_along, shown
 
 
 def as_series(contents: CfContents) -> Iterator[CfContents]:
@@ -28,12 +30,36 @@ def as_series(contents: CfContents) -> Iterator[CfContents]:
     if len(time.dims) != 2 or min(time.shape) < 2 or len(shared) > 1:
         yield contents
     elif not shared:
-        yield View(contents, partial(_joined, time.dims))
+        yield _end_to_end(contents, time)
     elif latitude and latitude.dims == (shared[0],) and "timeseries" in str(contents.attrs.get("featureType")).lower():
         for station in range(latitude.shape[0]):
             yield View(contents, partial(_selected, {shared[0]: station}), (shared[0], station))
     else:
         yield contents
+
+
+def _end_to_end(contents: CfContents, time: Variable) -> CfContents:
+    """Of a time with two dimensions. Where forecasts overlap, each time comes once."""
+    select, members = contents.source.select, contents.source.members
+    for dim in (dim for dim in time.dims if dim in select):
+        if not len(place := place_of_label(contents, dim, select[dim])):
+            labels = listing(map(shown, contents.labels_of(dim) or ()))
+            raise MsceError(f"{contents.label} has no {dim} {shown(select[dim])}; it has {labels}. Correct `select`.")
+        chosen = {dim: int(place[0])}
+        return View(contents, partial(_selected, chosen))
+    if members in time.dims or (lead := forecasts.lead_dim(contents, time)) is None:
+        return View(contents, partial(_joined, time.dims, None))
+    dims = time.dims if time.dims[1] == lead else time.dims[::-1]
+    places = forecasts.by_shortest_lead(read_along(time, dims, {}, {}))
+    if not (superseded := int((places[:, 1:] >= 0).sum())):
+        return View(contents, partial(_joined, time.dims, None))
+    view = View(contents, partial(_joined, dims, places))
+    text = (
+        f"Forecasts overlap within a file: {superseded} of its {superseded + len(places)} steps are superseded by a "
+        "shorter lead for the same time, and serve only where that has no value."
+    )
+    view.warnings[note("superseded_forecasts", text)] += 1
+    return view
 
 
 def _ragged_stations(contents: CfContents, marker: Variable) -> Iterator[CfContents]:
@@ -70,6 +96,18 @@ class View(CfContents):
 
     def raw(self, name: str) -> Array:
         return self._whole.raw(name)
+
+    def labels_of(self, name: str) -> list[float | str] | None:
+        return self._whole.labels_of(name)
+
+    def texts(self, name: str) -> Array | None:
+        whole = self._whole.variable(name)
+        if (texts := self._whole.texts(name)) is None:
+            return None
+        # Through their numbers, which take the same change as any variable.
+        distinct, which = np.unique(texts, return_inverse=True)
+        numbered = ArrayVariable(name, whole.dims[: texts.ndim], which.reshape(texts.shape))
+        return distinct[self._change(numbered).read().astype(int)]
 
     def station_names(self, dims: tuple[str, ...]) -> list[str] | None:
         if self._station is None:
@@ -109,22 +147,32 @@ def _selected(chosen: Mapping[str, Any], variable: Variable) -> Variable:
     return Derived(variable, sizes, read)
 
 
-def _joined(dims: tuple[str, ...], variable: Variable) -> Variable:
-    """With two dimensions, such as a forecast's start and its step, end to end as the first."""
+def _joined(dims: tuple[str, ...], places: Array | None, variable: Variable) -> Variable:
+    """With two dimensions, such as a forecast's start and its step, end to end as the first.
+
+    `places` (time, choice) has the flat places that each time tries in turn, and then −1. By default each has its own.
+    """
     sizes = dict(zip(variable.dims, variable.shape, strict=True))
     if not set(dims) <= set(sizes):
         return variable
     outer, inner = dims
-    count, name = math.prod(sizes[dim] for dim in dims), f"{outer} × {inner}"
+    name = f"{outer} × {inner}"
+    choices = np.arange(sizes[outer] * sizes[inner])[:, None] if places is None else places
 
     def read(index: dict[str, Any]) -> Array:
-        wanted = np.arange(count)[index[name]]
-        first, last = int(np.min(wanted)) // sizes[inner], int(np.max(wanted)) // sizes[inner]
+        wanted = choices[index[name]]
+        first, last = int(wanted[wanted >= 0].min()) // sizes[inner], int(wanted.max()) // sizes[inner]
         whole = index | {outer: slice(first, last + 1), inner: slice(None)}
         kept = [dim for dim in variable.dims if isinstance(whole[dim], slice)]
         block = np.moveaxis(
             variable.read(tuple(whole[dim] for dim in variable.dims)), [kept.index(dim) for dim in dims], [0, 1]
         )
-        return block.reshape(-1, *block.shape[2:])[wanted - first * sizes[inner]]
+        block = block.reshape(-1, *block.shape[2:])
+        rows = np.where(wanted < 0, wanted[..., :1], wanted) - first * sizes[inner]
+        values = block[rows[..., 0]]
+        # A gust has no lead 0, and a file need not hold every lead of every run.
+        for choice in range(1, rows.shape[-1]):
+            values = np.where(np.isnan(values), block[rows[..., choice]], values)
+        return values
 
-    return Derived(variable, {name: count} | {dim: size for dim, size in sizes.items() if dim not in dims}, read)
+    return Derived(variable, {name: len(choices)} | {dim: size for dim, size in sizes.items() if dim not in dims}, read)

@@ -34,6 +34,8 @@ class LazyVariable:
             self.chunks = (1,) * (len(self.dims) - self._field_axes) + self.shape[-self._field_axes :]
             # cfgrib has already turned what is missing into NaN.
             self.attrs = {key: value for key, value in self.attrs.items() if key != "missing_value"}
+        if coordinates := stored.encoding.get("coordinates"):
+            self.attrs = {"coordinates": coordinates, **self.attrs}
         if stored.dtype.kind == "M":
             self.attrs = {**self.attrs, "units": "seconds since 1970-01-01"}
 

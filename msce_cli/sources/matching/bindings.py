@@ -1,5 +1,6 @@
 """What to read for a quantity, and how one file's variables give it: names, units, flags and conventions."""
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -7,13 +8,16 @@ import numpy as np
 
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError, suggestion
+from msce_cli.base.findings import Finding, note
 from msce_cli.base.geo import wrap_direction
 from msce_cli.config.products import FORMATS, Reading, look_up
 from msce_cli.config.register_schema import Quantity, Source
 from msce_cli.sources.conventions import missing_codes, units
 from msce_cli.sources.formats.contents import Contents, Variable
-from msce_cli.sources.formats.layers import Layered
+from msce_cli.sources.formats.layers import Layered, shown
+from msce_cli.sources.matching.levels import Level, levels_of, misfit
 from msce_cli.sources.matching.quality import Quality, QualityCheck
+from msce_cli.sources.matching.staggering import Restaggered, staggered_dims
 
 STANDARD_KINDS = {
     "wind_speed.*|.*ward_wind|[xy]_wind": "wind",
@@ -21,6 +25,13 @@ STANDARD_KINDS = {
 }
 GRID_COMPONENTS = r"[xy]_wind|grid_.*ward_wind|.*_[xy]_velocity"
 ROTATED_NORTH = r"(?i)rotated|grid north"
+TURNED_GRIB_GRIDS = r"rotated|lambert|polar|albers|space_view|transverse"
+DIRECTION_CHOICES = "degrees, tens of degrees, radians or gon"
+# An alternative variable is much fuller where the first has under this share of its values.
+FULLER = 0.5
+MOST_VALUES_COUNTED = 2_000_000
+
+Roles = dict[str, Variable]
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,8 @@ class Field:
         if quantity.field and quantity.field not in fields:
             choices = suggestion(quantity.field, fields) if fields else "Give value, or u and v, instead."
             raise MsceError(f"quantities.{name}.field: {source.format} has no field '{quantity.field}'. {choices}")
+        if source.west_positive and FORMATS[source.format].geometry == "swath":
+            raise MsceError(f"sources.{quantity.source}.west_positive is for stations and grids. Remove it.")
         readings = fields.get(quantity.field or "")
         if quantity.u and quantity.v:
             readings = tuple(Reading(u=u, v=v) for u in quantity.u for v in quantity.v)
@@ -69,8 +82,32 @@ class Field:
             {role: found for role, name in reading._asdict().items() if name and (found := contents.find(name))}
             for reading in self.readings
         ]
-        best = max(options, key=lambda roles: ("value" in roles or {"u", "v"} <= set(roles), len(roles)))
-        return Binding(self, contents, best) if best else None
+        options.sort(key=lambda roles: ("value" in roles or {"u", "v"} <= set(roles), len(roles)), reverse=True)
+        if not options[0]:
+            return None
+        if FORMATS[self.source.format].geometry == "stations":
+            for role in ("value", "direction"):
+                options = self._filled(contents, options, role)
+        return Binding(self, contents, options[0])
+
+    def _filled(self, contents: Contents, options: list[Roles], role: str) -> list[Roles]:
+        """The options with the first variable for the `role` that has values. Buoys' files declare empty ones."""
+        variables = {each[role].name: each[role] for each in options if role in each}
+        if role not in options[0] or len(variables) == 1:
+            return [each for each in options if role not in options[0] or role in each]
+        first, *others = variables.values()
+        chosen, count = first, _count_values(first)
+        if count < FULLER * max(first.shape, default=1):
+            counts = {each.name: _count_values(each) for each in others}
+            filled = [each for each in others if count < FULLER * counts[each.name]]
+            if filled and not count:
+                chosen = filled[0]
+                contents.warnings[f"{self.name}: {first.name} is empty, so {chosen.name} is read in its place."] += 1
+            elif filled and role == "value":
+                text = f"{self.name}: {first.name} is read, but has under half as many values as {filled[0].name}."
+                remedy = f"To read that, give the quantity `value: {filled[0].name}`; or keep `value: {first.name}`."
+                contents.warnings[Finding("fuller_variable", "imperfect", "unknown", text, remedy)] += 1
+        return [each for each in options if role in each and each[role].name == chosen.name]
 
 
 class Binding:
@@ -86,11 +123,21 @@ class Binding:
         self.units, self.stated_units = "", ""
         self.factors = {role: self._factor(role, variable) for role, variable in variables.items()}
         self.turn = 180 if "direction" in variables and self._convention(variables["direction"]) == "to" else 0
-        self.checks = self._quality_checks()
+        self.passed_over = self._is_passed_over()  # then `Cells` gives it no times
+        self.checks = [] if self.passed_over else self._quality_checks()
+        if self._product.geometry != "swath":
+            self._restagger()
         self.direction_optional = self._product.direction_optional
         # By its name alone, a column is a magnitude, but its units remain open.
         guessed = look_up(missing_codes.USUAL_KINDS, self.lead.name) and (self.units or not contents.declares_fills)
         self.magnitude = bool(self.kind or guessed)
+
+    @property
+    def levels(self) -> list[Level]:
+        """Those on which the quantity's files must agree."""
+        if self.passed_over or self._product.geometry == "swath":
+            return []
+        return levels_of(self.contents, self.lead, self.field.source)
 
     @property
     def is_step_maximum(self) -> bool:
@@ -100,6 +147,8 @@ class Binding:
 
     def layers(self, dims: tuple[str, ...]) -> dict[str, Layered]:
         """What `clean` needs to be read: each role, and each flag."""
+        if self.passed_over:
+            return {}
         layers = {role: Layered(each, dims, self.contents, self.field.source) for role, each in self.variables.items()}
         for check in self.checks:
             layers[check.key] = Layered(check.flag, dims, self.contents, self.field.source, like=layers[check.role])
@@ -111,6 +160,8 @@ class Binding:
         if not turning or self.field.undirected:
             return False
         north = str(turning[0].attrs.get("direction_reference") or self.contents.attrs.get("direction_reference", ""))
+        if "GRIB_uvRelativeToGrid" in turning[0].attrs:
+            return self._along_grib_grid(turning[0], skewed)
         if "direction" not in self.variables and self.field.quantity.components:
             return skewed and self.field.quantity.components == "grid"
         if re.search(ROTATED_NORTH, north):
@@ -133,6 +184,63 @@ class Binding:
             "runs along the grid's axes or true east and north. Add `components: grid` or `components: earth`."
         )
 
+    def _along_grib_grid(self, variable: Variable, skewed: bool) -> bool:
+        """By the message's own flag: cfgrib calls u `eastward_wind` whatever that says."""
+        stated = "grid" if int(variable.attrs["GRIB_uvRelativeToGrid"]) else "earth"
+        chosen, grid_type = self.field.quantity.components or stated, str(variable.attrs.get("GRIB_gridType"))
+        if skewed and chosen != stated:
+            self._warn(f"its components are set to '{chosen}', although {variable.name} is given as '{stated}'.")
+        if chosen == "grid" and not skewed and re.search(TURNED_GRIB_GRIDS, grid_type):
+            raise MsceError(
+                f"{self._key}: {variable.name} in {self.contents.label} follows the axes of a {grid_type} grid, whose "
+                "north cannot be worked out. Turn it to true north first; if that is done, add `components: earth`."
+            )
+        return skewed and chosen == "grid"
+
+    def _is_passed_over(self) -> bool:
+        source, label = self.field.source, self.contents.label
+        if not source.select or (found := misfit(self.contents, self.lead, source)) is None:
+            return False
+        name, level = found
+        text = f"{label} has the {name} {shown(level)}, and `select` asks for {shown(source.select[name])}"
+        if self._product.geometry == "swath":
+            raise MsceError(f"{self._key}: {text}. Narrow the source's files.")
+        if name != source.members:
+            self.contents.warnings[note("not_selected", f"{self.field.name}: {text}, so it is passed over.")] += 1
+        return True
+
+    def _restagger(self) -> None:
+        """Brings the second variable, and its flags, onto the first one's grid."""
+        for role, variable in list(self.variables.items())[1:]:
+            if pairs := staggered_dims(self.contents, self.lead, variable):
+                self.variables[role] = Restaggered(variable, pairs)
+                self.checks = [
+                    check._replace(flag=Restaggered(check.flag, pairs)) if check.role == role else check
+                    for check in self.checks
+                ]
+                self._warn(
+                    f"{variable.name} is on a staggered grid, and is taken beside each cell of {self.lead.name}."
+                )
+
+    def _direction_factor(self, variable: Variable, stated: str) -> float:
+        """The user's word goes before the file's."""
+        chosen, factor = self.field.quantity.direction_units, units.degrees_per_unit(stated)
+        if chosen:
+            if (chosen_factor := units.degrees_per_unit(chosen)) is None:
+                raise MsceError(f"{self._key}.direction_units: '{chosen}' is not understood. Give {DIRECTION_CHOICES}.")
+            if factor not in (None, chosen_factor):
+                self._warn(f"its direction_units are set to '{chosen}', although {variable.name} is in '{stated}'.")
+            return chosen_factor
+        if units.standard(stated)[0] in units.KIND_UNITS.values():
+            raise MsceError(f"{self._key}: {variable.name} is in '{stated}', so it is no direction. Correct it.")
+        if factor is None and not units.states_none(stated):
+            raise MsceError(
+                f"{self._key}: {variable.name} in {self.contents.label} is in '{stated}', which is not understood as "
+                "an angle clockwise from true north. If it is one, say in what, as in `direction_units: degrees`: "
+                f"{DIRECTION_CHOICES}."
+            )
+        return factor or 1.0
+
     def _quality_checks(self) -> list[QualityCheck]:
         source, source_name = self.field.source, self.field.quantity.source
         quality = Quality(self.contents, self.variables, source, source_name)
@@ -147,10 +255,7 @@ class Binding:
     def _factor(self, role: str, variable: Variable) -> float:
         stated = str(variable.attrs.get("units", "")).strip()
         if role == "direction":
-            name, factor = units.standard(stated)
-            if name in units.KIND_UNITS.values():
-                raise MsceError(f"{self._key}: {variable.name} is in '{stated}', so it is no direction. Correct it.")
-            return factor
+            return self._direction_factor(variable, stated)
         chosen = self.field.quantity.units
         name, factor = units.standard(stated or chosen or self._usual_units or "")
         if chosen and stated:
@@ -194,6 +299,12 @@ class Binding:
 
     def _warn(self, text: str) -> None:
         self.contents.warnings[f"{self.field.name}: {text}"] += 1
+
+
+def _count_values(variable: Variable) -> int:
+    """One that is too large to count is taken to be full."""
+    size = math.prod(variable.shape)
+    return size if size > MOST_VALUES_COUNTED else int(np.isfinite(variable.read()).sum())
 
 
 def _standard_name(variable: Variable) -> str:

@@ -10,8 +10,9 @@ import numpy as np
 from msce_cli.base import geo
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
-from msce_cli.sources.conventions.moorings import mooring
-from msce_cli.sources.formats.cf_contents import map_axis
+from msce_cli.base.findings import note
+from msce_cli.sources.conventions.moorings import mooring, stray_fixes
+from msce_cli.sources.formats.cf_contents import ProjectedCoordinate, map_axis
 from msce_cli.sources.formats.contents import Contents, UnreadableError, Variable
 from msce_cli.sources.formats.layers import Layered, read_along
 from msce_cli.sources.matching.bindings import Binding
@@ -45,12 +46,14 @@ class Cells:
     def __init__(self, contents: Contents, binding: Binding) -> None:
         self._contents = contents
         self._lon, self._lat = contents.position(binding.lead, binding.kind)
+        self._lead = binding.lead
+        self._west_positive = bool(binding.field.source.west_positive) and _is_plain_number(self._lon, contents)
         time = contents.time(binding.lead)
         varying = [dim for dim, size in zip(time.dims, time.shape, strict=True) if size != 1]
         if len(varying) > 1:
             raise MsceError(f"{contents.label}: its time varies from cell to cell. Change its format to swath.")
         self.time_dim = (*varying, *time.dims, "time")[0]
-        self.times = time.read().ravel()
+        self.times = np.empty(0) if binding.passed_over else time.read().ravel()
         sizes = dict(zip(self._lat.dims + self._lon.dims, self._lat.shape + self._lon.shape, strict=True))
         self.dims = tuple(dim for dim in sizes if dim != self.time_dim)
         self.shape = tuple(sizes[dim] for dim in self.dims)
@@ -64,15 +67,25 @@ class Cells:
                 )
 
     def positions(self) -> tuple[Array, Array]:
+        """Degrees east and north."""
         if self.time_dim in self._lat.dims and not self.skewed:
-            dims = (self.time_dim, *self.dims)
-            moored = mooring(*(read_along(each, dims, {}, {}) for each in (self._lon, self._lat)))
-            if moored is None:
-                remedy = "If it is a track, change its source's format to swath."
-                raise MsceError(f"{self._contents.label}: its position is missing, or moves with time. {remedy}")
+            lon, lat = self._mooring()
+        else:
+            lon, lat = np.broadcast_arrays(*(read_along(each, self.dims, {}, {}) for each in (self._lon, self._lat)))
+        return (np.asarray(geo.wrap_longitude(-lon)) if self._west_positive else lon), lat
+
+    def _mooring(self) -> tuple[Array, Array]:
+        label, dims = self._contents.label, (self.time_dim, *self.dims)
+        lon, lat = (read_along(each, dims, {}, {}) for each in (self._lon, self._lat))
+        if (moored := mooring(lon, lat)) is not None:
             return moored
-        lon, lat = np.broadcast_arrays(*(read_along(each, self.dims, {}, {}) for each in (self._lon, self._lat)))
-        return lon, lat
+        stray = stray_fixes(lon, lat)
+        if (moored := mooring(np.where(stray, np.nan, lon), np.where(stray, np.nan, lat))) is None:
+            remedy = "If it is a track, change its source's format to swath."
+            raise MsceError(f"{label}: its position is missing, or moves with time. {remedy}")
+        text = f"{label}: {stray.sum()} of its {stray.size} positions lie alone, far from the rest, and are ignored."
+        self._contents.warnings[note("bad_fixes", text)] += 1
+        return moored
 
     def neighbours(self, sites: Locations, along_grid: bool) -> Neighbours:
         """Worked out once per grid, and recognised in later files."""
@@ -114,7 +127,7 @@ class Cells:
 
     def _fingerprint(self) -> bytes:
         """Of all 1-D coordinates, but of only three rows of 2-D ones, which can outweigh the data."""
-        digest = hashlib.sha256(repr((self.dims, self.shape)).encode())
+        digest = hashlib.sha256(repr((self.dims, self.shape, self._west_positive)).encode())
         if not self.skewed:
             parts = [self._lon.read(), self._lat.read()]
         else:
@@ -133,6 +146,9 @@ class Cells:
             raise UnreadableError(f"{self._contents.label} is too narrow to show its grid's north. Cut it wider.")
         along: Any = coordinates[x_axis]
         descends = along is not None and along.dims == (self.dims[x_axis],) and np.diff(along.read()[:2])[0] < 0
+        # On GRIB's rotated grids the points follow the scan. Its projections' points always run along x.
+        if str(self._lead.attrs.get("GRIB_gridType")).startswith("rotated"):
+            descends = bool(self._lead.attrs.get("GRIB_iScansNegatively"))
         lon, lat = self.positions()
         here = np.unravel_index(cells, self.shape)
         ends = []
@@ -142,6 +158,11 @@ class Cells:
             ends.append(geo.unit_vectors(lon[*there], lat[*there]))
         x_direction = (ends[1] - ends[0]) * (-1 if descends else 1)
         return geo.bearing(lon[here], lat[here], x_direction) - 90
+
+
+def _is_plain_number(lon: Variable, contents: Contents) -> bool:
+    """Whether the file states the longitude, and with no letter for its hemisphere."""
+    return not (contents.given_position or isinstance(lon, ProjectedCoordinate) or contents.states_hemisphere())
 
 
 def _find_neighbours(sites: Locations, lon: Array, lat: Array) -> Neighbours:

@@ -3,18 +3,16 @@
 import json
 import math
 import re
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from msce_cli.base.arrays import Array
 from msce_cli.base.errors import listing
 from msce_cli.base.findings import Finding, note
 from msce_cli.config.products import Flag
 from msce_cli.sources.conventions import flag_schemes, flags
-from msce_cli.sources.formats.contents import ArrayVariable, Contents, Variable
+from msce_cli.sources.formats.contents import ArrayVariable, Contents, UnreadableError, Variable
 
 # Of a larger flag only the start is read, to show its values.
 MOST_VALUES_SHOWN = 1_000_000
@@ -153,7 +151,7 @@ def unused_part(flag: FileFlag, is_used: bool) -> UnusedFlag | None:
     elif flag.rule:
         text = f"the flag {name} may be about it, and is not used. Its {kind} are {shown}."
     else:
-        text = f"its flag {name} is not understood, and so not used. Its {kind} are {shown or 'missing'}."
+        text = f"its flag {name} is not understood, and so not used. Its {kind} are {shown or 'no numbers'}."
     return UnusedFlag(name, marks, {"variable": name} | setting, not (is_constant or is_level), text)
 
 
@@ -161,9 +159,11 @@ def _value_counts(flag: Variable) -> tuple[dict[int, int], bool]:
     """And whether those are of all of it. There are none where it holds fractions, as no flag does."""
     steps = max(1, MOST_VALUES_SHOWN // max(1, math.prod(flag.shape[1:])))
     is_whole = not flag.shape or flag.shape[0] <= steps
-    marks: Array = np.empty(0)
-    with suppress(RuntimeError):
+    try:
         marks = flag.read(() if is_whole else (slice(0, steps),))
+    except (RuntimeError, UnreadableError):
+        # A flag that is not used is no reason to refuse the file.
+        return {}, False
     values, counts = np.unique(marks[np.isfinite(marks)], return_counts=True)
     if (values % 1).any():
         return {}, True
