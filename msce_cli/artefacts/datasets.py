@@ -3,12 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
+import cftime
 import numpy as np
 import xarray as xr
 
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.variables import AXES, COORDINATES, Variable
+from msce_cli.base import calendars
 from msce_cli.base.arrangement import Arrangement, arrangement
+from msce_cli.base.arrays import Array
 from msce_cli.base.geo import wrap_longitude
 from msce_cli.base.labels import Labels
 
@@ -56,9 +59,18 @@ def arrangement_of(dataset: xr.Dataset) -> Arrangement:
 
 def event_seconds(dataset: xr.Dataset) -> Any:
     """Since 1970, or None for a file written by hand without dates."""
-    if "time" not in dataset.variables or dataset["time"].dtype.kind != "M" or np.isnat(dataset["time"].values).any():
+    return seconds_of(dataset["time"].values) if "time" in dataset.variables else None
+
+
+def seconds_of(times: Array) -> Array | None:
+    """Of NumPy's dates, or of cftime's in any calendar. None for anything else, or where one is missing."""
+    if times.dtype.kind == "M":
+        return None if np.isnat(times).any() else times.astype("datetime64[s]").astype(np.int64)
+    if times.dtype.kind != "O" or not times.size or not all(isinstance(each, cftime.datetime) for each in times.flat):
         return None
-    return dataset["time"].values.astype("datetime64[s]").astype(np.int64)
+    calendar = times.flat[0].calendar
+    counted = np.round(cftime.date2num(times, "seconds since 1970-01-01", calendar)).astype(np.int64)
+    return calendars.to_real(counted, calendars.canonical(calendar))
 
 
 def units_of(dataset: xr.Dataset) -> list[str]:

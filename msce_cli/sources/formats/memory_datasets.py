@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from msce_cli.base import calendars
 from msce_cli.base.arrays import Array
 from msce_cli.config.register_schema import InMemory, Source
-from msce_cli.sources.conventions import packing
+from msce_cli.sources.conventions import cf_time, packing
 from msce_cli.sources.formats.cf_contents import CfContents
 from msce_cli.sources.formats.contents import Index, Variable
 from msce_cli.sources.formats.lazy_datasets import as_damage
 
 # Attributes that xarray moves into a variable's encoding as it decodes.
 MOVED = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned", "grid_mapping")
-EPOCH = "seconds since 1970-01-01"
 VALUES_HASHED_AT_ONCE = 4_000_000
 
 
@@ -37,7 +37,13 @@ class DatasetVariable:
         self._calendar = first.calendar if isinstance(first, cftime.datetime) else None
         self._is_time = held.dtype.kind == "M" or isinstance(first, datetime | cftime.datetime)
         if self._is_time:
-            self.attrs = {**self.attrs, "units": EPOCH, "calendar": self._calendar or "standard"}
+            is_zoned = getattr(held.dtype, "tz", None) or getattr(first, "tzinfo", None)
+            self.attrs = {
+                **self.attrs,
+                "units": cf_time.EPOCH,
+                "calendar": self._calendar or calendars.REAL,
+                cf_time.DECODED: "utc" if is_zoned else "",
+            }
         elif held.dtype.kind == "m":
             self.attrs = {**self.attrs, "units": held.encoding.get("units", "seconds")}
 
@@ -68,7 +74,7 @@ class DatasetVariable:
 
     def _seconds(self, times: Array) -> Array:
         if self._calendar:
-            return np.asarray(cftime.date2num(times, EPOCH, self._calendar), dtype=float)
+            return np.asarray(cftime.date2num(times, cf_time.EPOCH, self._calendar), dtype=float)
         if times.dtype.kind == "O":
             times = pd.to_datetime(times, utc=True).tz_convert(None).to_numpy()
         return (times - np.datetime64(0, "s")) / np.timedelta64(1, "s")

@@ -1,151 +1,241 @@
-"""Which columns of a table hold its times, and in which zone."""
+"""A table's times, from the columns that hold them."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
+from msce_cli.base import calendars
 from msce_cli.base.arrays import Array
-from msce_cli.base.errors import MsceError, listing
+from msce_cli.base.errors import MsceError
+from msce_cli.base.findings import Finding, note
 from msce_cli.config.register_schema import Source
-from msce_cli.sources.conventions import cf_time, dates, zones
-from msce_cli.sources.formats import preamble
-from msce_cli.sources.formats.columns import MISSING_TEXT, Columns, simplified
+from msce_cli.sources.conventions import cf_time, dates, numeric_times, zones
+from msce_cli.sources.conventions.clocks import Clock, strays
+from msce_cli.sources.conventions.dates import DateError, Stamps
+from msce_cli.sources.formats import preamble, time_columns
+from msce_cli.sources.formats.columns import MISSING_TEXT, Columns
 from msce_cli.sources.formats.contents import UnreadableError
+from msce_cli.sources.formats.time_columns import UNIX, WITHIN_YEAR, YEAR, first_cell
+from msce_cli.sources.formats.time_columns import names_time as names_time
 
-# Column names, as `simplified` gives them.
-STAMP = (
-    r"(valid|obs|observation|local)?(date(and)?time|timestamp|time|date)(utc|gmt|local|(a[ecw]|nz)[sd]t)?"
-    r"|utc|dato|datum|tid|zeit|yyyymmdd(hh(mm(ss)?)?)?"
-)
-DATE, CLOCK = r"(date|dato|datum|yyyymmdd)(utc|gmt)?", r"(time|tid|zeit|hour|hr|hh|hhmm)(utc|gmt)?"
-CALENDAR = (
-    "year|yyyy|yy|yr",
-    "month|mm|mo|mon|m",
-    "day|dd|dy|d",
-    "hour|hh|hr|h",
-    "minute|min|mm|mn|mi",
-    "second|sec|ss",
-)
-
-
-def names_time(source: Source, heading: str) -> bool:
-    if source.time:
-        return simplified(heading) == simplified(source.time)
-    return bool(re.fullmatch(f"{STAMP}|{CALENDAR[0]}", simplified(heading)))
+ZONE_COLUMN = "tz|tzcd|timezone"
+# A zone's name after a time of day, or in brackets after its offset.
+NAME_AFTER_TIME = re.compile(r"(?i)(?<=\d)(\s*[ap]\.?m\.?)?\s*[(\[]?(?![ap]\.?m\b)([a-z]{2,}(?:/[\w/+-]+)?)[)\]]?$")
 
 
 class RowTimes:
-    """From one column, from a date and a clock time, or from year, month, day and so on."""
+    """From one column, from a date and a clock time, or from year, month, day and so on.
 
-    def __init__(self, columns: Columns, label: str, source: Source, numbers: Callable[[int], Array]) -> None:
+    Findings are added to `warnings`.
+    """
+
+    def __init__(
+        self,
+        columns: Columns,
+        label: str,
+        source: Source,
+        numbers: Callable[[int], Array],
+        warnings: Counter[str | Finding] | None = None,
+    ) -> None:
         self._columns, self._header, self._label = columns, columns.header, label
         self._source, self._numbers = source, numbers
-        # The columns of a date and its clock; or those from the year on, and perhaps a clock beside them.
-        self._stamp: list[int] = []
-        self._calendar: list[int] = []
-        self._find_columns()
+        self._clock = Clock(label, source, Counter() if warnings is None else warnings)
+        self._found = time_columns.find(columns, label, source)
+        calendar = cf_time.configured_calendar(source, label)
+        # Written dates are real ones, as in ISO 8601.
+        self._calendar = calendars.REAL if calendar == "standard" else calendar
 
     def seconds(self) -> Array:
-        """NaN for a row without a time."""
-        places = self._calendar + self._stamp
+        """In UTC; NaN for a row without a time."""
         try:
-            if " since " in (note := self._header.units_of(places[-1])):
-                return cf_time.decode(self._numbers(places[0]), note)
-            return self._from_calendar() if self._calendar else self._from_stamps()
-        except dates.DateError as error:
+            return self._seconds()
+        except DateError as error:
             kind = MsceError if error.ambiguous else UnreadableError
-            text = " ".join(self._columns.cells(place)[error.row].strip() for place in places)
+            text = " ".join(self._columns.cells(place)[error.row].strip() for place in self._found.places)
             raise kind(f"{self._label}, line {self._columns.lines[error.row]}: {text[:60]!r} {error}.") from error
         except ValueError as error:
-            heading = self._header.headings[places[-1]]
+            heading = self._header.headings[self._found.places[-1]]
+            remedy = "Correct it, or set the source's `time_units`."
             raise UnreadableError(
-                f"{self._label}: the column {heading} is no usable time: {error}. Correct it."
+                f"{self._label}: the column {heading} is no usable time: {error}. {remedy}"
             ) from error
 
     def zone(self) -> zones.Zone | None:
-        headings = (
-            f"{self._header.headings[at]} {self._header.units_of(at)}".strip() for at in self._calendar + self._stamp
-        )
-        stated = next(filter(None, map(zones.of_heading, headings)), None)
-        return stated or zones.of_preamble(preamble.statements(self._header.preamble))
+        """What the table states, whatever the source's keys say."""
+        return self._zone_of_names(self._names_in_cells()) or self._zone_in_header()
 
-    def _offset_seconds(self) -> float:
+    def _seconds(self) -> Array:
+        place, *others = self._found.places
+        units = self._source.time_units or self._header.units_of(place)
+        if self._source.time_units and others:
+            raise MsceError(f"{self._label} has its time in several columns, so `time_units` cannot apply. Remove it.")
+        if self._source.time_units or (" since " in units.lower() and not others):
+            return self._from_counts(self._counts(place), units)
+        if self._found.calendar:
+            return self._in_utc(self._from_calendar())
+        plain = None if others else self._columns.plain(place)
+        if not others and (numbers := self._numbers_alone(place, plain)) is not None:
+            return self._from_numbers(numbers, place)
+        is_bytes = plain is not None and plain.dtype.kind == "S" and self._calendar in (None, calendars.REAL)
+        stamps = dates.parse_iso(plain) if plain is not None and is_bytes else None
+        texts, names = ([], set()) if stamps else self._without_zone_names(self._texts())
+        stamps = stamps or dates.parse(texts, self._source.day_first, self._calendar)
+        return self._again_with_clock() if self._lacks_clock(stamps) else self._in_utc(stamps, names)
+
+    def _in_utc(self, stamps: Stamps, names: set[str] | None = None) -> Array:
+        if (far := strays(stamps.seconds)).any():
+            raise DateError(int(np.argmax(far)), "lies centuries from the other rows. Correct it")
+        self._clock.count_unread(int(np.isnan(stamps.seconds).sum()), len(stamps.seconds), "are missing")
+        stated = self._zone_of_names(names or set()) or self._zone_in_header()
+        return self._clock.to_utc(stamps.seconds, stated, self._calendar or calendars.REAL, stamps.in_utc)
+
+    def _zone_in_header(self) -> zones.Zone | None:
+        found = (
+            zones.of_heading(self._header.headings[at], self._header.units_of(at))
+            for at in self._found.places
+            if " since " not in self._header.units_of(at).lower()
+        )
+        stated = next(filter(None, found), None)
+        if stated and stated.seconds is not None:
+            return stated
+        return zones.of_preamble(preamble.statements(self._header.preamble), stated.words if stated else "")
+
+    def _names_in_cells(self) -> set[str]:
+        return self._without_zone_names(self._columns.cells(self._found.places[-1]))[1]
+
+    def _zone_of_names(self, names: set[str]) -> zones.Zone | None:
+        """Of those that follow the times, or fill a column of their own."""
+        if (place := self._header.matching(ZONE_COLUMN)) is not None:
+            names = names | {cell.strip() for cell in self._columns.cells(place)} - {""}
+        if len(names) < 2:
+            return zones.of_name(names.pop()) if names else None
+        words = ", ".join(sorted(names))
+        if len({zones.of_name(name).seconds for name in names} | {0}) == 1:
+            return zones.Zone(0, words)
         if self._source.utc_offset_hours is not None:
-            return 3600 * self._source.utc_offset_hours
-        if (zone := self.zone()) is None:
-            return 0
-        if zone.seconds is not None:
-            return zone.seconds
-        if re.search(r"\d:\d\d(\.\d+)? ?(Z|[+-]\d\d:?\d\d)$", self._first((self._calendar + self._stamp)[-1])):
-            return 0
-        likely = f" to {zone.likely_hours:g}" if zone.likely_hours else ""
-        raise MsceError(
-            f"{self._label} is not in UTC: it says {zone.words.strip()[:80]!r}. Set the source's "
-            f"`utc_offset_hours`{likely}."
-        )
-
-    def _first(self, place: int) -> str:
-        return next((cell.strip() for cell in self._columns.cells(place) if cell.strip()), "")
-
-    def _find_columns(self) -> None:
-        header, named = self._header, self._source.time
-        date, clock = header.matching(DATE), header.matching(CLOCK)
-        stamp = header.matching(re.escape(simplified(named)) if named else STAMP)
-        calendar: list[int] = []
-        for pattern in CALENDAR:
-            if (place := header.matching(pattern, calendar[-1] + 1 if len(calendar) > 3 else 0)) is None:
-                break
-            calendar.append(place)
-        if named and date is None and stamp not in (None, clock, *calendar) and len(self._first(stamp or 0)) <= 11:
-            date = stamp
-        if date is not None and clock is not None and stamp in (date, clock):
-            if len(self._first(clock)) > 15 or re.match(r"\d+[-/]\d+[-/]", self._first(clock)):
-                self._stamp = [clock]
-            else:
-                minute = header.matching(CALENDAR[4], clock + 1) == clock + 1
-                self._stamp = [date, clock, clock + 1] if minute else [date, clock]
-        elif stamp is not None and not (len(calendar) >= 3 and (stamp in calendar or ":" in self._first(stamp)[:3])):
-            self._stamp = [stamp]
-        elif len(calendar) >= 3:
-            self._calendar, self._stamp = calendar, [] if stamp is None or stamp in calendar else [stamp]
-        else:
-            raise UnreadableError(
-                f"{self._label} has no time column, nor year, month and day; it has "
-                f"{listing(header.headings, 40)}. Name the column with the source's `time` key."
+            raise MsceError(
+                f"{self._label} has times in several zones ({words[:100]}), so no one `utc_offset_hours` fits. Set the "
+                "source's `time_zone` in its place, or write each time with its offset."
             )
+        return zones.Zone(None, words)
 
-    def _from_calendar(self) -> Array:
-        parts, given = np.zeros((len(self._columns.lines), 6), order="F"), self._calendar[: 3 if self._stamp else 6]
-        for column, place in enumerate(given):
-            parts[:, column] = self._numbers(place)
-        seconds = dates.from_calendar(parts, 0 if self._stamp else self._offset_seconds())
-        if self._stamp:
-            clocks = [f"1970-01-01 {clock}" if clock.strip() else "" for clock in self._columns.cells(self._stamp[0])]
-            seconds += dates.parse(clocks, None, self._offset_seconds())
-        return seconds
+    @staticmethod
+    def _without_zone_names(texts: list[str]) -> tuple[list[str], set[str]]:
+        """And those names. UTC stays, since `dates.parse` takes it as each time's own offset."""
+        first = next((text.strip() for text in texts if text.strip()), "")
+        if ":" not in first or not NAME_AFTER_TIME.search(first):
+            return texts, set()
+        matches = [NAME_AFTER_TIME.search(text.strip()) for text in texts]
+        names = {match[2] for match in matches if match}
+        if {name.upper() for name in names} <= {"UTC", "GMT"}:
+            return texts, set()
+        bare = [
+            text.strip()[: match.start()] + (match[1] or "") if match else text
+            for text, match in zip(texts, matches, strict=True)
+        ]
+        return bare, names
 
-    def _from_stamps(self) -> Array:
-        plain = self._columns.plain(self._stamp[0]) if len(self._stamp) == 1 else None
-        if (
-            plain is not None
-            and plain.dtype.kind == "S"
-            and (seconds := dates.parse_iso(plain, self._offset_seconds())) is not None
-        ):
-            return seconds
-        days, *clock = ([cell.strip() for cell in self._columns.cells(place)] for place in self._stamp)
+    def _lacks_clock(self, stamps: Stamps) -> bool:
+        """Whether dates repeat for want of a column of times of day whose name is not known."""
+        first = stamps.seconds[:1000]
+        if len(self._found.places) > 1 or (first % calendars.DAY > 0).any() or not (np.diff(first) == 0).any():
+            return False
+        return time_columns.clock_beside(self._columns, self._found.stamp[0]) is not None
+
+    def _again_with_clock(self) -> Array:
+        self._found = self._found._replace(stamp=[self._found.stamp[0], self._found.stamp[0] + 1])
+        return self._seconds()
+
+    def _numbers_alone(self, place: int, plain: Array | None) -> Array | None:
+        """Unless they are text, or SWAN's 20200131.180000, or a model's 04010101."""
+        if plain is not None and plain.dtype.kind == "f":
+            first = str(int(plain[np.argmax(np.isfinite(plain))])) if np.isfinite(plain).any() else ""
+            is_pointed = len(first) == 8 and (plain % 1 > 0).any()
+        else:
+            first = first_cell(self._columns, place) if plain is None else plain[0].decode(errors="replace").strip()
+            first = first or first_cell(self._columns, place)
+            is_pointed = bool(re.fullmatch(r"\d{8}\.\d*[1-9]\d*|\d{8}\.\d{6}", first))
+        if is_pointed or not re.fullmatch(r"-?\d+([.,]\d*)?([eE]\+?\d+)?", first):
+            return None
+        numbers = self._counts(place)
+        return numbers if np.isfinite(numbers).any() else None
+
+    def _counts(self, place: int) -> Array:
+        """As `numbers` gives them, but hour 9999 of a record is no code for "missing"."""
+        numbers = self._numbers(place)
+        if np.isfinite(numbers).all() or np.isnan(numbers).all():
+            return numbers
+        numbers, cells = numbers.copy(), self._columns.cells(place)
+        known = numbers[np.isfinite(numbers)]
+        step = np.ptp(known) / max(1, len(known) - 1)
+        for row in np.flatnonzero(np.isnan(numbers)):
+            with suppress(ValueError):
+                if known.min() - step <= float(cells[row]) <= known.max() + step:
+                    numbers[row] = float(cells[row])
+        return numbers
+
+    def _from_counts(self, counts: Array, units: str) -> Array:
+        return cf_time.read(counts, {"units": units}, self._clock, self._zone_in_header())
+
+    def _from_numbers(self, numbers: Array, place: int) -> Array:
+        key, heading = self._header.keys[place], self._header.headings[place]
+        announced = bool(re.fullmatch(UNIX, key) or re.search(r"(?i)unix|posix|epoch", self._header.units_of(place)))
+        if not announced and (self._calendar or numeric_times.are_packed(numbers)) and np.nanmedian(numbers) > 1e4:
+            if not numeric_times.are_packed(numbers, self._calendar):
+                return self._in_utc(dates.parse(self._texts(), None, self._calendar))
+            parts = numeric_times.unpacked(numbers)
+            assert parts is not None
+            stamps = Stamps(dates.from_calendar(parts, self._calendar or calendars.REAL))
+            return self._again_with_clock() if self._lacks_clock(stamps) else self._in_utc(stamps)
+        if self._are_years(numbers, key):
+            text = "Times are years alone, so each value is dated 2 July, and its season is not known."
+            self._clock.warnings[note("times_are_years", text)] += 1
+            seconds = numeric_times.mid_years(numbers, self._calendar)
+            return self._in_utc(Stamps(seconds, in_utc=True))
+        if (units := numeric_times.unix_units(numbers, announced)) is None:
+            cause = (
+                "is not a date. If it counts from some moment, set the source's `time_units`, such as "
+                "'days since 1899-12-30' for a spreadsheet's day numbers. Or write it like 2020-01-31 18:00"
+            )
+            raise DateError(int(np.argmax(np.isfinite(numbers))), cause, ambiguous=True)
+        if not announced:
+            text = f"The numbers in the column {heading} are read as Unix times: {units}."
+            self._clock.warnings[note("unix_times", text, "If they are not, set the source's `time_units`.")] += 1
+        # They are in UTC wherever the station is, unless their own heading says otherwise.
+        stated = zones.of_heading(heading, self._header.units_of(place))
+        return cf_time.read(numbers, {"units": units, cf_time.DECODED: "" if stated else "utc"}, self._clock, stated)
+
+    def _are_years(self, numbers: Array, key: str) -> bool:
+        if self._header.matching(WITHIN_YEAR) is not None or (numbers % 1 > 0).any():
+            return False
+        usual = np.nanmin(numbers) >= dates.USUAL_YEARS[0] and np.nanmax(numbers) <= dates.USUAL_YEARS[-1]
+        return bool(re.fullmatch(YEAR, key) or usual)
+
+    def _from_calendar(self) -> Stamps:
+        clock = self._found.stamp
+        parts = np.zeros((len(self._columns.lines), 6), order="F")
+        for column, place in enumerate(self._found.calendar[: 3 if clock else 6]):
+            parts[:, column] = self._numbers(place) if column else self._counts(place)
+        seconds = dates.from_calendar(parts, self._calendar)
         if not clock:
-            texts = ["" if day.lower() in MISSING_TEXT else day for day in days]
-        else:
-            clocks = (
-                clock[0] if len(clock) == 1 else [f"{hour}:{minute:0>2}" for hour, minute in zip(*clock, strict=True)]
-            )
-            # As a number, 00:30 has lost its zeros.
-            if all(map(str.isdecimal, clocks)) and (
-                self._header.keys[self._stamp[1]] == "hhmm" or max(map(len, clocks)) in (3, 4)
-            ):
-                clocks = [each.zfill(4) for each in clocks]
-            # A spreadsheet can add midnight to a date.
-            days = [re.sub(r"[ T]0?0:00(:00)?$", "", day) for day in days]
-            texts = [f"{day} {time}" if day and time else "" for day, time in zip(days, clocks, strict=True)]
-        return dates.parse(texts, self._source.day_first, self._offset_seconds())
+            return Stamps(seconds)
+        texts = [f"1970-01-01 {each}" if each.strip() else "" for each in self._columns.cells(clock[0])]
+        of_day = dates.parse(texts, None)
+        return Stamps(seconds + of_day.seconds, of_day.in_utc)
+
+    def _texts(self) -> list[str]:
+        days, *clock = ([cell.strip() for cell in self._columns.cells(place)] for place in self._found.stamp)
+        if not clock:
+            return ["" if day.lower() in MISSING_TEXT or day == "NaT" else day for day in days]
+        clocks = clock[0] if len(clock) == 1 else [f"{hour}:{minute:0>2}" for hour, minute in zip(*clock, strict=True)]
+        # As a number, 00:30 has lost its zeros.
+        if all(map(str.isdecimal, clocks)) and (
+            self._header.keys[self._found.stamp[1]] == "hhmm" or max(map(len, clocks)) in (3, 4)
+        ):
+            clocks = [each.zfill(4) for each in clocks]
+        # A spreadsheet can add midnight to a date.
+        days = [re.sub(r"[ T]0?0:00(:00)?$", "", day) for day in days]
+        return [f"{day} {time}" if day and time else "" for day, time in zip(days, clocks, strict=True)]
