@@ -1,8 +1,13 @@
 """Sources to registered.nc: every quantity at every location, at common times."""
 
 import json
+import operator
+from collections.abc import Mapping
+from functools import partial, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.datasets import build_dataset
@@ -11,80 +16,139 @@ from msce_cli.base.arrays import Array, float_for
 from msce_cli.base.errors import MsceError
 from msce_cli.base.labels import Labels
 from msce_cli.config.load import Config
+from msce_cli.config.register_schema import Source
 from msce_cli.margins import exposure
 from msce_cli.margins.bins import season
-from msce_cli.report.messages import register_messages, spike_messages
+from msce_cli.report import account_section
+from msce_cli.report.messages import account_messages, position_findings, register_messages, spike_messages
 from msce_cli.sources.matching import sampling
+from msce_cli.sources.matching.account import Account, account_of
 from msce_cli.sources.matching.bindings import Field
 from msce_cli.sources.matching.drops import Drops
-from msce_cli.sources.matching.events import kept_events
+from msce_cli.sources.matching.events import Events, kept_events
 from msce_cli.sources.matching.exclusions import Exclusions
+from msce_cli.sources.matching.locations import Locations
+from msce_cli.sources.matching.members import member_readers
 from msce_cli.sources.matching.source_reader import SourceReader
 from msce_cli.sources.matching.transect import locate
 from msce_cli.stages.plan import used_sources
 from msce_cli.stages.stage_run import StageRun
 
 
+class Member(NamedTuple):
+    """What one member of an ensemble gives. Most studies have just one."""
+
+    events: Events
+    network_years: Array  # (month,)
+    steps: dict[str, Array]
+    candidates: int
+    dropped: register_messages.DropAccount
+    account: Account
+
+
 def run(stage: StageRun) -> None:
     settings, names = stage.settings.register_, list(stage.settings.quantities)
-    readers = _readers(stage.config)
-    sites = locate(stage.settings.transect, readers, settings.max_distance_km)
-    locations = sites[readers[0].name]
+    ensemble = member_readers(used_sources(stage.config), partial(_reader, stage.config))
+    sites = locate(stage.settings.transect, ensemble[0], settings.max_distance_km)
+    locations = sites[ensemble[0][0].name]
     labels = Labels(names, locations.names, locations.lon, locations.lat)
     # A mistyped series is refused here, before the long reading.
     exclusions = Exclusions(settings.exclude, labels)
     peak_series = sampling.peak_series(settings, labels) if settings.sampling == "peaks" else None
 
+    members = [_sample(stage, readers, sites, labels, exclusions) for readers in ensemble]
+    events, account = _pooled(members), reduce(operator.add, (each.account for each in members))
+    stage.warn(*account_messages.findings(account, labels))
+    stage.warn(*register_messages.suspicions(names, events.value, events.direction))
+    stage.warn(*members[0].dropped.empty_series(labels, events.value))
+    stage.warn(*register_messages.unused_exclusions(exclusions.unused))
+    for reader in ensemble[0] if stage.settings.transect is None else ():
+        stage.warn(*position_findings.waves_inland(reader, labels, np.isfinite(events.value).sum(axis=0) > 0))
+
+    dataset = _dataset(members, events, account, labels, settings.sampling)
+    skipped = dict.fromkeys(path for readers in ensemble for reader in readers for path in reader.skipped)
+    dataset.attrs["skipped_files"] = json.dumps(list(skipped))
+    if peak_series:
+        dataset.attrs["peak_series"] = json.dumps(peak_series, ensure_ascii=False)
+    stage.write(dataset, tables=account_section.csv_files(dataset))
+    pooling = [f"{len(members)} members, each of which is further years of record"] if len(members) > 1 else []
+    summary = register_messages.summary(dataset, events, members[0].dropped)
+    stage.report(*summary, *pooling, *account_messages.summary(account, labels))
+
+
+def _reader(config: Config, name: str, source: Source) -> SourceReader:
+    quantities = config.settings.quantities
+    fields = [Field.of(key, quantity, source) for key, quantity in quantities.items() if quantity.source == name]
+    return SourceReader(name, source, fields, config.folder)
+
+
+def _sample(
+    stage: StageRun, readers: list[SourceReader], sites: Mapping[str, Locations], labels: Labels, exclusions: Exclusions
+) -> Member:
+    settings = stage.settings.register_
     drops = Drops(sampling.sample(settings, readers, sites, labels, exclusions), readers, settings.keeps_incomplete)
-    account = register_messages.DropAccount(drops, sites, settings)
+    dropped = register_messages.DropAccount(drops, sites, settings)
     skipped = {path: why for reader in readers for path, why in reader.skipped.items()}
     stage.warn(*register_messages.reading_warnings(readers, skipped))
     if not drops.kept.any():
-        raise MsceError(account.blame())
+        raise MsceError(dropped.blame())
     events = kept_events(drops, labels, settings)
-    stage.warn(*register_messages.suspicions(names, events.value, events.direction))
-    stage.warn(*account.empty_series(labels, events.value))
-    stage.warn(*register_messages.unused_exclusions(exclusions.unused))
     stage.warn(*spike_messages.warnings(labels, events.value, events.times, events.units, settings.sampling))
+    annual = settings.sampling == "annual_maxima"
+    years = len(events.times) * time_spans.MONTH_SHARES if annual else drops.covered_years()
+    steps = drops.steps(labels.quantities, settings.sampling)
+    return Member(events, years, steps, len(drops.kept), dropped, account_of(drops, labels, settings))
 
+
+def _pooled(members: list[Member]) -> Events:
+    """One member after another, each with its true times."""
+    first = members[0].events
+    if len(members) == 1:
+        return first
+    arrays = [name for name, each in first._asdict().items() if isinstance(each, np.ndarray)]
+    joined: dict[str, Any] = {name: np.concatenate([getattr(each.events, name) for each in members]) for name in arrays}
+    return first._replace(**joined)
+
+
+def _dataset(members: list[Member], events: Events, account: Account, labels: Labels, sampled: str) -> xr.Dataset:
     times = events.times.astype("datetime64[s]")
     direction: Array = events.direction.astype(float_for(events.direction.size), copy=False)
     # Single precision can round up to a whole turn.
     direction[direction == 360] = 0
-    network_years = drops.covered_years()
-    month = time_spans.calendar_month(events.times)
-    results = {
+    network_years, seen = np.sum([each.network_years for each in members], axis=0), np.isfinite(events.value)
+    if sampled == "annual_maxima":
+        observed_years = seen.mean(axis=0)[..., None] * network_years
+    else:
+        observed_years = exposure.series_years(network_years, time_spans.calendar_month(events.times), seen)
+    results: dict[str, Any] = {
         "network_years": network_years,
-        "observed_years": exposure.series_years(network_years, month, np.isfinite(events.value)),
+        "observed_years": observed_years,
         "value": events.value,
         "direction": direction,
         "match_distance_km": events.km.astype(float_for(events.km.size), copy=False),
+        "season": season(times),
+        "units": events.units,
     }
-    results |= drops.steps(names, settings.sampling)
-    coords = {"quantity": names, "location": np.arange(len(locations)), "lon": locations.lon, "lat": locations.lat}
-    if any(locations.names):
-        coords["name"] = locations.names
-    dataset = build_dataset(
-        variables.REGISTERED,
-        results | {"season": season(times), "units": events.units},
-        coords | {"time": times, "month": np.arange(1, 13)},
-    )
+    if events.lower_bound is not None and events.lower_bound.any():
+        results["lower_bound"] = events.lower_bound.astype(np.int8)
+    if len(members) > 1:
+        results["member"] = np.repeat(
+            np.arange(len(members), dtype=np.int32), [len(each.events.times) for each in members]
+        )
+    coords = {
+        "quantity": labels.quantities,
+        "location": np.arange(len(labels.sites)),
+        "lon": labels.lon,
+        "lat": labels.lat,
+    }
+    if any(labels.sites):
+        coords["name"] = labels.sites
+    coords |= {"time": times, "month": np.arange(1, 13)} | account.coords()
+    dataset = build_dataset(variables.REGISTERED, results | members[0].steps | account.variables(), coords)
     dataset.attrs = {
         "years": float(network_years.sum()),
-        "sampling": settings.sampling,
-        "candidate_events": len(drops.kept),
-        "dropped": json.dumps(account.record()),
-        "skipped_files": json.dumps(list(skipped)),
+        "sampling": sampled,
+        "candidate_events": sum(each.candidates for each in members),
+        "dropped": json.dumps([cause for each in members for cause in each.dropped.record()]),
     }
-    if peak_series:
-        dataset.attrs["peak_series"] = json.dumps(peak_series, ensure_ascii=False)
-    stage.write(dataset)
-    stage.report(*register_messages.summary(dataset, events, account))
-
-
-def _readers(config: Config) -> list[SourceReader]:
-    quantities, readers = config.settings.quantities, []
-    for name, source in used_sources(config).items():
-        fields = [Field.of(key, quantity, source) for key, quantity in quantities.items() if quantity.source == name]
-        readers.append(SourceReader(name, source, fields, config.folder))
-    return readers
+    return dataset

@@ -12,7 +12,7 @@ from msce_cli.base.errors import MsceError
 from msce_cli.base.labels import Labels
 from msce_cli.config.register_schema import Register
 from msce_cli.sources.formats.contents import Contents
-from msce_cli.sources.matching import grids, swaths
+from msce_cli.sources.matching import grids, listed_events, swaths
 from msce_cli.sources.matching.bindings import Binding
 from msce_cli.sources.matching.cells import Cells
 from msce_cli.sources.matching.exclusions import Exclusions
@@ -44,6 +44,8 @@ def sample(
         from msce_cli.sources.matching.storms.streaming import sample_storms
 
         return Candidates(*sample_storms(readers, sites, labels, exclusions, settings.storms.separation_hours))
+    if settings.sampling in ("events", "annual_maxima"):
+        return _listed(settings, readers, sites, labels, exclusions)
     gap, offset = 60 * settings.pass_gap_minutes, 60 * settings.max_offset_minutes
     leader = _pass_source(readers) if settings.sampling != "regular" else None
     matches: dict[str, Matches] = {}
@@ -64,7 +66,8 @@ def sample(
     else:
         raise MsceError(
             "register.sampling is passes, which needs a swath or msce-mat source, and no quantity uses one. "
-            "Set register.sampling to storms, peaks or regular."
+            "Set register.sampling to storms, peaks or regular; or for a table of peaks, to events or annual_maxima."
+            ""
         )
     check_size(len(times), len(labels.quantities) * len(labels.sites))
     for reader in readers:
@@ -76,6 +79,34 @@ def sample(
     for name, own in matches.items():
         exclusions.apply(name, times, own, np.arange(len(labels.sites)))
     return Candidates(times, matches, spans, step)
+
+
+def _listed(
+    settings: Register,
+    readers: list[SourceReader],
+    sites: Mapping[str, Locations],
+    labels: Labels,
+    exclusions: Exclusions,
+) -> Candidates:
+    """Each row is a storm, or a year."""
+    annual, rows = settings.sampling == "annual_maxima", listed_events.row_times(readers, sites, settings.sampling)
+    offset = 0 if annual else 60 * settings.max_offset_minutes
+    times = listed_events.storm_times(rows, offset)
+    check_size(len(times), len(labels.quantities) * len(labels.sites))
+    matches: dict[str, Matches] = {}
+    for reader in readers:
+        matches |= grids.at_times(reader, sites[reader.name], times, offset)
+    for name, own in matches.items():
+        exclusions.apply(name, times, own, np.arange(len(labels.sites)))
+    if not len(times):
+        return Candidates(times, matches, None, None)
+    if annual:
+        return Candidates(*listed_events.by_year(times, listed_events.year_of(times, rows), matches), None, None)
+    spans = listed_events.storm_spans(times)
+    listed_events.require_shared_storms(matches)
+    if gap := listed_events.long_gap(times):
+        readers[0].warnings[gap] += 1
+    return Candidates(times, matches, spans, None)
 
 
 def _with_passes(
@@ -137,8 +168,12 @@ def _series_peaks(
         )
     times, values = times[valid], series.value[valid, 0]
     separation = 3600 * settings.peaks.separation_hours
-    # A record's own step is no gap, however short the separation.
     step = int(np.median(np.diff(times))) if len(times) > 1 else 0
+    if separation < step:
+        raise MsceError(
+            f"register.peaks.separation_hours is {separation / 3600:g}, and {name} has a value every {step / 3600:g} "
+            "hours, so every value would be a storm. Raise it; or if each is one, set register.sampling: events."
+        )
     longest_gap = max(separation, 1.5 * step)
     return times[clusters.peaks(times, values, separation)], time_spans.spans_of(times, longest_gap), step
 

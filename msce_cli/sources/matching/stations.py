@@ -11,7 +11,7 @@ import numpy as np
 
 from msce_cli.base import geo, limits
 from msce_cli.base.arrays import Array
-from msce_cli.base.errors import MsceError
+from msce_cli.base.errors import MsceError, suggestion
 from msce_cli.config.products import FORMATS
 from msce_cli.sources.conventions.moorings import MOORING_KM
 from msce_cli.sources.formats.contents import Contents
@@ -23,6 +23,8 @@ from msce_cli.sources.matching.source_reader import SourceReader
 SAME_STATION_KM = 0.1
 # Of the shorter one's time: two deployments of one buoy overlap by less.
 MOST_OVERLAP = 0.1
+# More points without names are a model's mesh.
+MOST_UNNAMED = 500
 
 
 class Station(NamedTuple):
@@ -43,10 +45,36 @@ def find_stations(readers: list[SourceReader]) -> tuple[SourceReader, list[Stati
     """Of the first source that has stations, in the order of its files."""
     explicit = [reader for reader in readers if FORMATS[reader.source.format].geometry == "stations"]
     for reader in explicit or [reader for reader in readers if not reader.is_swath]:
-        found = _listed(reader) or reader.read(partial(_read_stations, reader.fields[0].name), as_listed=True)
-        if stations := _distinct(found, reader.name):
+        if stations := _distinct(_all_stations(reader), reader.name):
             return reader, stations
     raise MsceError("transect is missing, and no source has stations to take the locations from. Add a transect.")
+
+
+def measuring_stations(reader: SourceReader) -> list[Station]:
+    """None for a grid, or for a model's mesh, whose points may stand in for each other."""
+    if FORMATS[reader.source.format].geometry != "stations":
+        return []
+    found = list(_all_stations(reader))
+    is_mesh = len({station[:2] for station in found}) > MOST_UNNAMED and not any(station.name for station in found)
+    return [] if is_mesh else _distinct(found, reader.name)
+
+
+def chosen(stations: list[Station], reader: SourceReader) -> list[int]:
+    """The places of those that the source's `stations` names, in its order; without that key, of all."""
+    names, key = [station.name for station in stations], f"sources.{reader.name}.stations"
+    if reader.source.stations is None:
+        return list(range(len(stations)))
+    if not any(names):
+        raise MsceError(f"{key}: its stations have no names. Choose some by position, with transect.points.")
+    for name in reader.source.stations:
+        if name not in names:
+            raise MsceError(f"{key}: there is no station '{name}'. {suggestion(name, filter(None, names))}")
+    wanted = dict.fromkeys(reader.source.stations)
+    return [place for name in wanted for place, own in enumerate(names) if own == name]
+
+
+def _all_stations(reader: SourceReader) -> Iterable[Station]:
+    return _listed(reader) or reader.read(partial(_read_stations, reader.fields[0].name), as_listed=True)
 
 
 def _listed(reader: SourceReader) -> list[Station] | None:

@@ -3,12 +3,14 @@
 import numpy as np
 
 from msce_cli.base import geo
+from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
 from msce_cli.config.register_schema import Transect
+from msce_cli.sources.conventions.moorings import MOORING_KM
 from msce_cli.sources.matching.locations import Locations
 from msce_cli.sources.matching.region import region_cells
 from msce_cli.sources.matching.source_reader import SourceReader
-from msce_cli.sources.matching.stations import find_stations
+from msce_cli.sources.matching.stations import Station, chosen, find_stations, measuring_stations
 
 
 def locate(transect: Transect | None, readers: list[SourceReader], limit_km: float) -> dict[str, Locations]:
@@ -16,8 +18,9 @@ def locate(transect: Transect | None, readers: list[SourceReader], limit_km: flo
     own, names = None, None
     if transect is None:
         own, stations = find_stations(readers)
-        lon, lat = np.array([(station.lon, station.lat) for station in stations]).T
-        names = [station.name for station in stations]
+        wanted = [stations[place] for place in chosen(stations, own)]
+        lon, lat = _positions(wanted)
+        names = [station.name for station in wanted]
     elif transect.region:
         lon, lat = region_cells(transect.region, readers)
     elif transect.points:
@@ -30,8 +33,37 @@ def locate(transect: Transect | None, readers: list[SourceReader], limit_km: flo
             lon, lat = geo.great_circle(ends[0], ends[1], transect.count)
         except ValueError as error:
             raise MsceError(f"transect: {error}. Move one end, or give points.") from error
-    sites = dict.fromkeys((reader.name for reader in readers), Locations(lon, lat, limit_km, names))
-    if own is not None:
-        # A station's gap must not be filled from its neighbour: the two would seem perfectly dependent.
-        sites[own.name] = Locations(lon, lat, np.minimum(limit_km, geo.spacing_km(lon, lat) / 2), names)
+    common = Locations(lon, lat, limit_km, names)
+    sites = {}
+    for reader in readers:
+        limits = _limits(common, stations if reader is own else measuring_stations(reader), reader)
+        sites[reader.name] = common if limits is None else Locations(lon, lat, limits, names)
     return sites
+
+
+def _limits(sites: Locations, stations: list[Station], reader: SourceReader) -> Array | None:
+    """(location,): how far a source of stations may be from each.
+
+    A location at a station takes that station alone. Were its gaps filled from a neighbour, the two would seem to be
+    perfectly dependent. No location reaches as far as a station that the source's `stations` leaves out.
+    """
+    wanted = chosen(stations, reader)
+    if len(stations) < 2:
+        return None
+    points, places = geo.unit_vectors(*_positions(stations)), geo.unit_vectors(sites.lon, sites.lat)
+    nearest, second = (geo.nearest(points, places, rank)[0] for rank in (1, 2))
+    limits = np.where(nearest <= MOORING_KM, np.minimum(sites.limit_km, (nearest + second) / 2), sites.limit_km)
+    if len(left_out := np.delete(points, wanted, axis=0)):
+        to_left_out, to_wanted = geo.nearest(left_out, places)[0], geo.nearest(points[wanted], places)[0]
+        if (nearer := (to_left_out <= to_wanted) & (to_wanted <= limits)).any():
+            raise MsceError(
+                f"sources.{reader.name}.stations leaves out the station that is nearest to "
+                f"{sites.describe(int(nearer.argmax()))}. List that one too, or move the location."
+            )
+        limits = np.minimum(limits, np.minimum(0.99 * to_left_out, (to_left_out + to_wanted) / 2))
+    return limits
+
+
+def _positions(stations: list[Station]) -> Array:
+    """(2, station): longitudes and latitudes."""
+    return np.array([(station.lon, station.lat) for station in stations]).T
