@@ -22,17 +22,21 @@ PLAUSIBLE_MAGNITUDE = 29
 def codes_among(values: Array, factor: float) -> list[float]:
     """The runs of nines that stand apart from a whole column's other values. `factor` takes them to standard units."""
     large = np.unique(values[np.abs(values) >= 99])
-    nines = [
-        each
-        for each in (*large[:8].tolist(), *large[8:][-8:].tolist())
-        if re.fullmatch(r"-?9+(\.9*0*)?", f"{each:.6f}")
-    ]
+    nines = [each for each in (*large[:8].tolist(), *large[8:][-8:].tolist()) if _is_nines(each)]
     others = np.abs(values[np.isfinite(values) & ~np.isin(values, nines)]).max(initial=0)
     return [
         each
         for each in nines
         if abs(each) > others * (APART if abs(each) * factor > PLAUSIBLE_MAGNITUDE else FAR_APART)
     ]
+
+
+def _is_nines(number: float) -> bool:
+    """Single precision, in which a file may hold it, turns 999.9 into 999.900024."""
+    spellings = [f"{number:.6f}"]
+    if abs(number) < 1e19 and float(np.float32(number)) == number:
+        spellings.append(np.format_float_positional(np.float32(number)))
+    return any(re.fullmatch(r"-?9+(\.9*0*)?", each) for each in spellings)
 
 
 def direction_codes(values: Array) -> list[float]:

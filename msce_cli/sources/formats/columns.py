@@ -10,6 +10,7 @@ from itertools import islice
 import numpy as np
 
 from msce_cli.base.arrays import Array
+from msce_cli.base.errors import MsceError, listing
 
 ROWS_AT_ONCE = 20_000
 # Longer cells are no numbers or times.
@@ -64,6 +65,22 @@ class Header:
     def units_of(self, column: int) -> str:
         return name_and_units(self.headings[column])[1] or "".join(self.units[column : column + 1])
 
+    def renamed(self, names: list[str], label: str) -> "Header":
+        """By the source's `columns`. What the old headings state, such as units or a zone, still holds."""
+        if names == self.headings:
+            return self
+        keys = [simplified(name) for name in names]
+        width = max((at + 1 for at, heading in enumerate(self.headings) if heading), default=0)
+        fits = width <= len(names) <= len(self.headings)
+        if not fits or any(key in self.keys and key != own for key, own in zip(keys, self.keys, strict=False)):
+            raise MsceError(
+                f"{label} has the columns {listing(self.headings[:width], 40)}, and the source's `columns` lists "
+                "another number or order. Correct that key, or remove it."
+            )
+        headings = names + [""] * (len(self.headings) - len(names))
+        stated = [self.units_of(column) for column in range(len(self.headings))]
+        return Header([*self.preamble, " ".join(self.headings)], headings, stated)
+
 
 class Columns(ABC):
     header: Header
@@ -75,6 +92,10 @@ class Columns(ABC):
     def plain(self, column: int) -> Array | None:
         """Numbers, or bytes with no decimal commas or thousands marks among them, where those can be had quickly."""
         return None
+
+    def dated(self) -> list[str]:
+        """The headings of the columns whose type says that they are times."""
+        return []
 
     def holds(self, pattern: str) -> bool:
         """Whether some cell near the top fits."""

@@ -1,4 +1,4 @@
-"""Delimited text to columns of text: finding the header, the delimiter and the rows that are data."""
+"""Delimited text to columns of text: the row of units, and the rows that are data."""
 
 import csv
 import re
@@ -10,25 +10,25 @@ import numpy as np
 from msce_cli.sources.conventions import units
 from msce_cli.sources.formats.columns import Columns, Header, RowColumns, TidyColumns
 from msce_cli.sources.formats.contents import UnreadableError
+from msce_cli.sources.formats.headers import (
+    LINES_BEFORE_HEADER,
+    SAMPLE_ROWS,
+    NoTableError,
+    find_layout,
+    is_comment,
+    is_data,
+    split_headings,
+    split_line,
+)
 
-DELIMITERS = (",", ";", "\t", "|", " ")
-COMMENT_MARKS = ("#", "%", "//", "!")
-LINES_BEFORE_HEADER = 500
-# The search for a better header ends this many lines below the best so far.
-LINES_PAST_HEADER = 60
 
-
-class NoTableError(UnreadableError):
-    pass
-
-
-def split_table(text: str, label: str, names_time: Callable[[str], bool]) -> Columns:
-    """The header is the row with a cell that `names_time`, above rows that hold digits."""
+def split_table(text: str, label: str, names_time: Callable[[str], bool], given: list[str] | None = None) -> Columns:
+    """`given` names the columns of a table that has no header."""
     text = text.replace("\xa0", " ").replace("\u202f", " ").replace("\u200b", "")
-    top = text.split("\n", LINES_BEFORE_HEADER + 30)[: LINES_BEFORE_HEADER + 30]
+    top = text.split("\n", LINES_BEFORE_HEADER + SAMPLE_ROWS)[: LINES_BEFORE_HEADER + SAMPLE_ROWS]
     try:
-        at, header, delimiter = _find_header(top, label, names_time)
-        first = _read_units(top, at + 1, header, delimiter)
+        header, delimiter, below = find_layout(top, label, names_time, given)
+        first = _read_units(top, below, header, delimiter)
         body = text[sum(len(line) + 1 for line in top[:first]) :]
         if tidy := TidyColumns.of(header, body, delimiter, first + 1):
             return tidy
@@ -43,12 +43,12 @@ def split_table(text: str, label: str, names_time: Callable[[str], bool]) -> Col
 def _read_units(lines: list[str], first: int, header: Header, delimiter: str) -> int:
     """Notes a row of units among the lines from `first` that are no data, and returns where the data begin."""
     for at, line in enumerate(lines[first:], first):
-        comment = line.lstrip().startswith(COMMENT_MARKS) and not line.startswith("#N/A")
+        comment = is_comment(line.lstrip())
         bare = line.lstrip().lstrip("#%!/") if comment else line
-        cells = re.findall(r"\[[^\]]*\]|\([^)]*\)|\S+", bare) if delimiter == " " else _split(bare, delimiter)
+        cells = re.findall(r"\[[^\]]*\]|\([^)]*\)|\S+", bare) if delimiter == " " else split_headings(bare, delimiter)
         cells = [cell.strip(' "()[]') for cell in cells]
         numbers = [cell for cell in cells if not units.is_known(cell)]
-        if not comment and _is_data(numbers):
+        if not comment and is_data(numbers):
             return at
         width = len(header.headings)
         fits = not any(cells[width:]) and (len(cells) >= width or (delimiter != " " and len(cells) > 1))
@@ -61,53 +61,6 @@ def _read_units(lines: list[str], first: int, header: Header, delimiter: str) ->
     return len(lines) - 1
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?', line)]
-    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
-
-
-def _is_data(cells: list[str]) -> bool:
-    return any(cell.strip().lstrip("+-.−'")[:1].isdigit() for cell in cells)
-
-
-def _find_header(lines: list[str], label: str, names_time: Callable[[str], bool]) -> tuple[int, Header, str]:
-    """Its line, and its delimiter."""
-    best: tuple[int, Header, str] | None = None
-    for at, line in enumerate(lines[:LINES_BEFORE_HEADER]):
-        if best and at > best[0] + LINES_PAST_HEADER:
-            break
-        if not any(map(str.isalpha, line[:1000])):
-            continue
-        for delimiter in DELIMITERS:
-            header = _split(line[:100_000].lstrip("#%! ") if delimiter in line else "", delimiter)
-            named = [cell for cell in header if cell]
-            # A row such as "Date, 2020-01-31" belongs to a title.
-            if (
-                len(named) < 2
-                or not any(map(names_time, named))
-                or (len(named) == 2 and re.fullmatch(r"[\d\s:/.-]+", named[1]))
-            ):
-                continue
-            # Nor is a line of prose, such as one that explains the column, a header.
-            if delimiter == " " and any(cell == "=" or cell.endswith(":") for cell in named):
-                continue
-            below = [_split(each, delimiter) for each in lines[at + 1 : at + 30] if not each.startswith(COMMENT_MARKS)]
-            widths = [len(row) for row in below if _is_data(row)]
-            fits = not widths or np.median(widths) >= max(2, len(named) / 2)
-            if fits and (best is None or len(named) > sum(map(bool, best[1].headings))):
-                best = at, Header(lines[:at], header), delimiter
-            if fits:
-                break
-    if best is None:
-        first = next((line.strip() for line in lines if line.strip() and not line.startswith(COMMENT_MARKS)), "")
-        raise NoTableError(
-            f"{label} is neither NetCDF nor a table with a time column; it begins {first[:150]!r}. "
-            "A table needs a header row. If its time has another name, give it with the source's `time` key."
-        )
-    return best
-
-
 def _data_rows(
     lines: list[str], first_row: int, header: Header, delimiter: str, label: str
 ) -> Iterator[tuple[int, list[str]]]:
@@ -117,23 +70,28 @@ def _data_rows(
     may_be_short = _short_stretch(lines, first_row, header) if delimiter == " " else set()
     for number, row in _rows(lines, first_row, delimiter):
         first = row[0].lstrip() if row else ""
-        if first.startswith(COMMENT_MARKS) and not first.startswith("#N/A"):
+        if first[:1] in "#%/!" and is_comment(first):
             continue
         if not first[:1].isdigit() and (
-            not _is_data(row) or [cell.strip() for cell in row] in (header.headings, header.units)
+            not is_data(row) or [cell.strip() for cell in row] in (header.headings, header.units)
         ):
             continue
         if delimiter == " " and len(row) == width + 1:
             row = _with_joined_clock(row)
         if len(row) != width or not first[:1].isdigit():
-            filled = sum(bool(cell.strip()) for cell in row)
-            if (filled == 1 and not first[:1].isdigit()) or re.fullmatch(
-                r"(?i)(grand )?(total|sum|mean|average)s?:?", first
-            ):
+            if _is_footer(row):
                 continue
             if number not in may_be_short and (remark := _fault_of_width(row, width, delimiter, number == last_line)):
                 raise UnreadableError(f"{label}, line {number}: {remark}")
         yield number, row if len(row) == width else (row + [""] * width)[:width]
+
+
+def _is_footer(row: list[str]) -> bool:
+    """A total, or a remark in one cell. A lone number further along is a value whose time is missing."""
+    first, filled = row[0].strip(), [cell.strip() for cell in row if cell.strip()]
+    if len(filled) == 1 and not first[:1].isdigit():
+        return bool(first) or not re.fullmatch(r"[+-]?[\d.,]+", filled[0])
+    return bool(re.fullmatch(r"(?i)(grand )?(total|sum|mean|average)s?:?", first))
 
 
 def _short_stretch(lines: list[str], first_row: int, header: Header) -> set[int]:
@@ -160,13 +118,10 @@ def _short_stretch(lines: list[str], first_row: int, header: Header) -> set[int]
 def _rows(lines: list[str], first: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     if delimiter == " ":
         for number, line in enumerate(islice(lines, first, None), first + 1):
-            yield number, _split(line, " ") if '"' in line else line.split()
+            yield number, split_line(line, " ") if '"' in line else line.split()
         return
     # A quote in a comment must not swallow the rows after it.
-    kept = (
-        "" if line.startswith(COMMENT_MARKS) and not line.startswith("#N/A") else line
-        for line in islice(lines, first, None)
-    )
+    kept = ("" if line[:1] in "#%/!" and is_comment(line) else line for line in islice(lines, first, None))
     reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True, strict=False)
     number = first
     for row in reader:

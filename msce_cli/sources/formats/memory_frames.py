@@ -9,7 +9,6 @@ from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
 from msce_cli.config.register_schema import Source
 from msce_cli.sources.formats.columns import Columns, Header
-from msce_cli.sources.formats.row_times import names_time
 from msce_cli.sources.formats.tables import STATION, Table
 from msce_cli.sources.formats.typed_tables import as_text, iso_stamps
 
@@ -53,7 +52,6 @@ class FrameColumns(Columns):
         return False
 
     def dated(self) -> list[str]:
-        """The headings of the columns whose type says that they are times."""
         return [heading for heading, values in zip(self.header.headings, self._values, strict=True) if _is_time(values)]
 
     def content(self) -> Iterator[bytes]:
@@ -68,11 +66,7 @@ class FrameColumns(Columns):
 
 
 def table_of_frame(frame: pd.DataFrame, label: str, source: Source, position: tuple[float, float] | None) -> Table:
-    columns = FrameColumns(frame, label)
-    dated = columns.dated()
-    if len(dated) == 1 and not source.time and not any(names_time(source, each) for each in columns.header.headings):
-        source = source.model_copy(update={"time": dated[0]})
-    return Table(columns, label, source, position)
+    return Table(FrameColumns(frame, label), label, source, position)
 
 
 def _levels(index: pd.Index, headings: list[str]) -> Iterator[tuple[str, pd.Index]]:

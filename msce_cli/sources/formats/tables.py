@@ -1,8 +1,8 @@
 """Tables as source files: their numbers, units, times and positions."""
 
-import re
 from collections.abc import Iterator, Mapping
 from copy import copy
+from difflib import get_close_matches
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -12,20 +12,25 @@ import numpy as np
 from msce_cli.base import limits, text
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError, listing
+from msce_cli.base.findings import Finding, Grade
 from msce_cli.config.products import FORMATS
 from msce_cli.config.register_schema import Source
 from msce_cli.sources.conventions.moorings import mooring
 from msce_cli.sources.conventions.zones import Zone
-from msce_cli.sources.formats import preamble
-from msce_cli.sources.formats.columns import MISSING_TEXT, Columns, TidyColumns, name_and_units, simplified
+from msce_cli.sources.formats import column_attributes, preamble
+from msce_cli.sources.formats.cell_values import CellValues, Label, spelt
+from msce_cli.sources.formats.column_attributes import LETTER_FLAG, LETTER_MEANINGS
+from msce_cli.sources.formats.columns import Columns, name_and_units, simplified
 from msce_cli.sources.formats.contents import ArrayVariable, Contents, Index, UnreadableError, Variable
 from msce_cli.sources.formats.delimited import split_table
 from msce_cli.sources.formats.preamble import POSITION
+from msce_cli.sources.formats.repeated_rows import labels_among, refuse_several_series
 from msce_cli.sources.formats.row_times import RowTimes, names_time
 
 STATION = r"(station|stn|site|buoy|platform)(name|id|code|no|number)?"
-MISSING_NUMBERS = [sign * size for size in (9999, 99999, 999999, 9999.9, 9999.99, 32767) for sign in (1, -1)]
-MISSING_NUMBERS += [-999, -999.9, -999.99, -32768]
+POSITION_WORDS = r"(decimal)?(deg|degrees?|dd)?([nsew]|east|north|west|south)?"
+# The shares of a table's rows from which their loss is imperfect, and poor.
+NOTABLE_LOSS, GRAVE_LOSS = 0.01, 0.2
 
 
 def read_table(path: Path, label: str, source: Source, position: tuple[float, float] | None) -> "Table":
@@ -43,7 +48,7 @@ def read_table(path: Path, label: str, source: Source, position: tuple[float, fl
 
 
 def table_of_text(content: str, label: str, source: Source, position: tuple[float, float] | None) -> "Table":
-    return Table(split_table(content, label, partial(names_time, source)), label, source, position)
+    return Table(split_table(content, label, partial(names_time, source), source.columns), label, source, position)
 
 
 class Column:
@@ -62,55 +67,125 @@ class Table(Contents):
     declares_fills = False
 
     def __init__(self, columns: Columns, label: str, source: Source, position: tuple[float, float] | None) -> None:
-        super().__init__(label, [name_and_units(heading)[0] for heading in columns.header.headings if heading])
-        self._columns, self._source, self._position = columns, source, position
-        self._header, self._numbers, self._name = columns.header, dict[int, Array](), ""
-        self.rows = np.arange(len(columns.lines))
+        if source.columns:
+            columns.header = columns.header.renamed(source.columns, label)
+        header, dated = columns.header, columns.dated()
+        if len(dated) == 1 and not source.time and not any(names_time(source, each) for each in header.headings):
+            source = source.model_copy(update={"time": dated[0]})
+        super().__init__(label, [name_and_units(heading)[0] for heading in header.headings if heading])
+        self._columns, self._header, self._source, self._position = columns, header, source, position
+        self._cells, self._name = CellValues(columns, label, source.decimal), ""
+        self.given_position = position
+        self.rows = self._selected_rows()
 
     def find(self, name: str) -> Variable | None:
-        place = self._place_of(name)
-        return None if place is None else self._column(place)
+        if (place := self._place_of(name)) is not None:
+            return self._column(place)
+        place = self._place_of(name.removesuffix(LETTER_FLAG))
+        if place is None or (lettered := self._cells.lettered(place)) is None:
+            return None
+        return ArrayVariable(name, ("row",), lettered[self.rows], LETTER_MEANINGS)
 
     def variable(self, name: str) -> Variable:
         return self._column([name_and_units(heading)[0] for heading in self._header.headings].index(name))
 
     def _column(self, place: int) -> Column:
-        name = name_and_units(self._header.headings[place])[0]
-        attrs = preamble.column_attributes(self._header.preamble, name)
-        if (units := self._header.units_of(place)).strip("-"):
-            attrs["units"] = units
-        return Column(self, place, name, attrs)
+        name = column_attributes.name_of(self._header, place)
+        return Column(self, place, name, column_attributes.of_column(self._header, place, self._cells))
+
+    def numbers(self, place: int) -> Array:
+        """Of all of the file's rows, whichever are selected."""
+        return self._cells.numbers(place)
+
+    def texts(self, name: str) -> Array | None:
+        place = self._place_of(name)
+        cells = None if place is None else self._cells.texts(place)
+        return None if cells is None else cells[self.rows]
+
+    def labels_of(self, name: str) -> list[Label] | None:
+        """The distinct values of a column in rising order, numbers before text."""
+        place = self._place_of(name)
+        return None if place is None else labels_among(self._cells, place, self.rows)
+
+    def _selected_rows(self) -> Array:
+        rows = np.arange(len(self._columns.lines))
+        for name, value in self._source.select.items():
+            if (place := self._place_of(name)) is None:
+                self._name_unused_key(name)
+                continue
+            chosen = rows[self._cells.equal(place, value)[rows]]
+            # One sheet of a workbook may hold only other members.
+            if not len(chosen) and name != self._source.members:
+                known = listing(map(spelt, labels_among(self._cells, place, rows)))
+                raise MsceError(
+                    f"{self.label} has no row that fits the source's `select`: {name} is {known}, and never "
+                    f"{spelt(value)}. Correct it."
+                )
+            rows = chosen
+        return rows
+
+    def _name_unused_key(self, name: str) -> None:
+        """Unless it is misspelt, it may be meant for the source's other files."""
+        lack = f"{self.label} has no column '{name}' for the source's `select`"
+        if near := get_close_matches(simplified(name), self._header.keys, n=1, cutoff=0.75):
+            meant = column_attributes.name_of(self._header, self._header.keys.index(near[0]))
+            raise MsceError(f"{lack}. Did you mean '{meant}'?")
+        remedy = f"Remove the key, or name one of {listing(self.names, 40)}."
+        self.warnings[Finding("unused_select", "imperfect", "unknown", f"{lack}, so it chooses no rows.", remedy)] += 1
 
     def station_names(self, dims: tuple[str, ...]) -> list[str] | None:
         return [self._name] if self._name else None
 
     def by_station(self) -> Iterator["Table"]:
         """The table, or one for each station where its rows are of several."""
-        chosen = np.ones(len(self.rows), dtype=bool)
-        for name, value in self._source.select.items():
-            if (place := self._place_of(name)) is not None:
-                chosen &= self.numbers(place) == value
-        if not chosen.any():
-            raise MsceError(f"{self.label} has no row that fits the source's `select`. Correct it.")
-        groups = self._rows_by_name(np.flatnonzero(chosen))
+        if not len(self.rows):
+            return
+        self._count_unlabelled()
+        for part in self._stations():
+            # The rows of all members are read together only to list them.
+            if self.labels_of(self._source.members or "") is None or self._source.members in self._source.select:
+                refuse_several_series(self._header, self._cells, part.rows, self._seconds[part.rows], self.label)
+            yield part
+
+    def _stations(self) -> Iterator["Table"]:
+        groups = self._rows_by_name(self.rows)
         lon, lat = (self._position_column(axis) for axis in POSITION)
         if self._position or lon is None or lat is None:
-            if len(groups) > 1 and len(np.unique(self._seconds[chosen])) < 0.9 * chosen.sum():
-                raise MsceError(
-                    f"{self.label} holds several stations ({listing(groups, 6)}), and one position "
-                    "for them all. Give it "
-                    "lon and lat columns instead, or split it, or choose a station's number with "
-                    "`select: {COLUMN: NUMBER}`."
-                )
-            yield self._part(np.flatnonzero(chosen), self._position, next(iter(groups)) if len(groups) == 1 else "")
+            yield self._only_station(groups)
             return
-        for name, rows in groups.items():
-            for own, position in self._rows_by_position(rows, self.numbers(lon)[rows], self.numbers(lat)[rows]):
-                yield self._part(own, position, name)
+        lons, lats = self._cells.angles(lon), self._cells.angles(lat)
+        parts = [
+            self._part(own, position, name)
+            for name, rows in groups.items()
+            for own, position in self._rows_by_position(rows, lons[rows], lats[rows])
+        ]
+        if not parts:
+            raise UnreadableError(
+                f"{self.label} has no row with a position. Fill them in, or list it with lon and lat."
+            )
+        self._count_lost(len(self.rows) - sum(len(part.rows) for part in parts), "position")
+        yield from parts
+
+    def _only_station(self, groups: dict[str, Array]) -> "Table":
+        """Without positions of their own, several names can only be deployments that follow each other."""
+        groups = {name: rows for name, rows in groups.items() if name in (self._source.stations or ())} or groups
+        rows = np.sort(np.concatenate(list(groups.values())), kind="stable")
+        if len(groups) > 1 and len(np.unique(self._seconds[rows])) < 0.9 * len(rows):
+            column = column_attributes.name_of(self._header, self._station_column() or 0)
+            if simplified(column) != simplified(self._source.members or ""):
+                raise MsceError(
+                    f"{self.label} holds several stations ({listing(groups, 6)}), and one position for them all. Give "
+                    f"it lon and lat columns instead, or split it, or choose one with "
+                    f"`select: {{{column}: {next(iter(groups))}}}`."
+                )
+        return self._part(rows, self._position, next(iter(groups)) if len(groups) == 1 else "")
+
+    def _station_column(self) -> int | None:
+        places = (self._header.matching(pattern) for pattern in (f"{STATION}(?<=name)", STATION, "name"))
+        return next((each for each in places if each is not None), None)
 
     def _rows_by_name(self, rows: Array) -> dict[str, Array]:
-        places = (self._header.matching(pattern) for pattern in (f"{STATION}(?<=name)", STATION, "name"))
-        if (place := next((each for each in places if each is not None), None)) is None:
+        if (place := self._station_column()) is None:
             return {"": rows}
         names, first, which = np.unique(
             np.char.strip(self._columns.cells(place))[rows], return_index=True, return_inverse=True
@@ -137,8 +212,6 @@ class Table(Contents):
         for number in dict.fromkeys(station.tolist()):
             if max(positions[number].real, positions[number].imag) < 1e9:
                 yield rows[station == number], (positions[number].real, positions[number].imag)
-            else:
-                self.warnings[f"{self.label}: rows without a position are left out."] += 1
 
     def _part(self, rows: Array, position: tuple[float, float] | None, name: str) -> "Table":
         part = copy(self)
@@ -151,86 +224,27 @@ class Table(Contents):
     def position(self, of: Variable | None, kind: str | None) -> tuple[Variable, Variable]:
         places = [self._position_column(axis) for axis in POSITION]
         if not self._position and places[0] is not None and places[1] is not None:
-            return Column(self, places[0], "lon", {}), Column(self, places[1], "lat", {})
+            lons, lats = self._cells.angles(places[0]), self._cells.angles(places[1])
+            return ArrayVariable("lon", ("row",), lons[self.rows]), ArrayVariable("lat", ("row",), lats[self.rows])
         lon, lat = self._position or self._commented_position(kind)
         return ArrayVariable("lon", (), np.array(lon)), ArrayVariable("lat", (), np.array(lat))
 
-    def numbers(self, place: int) -> Array:
-        if place not in self._numbers:
-            values = self._plain_numbers(place)
-            if values is None:
-                cells = self._columns.cells(place)
-                try:
-                    if self._source.decimal == "comma" or "_" in "".join(cells[:1000]):
-                        raise ValueError
-                    values = np.array(cells, dtype=float)
-                except ValueError:
-                    values = self._untidy_numbers(cells, place)
-                self._refuse_unclear_marks(cells, place)
-            if not (np.abs(values) < min(map(abs, MISSING_NUMBERS))).all():
-                values = np.where(np.isin(values, MISSING_NUMBERS) | ~(np.abs(values) < 1e19), np.nan, values)
-            self._numbers[place] = values
-        return self._numbers[place]
-
-    def _plain_numbers(self, place: int) -> Array | None:
-        plain = self._columns.plain(place)
-        if plain is None or (isinstance(self._columns, TidyColumns) and self._source.decimal == "comma"):
-            return None
-        try:
-            return plain.astype(float)
-        except ValueError:
-            return None
-
-    def _untidy_numbers(self, cells: list[str], place: int) -> Array:
-        comma = self._source.decimal == "comma" or (self._source.decimal is None and any("," in cell for cell in cells))
-        mark, grouping = (",", ".") if comma else (".", ",")
-        number = re.compile(
-            rf"[+-]?((\d+|[1-9]\d{{0,2}}([{grouping} ']\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?"
-        )
-        known = dict.fromkeys(MISSING_TEXT, np.nan)
-        values = np.empty(len(cells))
-        for row, cell in enumerate(cells):
-            if (tidy := cell.strip().lstrip("'").lower().replace("−", "-")) not in known:
-                if not number.fullmatch(tidy):
-                    remedy = "Correct or empty the cell, or set the source's `decimal` to point or comma."
-                    raise UnreadableError(f"{self._cell(row, place)} is not a number with a decimal {mark!r}. {remedy}")
-                known[tidy] = float(re.sub(f"[{grouping} ']", "", tidy).replace(mark, "."))
-            values[row] = known[tidy]
-        return values
-
-    def _refuse_unclear_marks(self, cells: list[str], place: int) -> None:
-        """1.234 among decimal commas, or 1,234 among decimal points, may be over a thousand."""
-        if self._source.decimal is None:
-            for mark, other in (",", r"\."), (r"\.", ","):
-                marked = [row for row, cell in enumerate(cells[:5000]) if mark[-1] in cell]
-                grouped = all(re.fullmatch(rf"\s*-?[1-9]\d{{0,2}}({mark}\d{{3}})+\s*", cells[row]) for row in marked)
-                if marked and grouped and self._columns.holds(rf"\s*-?\d+{other}\d+\s*"):
-                    remedy = "Set the source's `decimal` to point or comma."
-                    raise MsceError(
-                        f"{self._cell(marked[0], place)} could hold a decimal or a thousands mark. {remedy}"
-                    )
-
-    def _cell(self, row: int, place: int) -> str:
-        content = self._columns.cells(place)[row].strip()[:60]
-        return (
-            f"{self.label}, line {self._columns.lines[row]}: {content!r} in the column {self._header.headings[place]}"
-        )
-
     def _place_of(self, name: str) -> int | None:
+        if not name:
+            return None
         header = self._header.headings
         exact = [place for place, heading in enumerate(header) if name in (heading, name_and_units(heading)[0])]
         places = exact or [place for place, key in enumerate(self._header.keys) if key and key == simplified(name)]
         if len(places) > 1 and not FORMATS[self._source.format].first_of_repeated_columns:
-            raise MsceError(f"{self.label} has {len(places)} columns named {name}. Rename all but the one to read.")
+            raise MsceError(
+                f"{self.label} has {len(places)} columns named {name}. Rename all but the one to read, in the file or "
+                "by listing all of its `columns` in the source."
+            )
         return places[0] if places else None
 
     def _position_column(self, axis: str) -> int | None:
         name = getattr(self._source, axis)
-        place = (
-            self._place_of(name)
-            if name
-            else self._header.matching(f"({POSITION[axis]})(deg|degrees?)?(e|n|east|north)?")
-        )
+        place = self._place_of(name) if name else self._header.matching(f"({POSITION[axis]}){POSITION_WORDS}")
         if name and place is None:
             raise self.lacks(f"column '{name}'", f"Correct the source's `{axis}` key.")
         return place
@@ -254,7 +268,18 @@ class Table(Contents):
 
     @cached_property
     def _seconds(self) -> Array:
-        seconds = RowTimes(self._columns, self.label, self._source, self.numbers).seconds()
-        if undated := int(np.isnan(seconds).sum()):
-            self.warnings[f"{self.label}: {text.counted(undated, 'row')} without a time left out."] += 1
+        seconds = RowTimes(self._columns, self.label, self._source, self.numbers, self.warnings).seconds()
+        self._count_lost(int(np.isnan(seconds[self.rows]).sum()), "time")
         return seconds
+
+    def _count_unlabelled(self) -> None:
+        """A row that names no member is in none of them."""
+        if (place := self._place_of(self._source.members or "")) is not None:
+            self._count_lost(int(self._cells.equal(place, "").sum()), "member")
+
+    def _count_lost(self, count: int, lacking: str) -> None:
+        if count:
+            share = count / len(self.rows)
+            grade: Grade = "poor" if share > GRAVE_LOSS else "imperfect" if share > NOTABLE_LOSS else "note"
+            words = f"{self.label}: {text.counted(count, 'row')} without a {lacking} left out."
+            self.warnings[Finding("rows_left_out", grade, "unknown", words, f"Give each row its {lacking}.")] += 1
