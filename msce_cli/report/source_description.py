@@ -12,7 +12,8 @@ from msce_cli.base.errors import listing
 from msce_cli.sources.formats.contents import Variable
 from msce_cli.sources.formats.files import DAMAGE, damaged
 from msce_cli.sources.matching.sampling import describe_period
-from msce_cli.sources.matching.suggestion import Part, Suggestion
+from msce_cli.sources.matching.suggest.parts import Part
+from msce_cli.sources.matching.suggest.suggestion import Suggestion
 
 
 def describe_source(path: Path) -> str:
@@ -22,19 +23,20 @@ def describe_source(path: Path) -> str:
         raise damaged(str(path), error) from error
     lines = [line for part in suggestion.parts for line in (*_describe(part), "")]
     lines += ["To read it, paste this into a config; the path is relative to the config:", ""]
-    for section, content in suggestion.config.items():
+    for section, advice in suggestion.sections.items():
         if section in ("sources", "quantities"):
-            lines += [f"{section}:", *(f"  {_flow({name: each})[1:-1]}" for name, each in content.items())]
+            lines += [f"{section}:", *(f"  {_flow({name: keys})[1:-1]}" for name, keys in advice.keys.items())]
         else:
-            lines.append(f"{section}: {_flow(content)}")
-    return "\n".join(lines + [f"# {remark}" for remark in suggestion.remarks])
+            lines.append(f"{section}: {_flow(advice.keys)}")
+        lines += [f"  # {_one_line(remark)}" for remark in advice.remarks]
+    return "\n".join(lines)
 
 
 def _describe(part: Part) -> list[str]:
     region = f"unknown. {part.positions}" if isinstance(part.positions, str) else _region(*part.positions)
     period = f"unknown. {part.times}"
     if not isinstance(part.times, str):
-        period = f"{describe_period(part.times)} UTC, {len(part.times)} distinct times"
+        period = f"{describe_period(part.times)} {part.clock}, {len(part.times)} distinct times"
     lines = [part.label, f"  product: {part.product or 'not recognised'}", f"  geometry: {part.geometry}"]
     if part.stations:
         lines.append(f"  stations: {listing(dict.fromkeys(part.stations))}")
@@ -66,5 +68,20 @@ def _region(lon: Array, lat: Array) -> str:
     )
 
 
+def _one_line(remark: str) -> str:
+    """A heading may hold a line break, which would end the comment, or a character that YAML forbids."""
+    return "".join(letter if letter.isprintable() else " " for letter in remark)
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        """In double quotes, whatever cannot be printed is escaped, and so stays on its line and survives pasting."""
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style=None if text.isprintable() else '"')
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+
+
 def _flow(mapping: dict[str, Any]) -> str:
-    return yaml.safe_dump(mapping, default_flow_style=True, sort_keys=False, width=10**6, allow_unicode=True).strip()
+    options: dict[str, Any] = {"default_flow_style": True, "sort_keys": False, "width": 10**6, "allow_unicode": True}
+    return str(yaml.dump(mapping, Dumper=_Dumper, **options)).strip()

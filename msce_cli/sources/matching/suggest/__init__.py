@@ -1,0 +1,1 @@
+"""What a source file is, and the config that reads it, for `msce inspect`."""

@@ -1,0 +1,139 @@
+"""The quantities that a file could give, each with the direction that belongs to it."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from msce_cli.base.errors import MsceError
+from msce_cli.config.products import FORMATS
+from msce_cli.sources.conventions.flags import is_flag
+from msce_cli.sources.formats.cf_contents import POSITION_NAMES
+from msce_cli.sources.formats.contents import Contents, Variable
+from msce_cli.sources.matching.suggest.advice import Advice
+from msce_cli.sources.matching.suggest.publishers import Publisher
+from msce_cli.sources.matching.suggest.trial import Trial
+from msce_cli.sources.matching.suggest.vocabulary import Meaning, meaning_of
+
+# Ranks that go before any from the vocabulary.
+OF_PRODUCT, OF_PUBLISHER = -2, -1
+OTHER = "other"
+# For each role, the roles of the directions that go with it, in order of preference.
+DIRECTIONS = {
+    "wave": ("wave direction",),
+    "wind": ("wind direction",),
+    "gust": ("gust direction", "wind direction"),
+    "current": ("current direction",),
+}
+COORDINATES = (
+    r"(?i)(valid_)?(date.?)?time.*|date.*|step|depth|height|.*(_id|index|bnds|bounds|size)|id|stn|station.*|y+|mm|dd|hh|"
+    r"yyyymmdd|year|month|day|hour|minute|member|realization|number"
+)
+
+
+@dataclass
+class Candidate:
+    meaning: Meaning
+    variable: Variable  # the value, or u
+    quantity: Advice
+    direction: Variable | None = None  # not yet among the quantity's keys
+    source: Advice = field(default_factory=Advice)  # what it needs of its source
+    point: tuple[float, float] | None = None
+    is_empty: bool = False
+    is_wanted: bool = True
+    trial: Trial | None = None  # of use only while its file is open
+
+
+def candidates(
+    contents: Contents, variables: list[Variable], product: str | None, publisher: Publisher
+) -> list[Candidate]:
+    """The best first."""
+    meanings = {each.name: meaning for each in variables if (meaning := _meaning(each, publisher))}
+    if {"mm", "mo", "month"} & {name.casefold() for name in contents.names}:
+        # Beside a month, DD is the day and no direction.
+        meanings = {name: meaning for name, meaning in meanings.items() if name.casefold() != "dd"}
+    known = [(each, meanings[each.name]) for each in variables if each.name in meanings]
+    found = _of_product(contents, product) + _of_components(variables, meanings)
+    components = {name for each in found for name in (each.quantity.keys.get("u"), each.quantity.keys.get("v"))}
+    for variable, meaning in known:
+        if not meaning.role.endswith("direction") and variable.name not in components:
+            candidate = Candidate(meaning, variable, Advice({"value": variable.name}))
+            candidate.direction = _direction_for(variable, meaning, known)
+            found.append(candidate)
+    return sorted(found, key=lambda each: each.meaning.rank)
+
+
+def any_series(contents: Contents, variables: list[Variable]) -> Candidate | None:
+    """Of a file that holds nothing known, the first variable that looks like a measurement."""
+    positions = [name for names in POSITION_NAMES.values() for name in names]
+    directions = [each for each in variables if (meaning := meaning_of(each)) and meaning.role.endswith("direction")]
+    series = [
+        each
+        for each in variables
+        if not (
+            re.fullmatch(COORDINATES, each.name) or each.name.lower() in positions or is_flag(each.name, each.attrs)
+        )
+        and each.dims not in ((), (each.name,))
+        and each not in directions
+    ]
+    for variable in sorted(series, key=lambda each: ("units" not in each.attrs, -len(each.dims))):
+        with suppress(MsceError, RuntimeError):
+            variable.read((slice(0, 1),) * len(variable.dims))
+            if set(contents.time(variable).dims) <= set(variable.dims):
+                direction = next((each for each in directions if each.dims == variable.dims), None)
+                return Candidate(Meaning(OTHER, (0,)), variable, Advice({"value": variable.name}), direction)
+    return None
+
+
+def _meaning(variable: Variable, publisher: Publisher) -> Meaning | None:
+    for role, names in publisher.columns.items():
+        if variable.name in names:
+            return Meaning(role, (OF_PUBLISHER, names.index(variable.name)))
+    return meaning_of(variable)
+
+
+def _of_product(contents: Contents, product: str | None) -> list[Candidate]:
+    present = {name.casefold(): name for name in contents.names}
+    found = []
+    for role, readings in (FORMATS[product].fields if product else {}).items():
+        leads = ((reading.value or reading.u or "").casefold() for reading in readings)
+        if lead := next((present[name] for name in leads if name in present), None):
+            found.append(Candidate(Meaning(role, (OF_PRODUCT,)), contents.variable(lead), Advice({"field": role})))
+    return found
+
+
+def _of_components(variables: list[Variable], meanings: dict[str, Meaning]) -> list[Candidate]:
+    """They go before a speed of the same rank, since they leave no doubt of the convention."""
+    names, found = {each.name for each in variables}, []
+    for variable in variables:
+        partner = northward_name(variable.name)
+        if partner == variable.name or partner not in names or not variable.dims:
+            continue
+        meaning = meanings.get(variable.name)
+        if meaning is None and re.search(r"(?i)wi?nd|wsp|^u(10|as)", variable.name):
+            meaning = Meaning("wind", (0,))
+        if meaning is None and len(variable.dims) > 1 and variable.name[0] in "uU":
+            meaning = Meaning(OTHER, (0,))
+        if meaning and meaning.role in ("wind", "gust", "current", OTHER):
+            keys = {"u": variable.name, "v": partner}
+            found.append(Candidate(meaning._replace(rank=meaning.rank[:1]), variable, Advice(keys)))
+    return found
+
+
+def northward_name(eastward: str) -> str:
+    """The name itself, where it is no eastward component's."""
+    partners = {"u": "v", "x": "y", "U": "V", "X": "Y", "eastward": "northward"}
+    return re.sub(r"^[uxUX]|eastward|(?<=[_ ])[uxUX](?=$|[_ \d])", lambda match: partners[match[0]], eastward, count=1)
+
+
+def _direction_for(variable: Variable, meaning: Meaning, known: list[tuple[Variable, Meaning]]) -> Variable | None:
+    roles = DIRECTIONS.get(meaning.role, ())
+    # A direction that does not say of what belongs to the only thing that can have one.
+    directed = {own.role.replace("gust", "wind") for _, own in known if own.role in DIRECTIONS}
+    if roles and len(directed) == 1:
+        roles += ("direction",)
+    fitting = [
+        (roles.index(own.role), own.rank, place)
+        for place, (other, own) in enumerate(known)
+        if own.role in roles and own.layer == meaning.layer and other.dims == variable.dims
+    ]
+    return known[min(fitting)[-1]][0] if fitting else None
