@@ -54,7 +54,14 @@ def decode(values: Array, units: str, calendar: str = "standard") -> Array:
     return calendars.to_real(_counted(values, parsed, calendar) - (offset or 0), calendar)
 
 
-def read(values: Array, attrs: Mapping[str, Any], clock: Clock, stated: Zone | None = None) -> Array:
+def read(values: Array, attrs: Mapping[str, Any], clock: Clock) -> Array:
+    """As `converted`, with a finding for the times that cannot be read."""
+    seconds = converted(values, attrs, clock)
+    clock.count_unread(int(np.isnan(seconds).sum()), seconds.size)
+    return seconds
+
+
+def converted(values: Array, attrs: Mapping[str, Any], clock: Clock, stated: Zone | None = None) -> Array:
     """By a variable's attributes and its source's keys, which override them. Raises ValueError for what is no time.
 
     `stated` is the zone that the file gives elsewhere.
@@ -66,8 +73,6 @@ def read(values: Array, attrs: Mapping[str, Any], clock: Clock, stated: Zone | N
     calendar = calendars.canonical(calendar)
     parsed = parse_units(units, calendar)
     seconds = _counted(values, parsed, calendar)
-    why = f"are missing, or far from the rest, or outside the years {calendars.FIRST_YEAR} to {calendars.LAST_YEAR}"
-    clock.count_unread(int(np.isnan(seconds).sum()), seconds.size, why)
     named = next((zones.of_name(str(attrs[key])) for key in ZONE_ATTRIBUTES if attrs.get(key)), None)
     zone = parsed.zone or named or stated
     if parsed.zone and parsed.zone.place:

@@ -43,9 +43,12 @@ class Clock:
             self.warnings[calendars.finding(calendar)] += 1
         return calendars.to_real(seconds, calendar)
 
-    def count_unread(self, unread: int, total: int, why: str) -> None:
+    def count_unread(self, unread: int, total: int) -> None:
         if unread:
-            text = f"{self.label}: {unread} of {counted(total, 'time')} {why}. Their values are left out."
+            text = (
+                f"{self.label}: {unread} of {counted(total, 'time')} are missing, centuries from the rest, or outside "
+                f"the years {calendars.FIRST_YEAR} to {calendars.LAST_YEAR}. Any values there are left out."
+            )
             remedy = "Correct the times, or the source's `time`, `time_units` or `calendar`."
             self.warnings[Finding("times_unread", _grade(unread / total), "unknown", text, remedy)] += 1
 

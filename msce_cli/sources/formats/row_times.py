@@ -88,7 +88,6 @@ class RowTimes:
     def _in_utc(self, stamps: Stamps, names: set[str] | None = None) -> Array:
         if (far := strays(stamps.seconds)).any():
             raise DateError(int(np.argmax(far)), "lies centuries from the other rows. Correct it")
-        self._clock.count_unread(int(np.isnan(stamps.seconds).sum()), len(stamps.seconds), "are missing")
         stated = self._zone_of_names(names or set()) or self._zone_in_header()
         return self._clock.to_utc(stamps.seconds, stated, self._calendar or calendars.REAL, stamps.in_utc)
 
@@ -170,7 +169,7 @@ class RowTimes:
             return numbers
         numbers, cells = numbers.copy(), self._columns.cells(place)
         known = numbers[np.isfinite(numbers)]
-        step = np.ptp(known) / max(1, len(known) - 1)
+        step = max(1, np.ptp(known) / max(1, len(known) - 1))
         for row in np.flatnonzero(np.isnan(numbers)):
             with suppress(ValueError):
                 if known.min() - step <= float(cells[row]) <= known.max() + step:
@@ -178,7 +177,7 @@ class RowTimes:
         return numbers
 
     def _from_counts(self, counts: Array, units: str) -> Array:
-        return cf_time.read(counts, {"units": units}, self._clock, self._zone_in_header())
+        return cf_time.converted(counts, {"units": units}, self._clock, self._zone_in_header())
 
     def _from_numbers(self, numbers: Array, place: int) -> Array:
         key, heading = self._header.keys[place], self._header.headings[place]
@@ -206,7 +205,9 @@ class RowTimes:
             self._clock.warnings[note("unix_times", text, "If they are not, set the source's `time_units`.")] += 1
         # They are in UTC wherever the station is, unless their own heading says otherwise.
         stated = zones.of_heading(heading, self._header.units_of(place))
-        return cf_time.read(numbers, {"units": units, cf_time.DECODED: "" if stated else "utc"}, self._clock, stated)
+        return cf_time.converted(
+            numbers, {"units": units, cf_time.DECODED: "" if stated else "utc"}, self._clock, stated
+        )
 
     def _are_years(self, numbers: Array, key: str) -> bool:
         if self._header.matching(WITHIN_YEAR) is not None or (numbers % 1 > 0).any():
