@@ -38,7 +38,7 @@ endif
 
 # The answers that the config has sections for. As in `msce run`, one that is refused stops nothing.
 ANSWERS := $(shell sed -n -e 's/^simulate *:.*/simulated.nc/p' -e 's/^risk *:.*/risk.nc/p' \
-	-e 's/^catalogue *:.*/catalogue.nc/p' -e 's/^forecast *:.*/forecast.nc/p' $(call quoted,$(CONFIG)))
+	-e 's/^catalogue *:.*/catalogue.nc/p' -e 's/^forecast *:.*/forecast.nc/p' -e 's/^design *:.*/design.nc/p' $(call quoted,$(CONFIG)))
 
 all paper: $(OUT)/validation.nc $(addprefix $(OUT)/,$(ANSWERS))
 
@@ -60,7 +60,7 @@ $(OUT)/validation.nc: $(SETTINGS) $(OUT)/posterior.nc
 $(OUT)/simulated.nc: $(SETTINGS) $(OUT)/validation.nc
 	-$(call STAGE,simulate)
 
-$(OUT)/catalogue.nc $(OUT)/risk.nc $(OUT)/forecast.nc: $(SETTINGS) $(OUT)/marginal.nc | $(OUT)/validation.nc
+$(OUT)/catalogue.nc $(OUT)/risk.nc $(OUT)/forecast.nc $(OUT)/design.nc: $(SETTINGS) $(OUT)/marginal.nc | $(OUT)/validation.nc
 	-$(call STAGE,$(basename $(@F)))
 
 # Rewritten only when the arguments differ from the last run's, so that make sees them as an input.

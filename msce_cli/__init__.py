@@ -4,6 +4,7 @@ import os
 
 from msce_cli.api import (
     catalogue,
+    design,
     fit,
     forecast,
     load_catalogue,
@@ -23,6 +24,7 @@ from msce_cli.base.version import __version__ as __version__
 __all__ = [
     "MsceError",
     "catalogue",
+    "design",
     "fit",
     "forecast",
     "load_catalogue",

@@ -79,6 +79,11 @@ def forecast(config: Config) -> Path:
     return _run_stage("forecast", config)
 
 
+def design(config: Config) -> Path:
+    """Write design.nc, and return its path."""
+    return _run_stage("design", config)
+
+
 def load_catalogue(path: str | PathLike[str]) -> Catalogue:
     """The storms of a catalogue.nc, to ask for the rate or the return level of any function of them."""
     from msce_cli.stages.catalogue_file import Catalogue

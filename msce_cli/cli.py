@@ -226,6 +226,14 @@ def forecast(config: Any, if_stale: bool, given: tuple[str, ...]) -> None:
 
 @main.command()
 @with_config
+@if_stale_option
+def design(config: Any, if_stale: bool) -> None:
+    """Find levels by sector and month, associated values and contours, into design.nc."""
+    run_stage("design", config, if_stale=if_stale)
+
+
+@main.command()
+@with_config
 def report(config: Any) -> None:
     """Write report.html and verdict.json from the artefacts that are there and up to date."""
     from msce_cli.stages.report import run as write_report

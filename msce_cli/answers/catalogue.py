@@ -59,7 +59,8 @@ class Storms(NamedTuple):
 def plan_for(record: LaplaceRecord, settings: Fit, storms: int, seed: int) -> Plan:
     """Where there is too much work, each draw takes a systematic sample of the conditions."""
     threshold = _threshold(record, settings.threshold)
-    conditions = marked((record.values > laplace_quantile(threshold)).sum(axis=0) >= FEWEST_EXCEEDANCES)
+    exceedances = (record.values > laplace_quantile(threshold)).sum(axis=0)
+    conditions = marked((exceedances >= FEWEST_EXCEEDANCES) & record.labels.leads[:, None])
     one_fit = record.values[0].size * (len(record.values) * (1 - threshold) + WORK_PER_SERIES) + WORK_PER_FIT
     fits = min(WORK / one_fit, storms / 10)
     draws = min(settings.resamples, max(FEWEST_DRAWS, int(fits / (2 * FEWEST_CONDITIONS))))

@@ -15,6 +15,8 @@ from msce_cli.base.arrays import Array
 from msce_cli.base.geo import wrap_longitude
 from msce_cli.base.labels import Labels
 
+ROLES = ("at_peak_of", "calibrated_to")
+
 
 def build_dataset(declared: Mapping[str, Variable], values: Mapping[str, Any], coords: Mapping[str, Any]) -> xr.Dataset:
     """A dataset whose dimensions and CF attributes come from the declarations."""
@@ -39,7 +41,7 @@ def _plain(data: Any) -> Any:
 
 def site_coords(dataset: xr.Dataset, *more: str) -> dict[str, Any]:
     """The coordinates that every artefact shares, to pass on to the next."""
-    names = ("quantity", "lon", "lat", "name", *more)
+    names = ("quantity", "lon", "lat", "name", *ROLES, *more)
     coords = {name: dataset[name].values for name in names if name in dataset.variables}
     return coords | {"location": np.arange(dataset.sizes["location"]), "lon": wrap_longitude(coords["lon"])}
 
@@ -50,7 +52,9 @@ def quantity_names(dataset: xr.Dataset) -> list[str]:
 
 def labels_of(dataset: xr.Dataset) -> Labels:
     sites = dataset["name"].values if "name" in dataset.variables else [""] * dataset.sizes["location"]
-    return Labels(quantity_names(dataset), [str(name) for name in sites], dataset["lon"].values, dataset["lat"].values)
+    roles = {role: [str(name) for name in dataset[role].values] for role in ROLES if role in dataset.variables}
+    position = dataset["lon"].values, dataset["lat"].values
+    return Labels(quantity_names(dataset), [str(name) for name in sites], *position, **roles)
 
 
 def arrangement_of(dataset: xr.Dataset) -> Arrangement:

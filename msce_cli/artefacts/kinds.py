@@ -30,4 +30,6 @@ SIMULATED = Artefact("simulated.nc", "simulate", variables.SIMULATED, "Simulated
 CATALOGUE = Artefact("catalogue.nc", "catalogue", variables.CATALOGUE, "Weighted storms", unread=("sample",))
 RISK = Artefact("risk.nc", "risk", variables.RISK, "Yearly rates of storms that hit several sites, and losses")
 FORECAST = Artefact("forecast.nc", "forecast", variables.FORECAST, "Every site's values, given a forecast at some")
+SERIES = Artefact("series.nc", "register", variables.SERIES, "Every step at the sites of the design basis")
+DESIGN = Artefact("design.nc", "design", variables.DESIGN, "Levels by sector and month, associated values, contours")
 SWEEP = Artefact("sweep.nc", "sweep", variables.SWEEP, "The cases of a sweep")

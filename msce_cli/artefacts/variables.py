@@ -27,6 +27,8 @@ COORDINATES = {
     "lon": _needed("location", "longitude", "degrees_east"),
     "lat": _needed("location", "latitude", "degrees_north"),
     "name": _extra("location", "name of the location", None),
+    "at_peak_of": _extra("quantity", "quantity at whose peak its value is taken, if any", None),
+    "calibrated_to": _extra("quantity", "measured quantity to which it is scaled, if any", None),
     "time": _extra("event", "time in UTC", None),
     "node_km": _extra("node", "distance of the node from the conditioning location", "km"),
     "distance_km": _extra("location", "distance from the conditioning location", "km"),
@@ -36,6 +38,7 @@ COORDINATES = {
 AXES = {
     name: _extra(name, long_name, units)
     for name, long_name, units in (
+        ("axis", "axis of the contour", None),
         ("case", "number of the case", None),
         ("chain", "number of the chain", None),
         ("count", "number of sites that exceed a limit", "1"),
@@ -47,6 +50,7 @@ AXES = {
         ("loss", "name of the loss", None),
         ("month", "calendar month, from 1 for January", None),
         ("node", "number of the node", None),
+        ("other_quantity", "name of the quantity that comes with it", None),
         ("pair", "pair of quantities", None),
         ("parameter", "name of the parameter", None),
         ("probability", "probability of the quantile", "1"),
@@ -67,6 +71,12 @@ REGISTERED = UNITS | {
     "match_distance_km": _extra("event quantity location", "distance to the matched observation", "km"),
     "lower_bound": _extra("event quantity location", "whether the series was down at the storm's peak", None),
     "member": _extra("event", "number of the ensemble's member", None),
+    "formula": _extra("quantity", "formula that gives the quantity, if any", None),
+    "calibration_ratio": _extra("quantity location", "factor by which the values were scaled"),
+    "calibration_error": _extra("quantity location", "standard error of the log of the values, from calibration"),
+    "calibration_storms": _extra("quantity location", "storms in the time shared with the measurements"),
+    "shared_measured": _extra("quantity location shared", "measured peak of one of the largest shared storms", OWN),
+    "shared_modelled": _extra("quantity location shared", "peak of the same storm, before scaling", OWN),
     "season": _extra("event", "360 × day of year / days in that year", "degree"),
     "step_hours": _extra("quantity", "step of the values that the events were taken from", "hour"),
     "step_maximum": _extra("quantity", "whether each of those is the largest of its step", None),
@@ -117,7 +127,45 @@ MARGINAL |= {
     if name in ("shape", "scale", "threshold", "rate")
 }
 
-LAPLACE = {"laplace": _needed("event quantity location", "value on the standard Laplace scale")}
+LAPLACE = {
+    "laplace": _needed("event quantity location", "value on the standard Laplace scale"),
+    "member": REGISTERED["member"],
+}
+
+# Here an event is a step of the record.
+SERIES = UNITS | {
+    "value": _needed("event quantity location", "value at every step", OWN),
+    "direction": REGISTERED["direction"],
+    "member": REGISTERED["member"],
+    "study_location": _needed("location", "number of the location in registered.nc", None),
+}
+
+DESIGN = UNITS | {
+    "overall_level": _extra("quantity location period statistic", "design level for all directions and months", OWN),
+    "sector_level": _extra("quantity location sector period statistic", "design level from the sector", OWN),
+    "sector_start": _extra("sector", "where the sector starts, going clockwise, of directions from", "degree"),
+    "sector_criterion": _extra(
+        "quantity location sector period", "levels that some sector exceeds once per period", OWN
+    ),
+    "criterion_period": _extra("quantity location period", "return period of each sector's criterion", "year"),
+    "sector_storms": _extra("quantity location sector", "storms that peaked in the sector"),
+    "sector_cautious": _extra("quantity location sector", "whether its storms are too few for a tail", None),
+    "directed_share": _extra("quantity location", "share of the storms that have a direction"),
+    "ratio_zero": _extra("quantity location", "level from which ratios are taken", OWN),
+    "month_level": _extra("quantity location month period statistic", "design level in the month", OWN),
+    "month_storms": _extra("quantity location month", "storms that peaked in the month"),
+    "month_cautious": _extra("quantity location month", "whether its storms are too few for a tail", None),
+    "associated": _extra(
+        "quantity other_quantity location period probability", "quantile of the other, at the design level", OWN
+    ),
+    "associated_storms": _extra("quantity other_quantity location", "storm peaks at which the other was seen"),
+    "contour": _extra("pair location period statistic vertex axis", "corner of the environmental contour", OWN),
+    "contour_quantity": _extra("pair axis", "name of the quantity on that axis", None),
+    "contour_years": _extra("pair location", "time in which both quantities were seen", "year"),
+    "contour_storms_outside": _extra("pair location period", "storms of the record that left the contour"),
+    "record_years": MARGINAL["record_years"],
+    "record_largest": MARGINAL["record_largest"],
+}
 
 POSTERIOR = {
     "alpha": _needed("chain draw quantity node", "slope on the conditioning value"),

@@ -1,6 +1,6 @@
 """What a study's quantities and locations are called, in messages and in a config."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -22,6 +22,19 @@ class Labels:
     sites: list[str]  # one per location; empty where it has no name
     lon: Array = field(compare=False)
     lat: Array = field(compare=False)
+    # By quantity: the one at whose peaks it is taken, and the one that it is calibrated to. Empty for none.
+    at_peak_of: Sequence[str] = ()
+    calibrated_to: Sequence[str] = ()
+
+    @property
+    def leads(self) -> Array:
+        """(quantity,): those that have storm peaks of their own."""
+        return np.array([not each for each in self.at_peak_of or [""] * len(self.quantities)])
+
+    @property
+    def is_reference(self) -> Array:
+        """(quantity,): the measurements that another quantity is calibrated to."""
+        return np.isin(self.quantities, list(self.calibrated_to))
 
     def site(self, location: int) -> str:
         return self.sites[location] or f"location {location}"
@@ -91,6 +104,6 @@ class Labels:
         return at
 
     def find_series(self, key: str, quantity: str | None, location: Location) -> tuple[int, int]:
-        """Without a quantity, the first."""
-        place = 0 if quantity is None else self.find_quantity(f"{key}.quantity", quantity)
+        """Without a quantity, the first that has peaks of its own."""
+        place = int(self.leads.argmax()) if quantity is None else self.find_quantity(f"{key}.quantity", quantity)
         return place, self.find_site(f"{key}.location", location)

@@ -25,3 +25,4 @@ SIMULATED_VALUES = 200_000_000  # samples × quantities × locations
 CATALOGUE_VALUES = 1_000_000_000  # storms × quantities × locations
 GIVEN = 100
 SWEEP_CASES = 20_000
+DESIGN_SITES = 200

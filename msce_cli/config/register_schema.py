@@ -187,7 +187,10 @@ class Source(Section):
 
 
 class Quantity(Section):
-    source: Name
+    source: Name | None = None
+    formula: Name | None = None
+    direction_of: Name | None = None
+    calibrate_to: Name | None = None
     field: Name | None = None
     value: Names | None = None
     direction: Names | None = None
@@ -203,6 +206,15 @@ class Quantity(Section):
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
+        if self.formula is not None:
+            allowed = {"formula", "direction_of", "at_peak_of", "units", "step_maximum"}
+            if others := sorted(self.model_fields_set - allowed):
+                raise ValueError(f"a formula is worked out from other quantities, and takes no {others[0]}")
+            return self
+        if self.source is None:
+            raise ValueError("give it a source, or a formula")
+        if self.direction_of:
+            raise ValueError("direction_of goes with a formula. Name this quantity's own `direction`")
         if (self.u is None) != (self.v is None):
             raise ValueError("give both u and v")
         if self.u and (self.value or self.direction):

@@ -281,6 +281,28 @@ class Forecast(Section):
     limits: dict[Name, Limit] | None = None  # those of risk, unless it is given
 
 
+def _pairs(given: Any) -> Any:
+    """One pair may stand alone."""
+    return [given] if isinstance(given, list) and given and all(isinstance(each, str) for each in given) else given
+
+
+def _two_names(given: Any) -> Any:
+    if not isinstance(given, list | tuple) or len(given) != 2 or given[0] == given[1]:
+        raise ValueError("give two different quantities, such as [Hs, Tp]")
+    return given
+
+
+class Design(Section):
+    sites: (
+        Annotated[list[Location], BeforeValidator(as_list), Field(min_length=1, max_length=limits.DESIGN_SITES)] | None
+    ) = None
+    return_periods: Annotated[Periods, Field(min_length=1)] | None = None  # those of marginal, unless it is given
+    sectors: Sectors = 8
+    contours: Annotated[
+        list[Annotated[tuple[Name, Name], BeforeValidator(_two_names)]], BeforeValidator(_pairs), Field(max_length=20)
+    ] = Field(default_factory=list)
+
+
 class Settings(Section):
     output: Name = "results"
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
@@ -297,6 +319,7 @@ class Settings(Section):
     catalogue: CatalogueSize = CatalogueSize()
     risk: Risk = Risk()
     forecast: Forecast = Forecast()
+    design: Design = Design()
     sweep: dict[str, Annotated[list[Any], BeforeValidator(as_list), Field(min_length=1)]] = Field(default_factory=dict)
     slurm: dict[str, Any] = Field(default_factory=dict)
 
@@ -308,6 +331,10 @@ class Settings(Section):
     @property
     def forecast_limits(self) -> tuple[str, dict[str, Limit]]:
         return self.risk_limits if self.forecast.limits is None else ("forecast.limits", self.forecast.limits)
+
+    @property
+    def design_periods(self) -> tuple[float, ...]:
+        return self.design.return_periods or self.marginal.return_periods
 
     @property
     def loss_periods(self) -> tuple[float, ...]:

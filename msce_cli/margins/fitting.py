@@ -1,6 +1,7 @@
 """Fitting the margins of a whole record, in batches of series."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from msce_cli.base import clusters, jit, workers
 from msce_cli.base.arrays import INTERVAL, Array, float_for, generator, marked
@@ -64,7 +65,8 @@ class MarginFitter:
             exposure.series_years(network_years, record.month, seen, exposure.FEWEST_IN_TABLE_MONTH if is_table else 1),
             self._storm_peaks() if self.clustered else None,
         )
-        self._largest = largest_storms(self.events, np.flatnonzero(~self.too_short), self._clock)
+        self.leads = np.broadcast_to(record.labels.leads[:, None], count.shape)
+        self._largest = largest_storms(self.events, np.flatnonzero(~self.too_short & self.leads), self._clock)
         blocks = Blocks.singly(len(seen))
         if self.clustered and self._clock is not None:
             blocks = Blocks.of_stretches(self._clock)
@@ -96,6 +98,9 @@ class MarginFitter:
         fits = gathered(workers.map_lazily("marginal", self._fit, parts), self.too_short.shape)
         if not fits:
             raise self._no_tail(parts[0][0])
+        # Values at another quantity's peaks are not their own extremes.
+        for name in ("design_level", "return_level", "return_value", "largest_return_period"):
+            fits[name][~self.leads] = np.nan
         if events.storm_peak is not None:
             fits["storm_peak"] = events.storm_peak
         if self.member is not None:
@@ -120,8 +125,8 @@ class MarginFitter:
         sample = self._sample(series)
         has_tail = self._has_tail(sample)
         if not has_tail.all():
-            if self.too_short.size <= MOST_SERIES_TO_LIST:
-                raise self._no_tail(series[~has_tail][0])
+            if self.too_short.size <= MOST_SERIES_TO_LIST and (needed := ~has_tail & self.leads.ravel()[series]).any():
+                raise self._no_tail(series[needed][0])
             series, sample = series[has_tail], sample.of_series(has_tail)
         return series, self._results(series, sample) if len(series) else {}
 
@@ -142,13 +147,13 @@ class MarginFitter:
         rng = generator(self.seed, "tails", int(series[0]))
         severity = papers.draw_rates(sample.largest(SEVERE_RANK))[:, 0]
         if self.clustered:
-            results |= self._stored("draw_", self._draw(sample.unrounded(), severity, rng).tails, np.float32)
+            results |= self._stored("draw_", self._draw(series, sample.unrounded(), severity, rng).tails, np.float32)
         storms = self.events.storms(series, sample).unrounded()
-        levels, _ = self._levels(storms, sample.values[:, self._largest], severity, rng)
+        levels, _ = self._levels(series, storms, sample.values[:, self._largest], severity, rng)
         return results | levels
 
     def _levels(
-        self, storms: Sample, largest: Array, severity: Array, rng: np.random.Generator
+        self, series: Array, storms: Sample, largest: Array, severity: Array, rng: np.random.Generator
     ) -> tuple[dict[str, Array], Tails]:
         """NaN for a series whose storms are too few. `largest` holds its values in the record's largest storms."""
         enough = posterior.can_be_drawn(storms)
@@ -165,7 +170,7 @@ class MarginFitter:
         }
         if enough.any():
             storms = storms if enough.all() else storms.of_series(enough)
-            drawn = self._draw(storms, severity[enough], rng)
+            drawn = self._draw(series[enough], storms, severity[enough], rng)
             margins = Margins(storms, drawn.tails)
             results["design_level"][enough] = margins.level(1 / self.periods)
             results["return_level"][enough] = margins.level_quantiles(self.periods, PROBABILITIES)
@@ -177,11 +182,17 @@ class MarginFitter:
                 whole[enough] = part
         return results | self._stored("storm_" if self.clustered else "draw_", tails, np.float32), tails
 
-    def _draw(self, sample: Sample, severity: Array, rng: np.random.Generator) -> posterior.TailDraws:
+    def _draw(self, series: Array, sample: Sample, severity: Array, rng: np.random.Generator) -> posterior.TailDraws:
         """In the order of the bootstrap's `severity`, and rounded as stored, so that later stages find the same."""
         drawn = self._sampler.draw(sample, rng)
         own = Margins(sample, drawn.tails).draw_rates(sample.largest(SEVERE_RANK))[:, 0]
         ordered = drawn.tails.in_order(posterior.match_ranks(own, severity))
+        if self.record.relative_error is not None:
+            # All series share a draw's error, as sites that take their ratio from the same buoys do.
+            scores = generator(self.seed, "calibration").permutation(
+                ndtri((np.arange(own.shape[1]) + 0.5) / own.shape[1])
+            )
+            ordered = ordered.scaled(np.exp(self.record.relative_error.ravel()[series, None] * scores))
         return drawn._replace(tails=Tails(*(each.astype(np.float32).astype(float) for each in ordered)))
 
     def _sample(self, series: Array) -> Sample:

@@ -121,7 +121,9 @@ class MarginalModel:
     def design_levels(self, series: Array, years: Array) -> Array:
         """(series,), each for its own return period. A stated level serves, so that it is the same to the digit."""
         if (years == years[0]).all() and years[0] in self.stated_levels:
-            return self.stated_levels[years[0]].ravel()[series]
+            stated = self.stated_levels[years[0]].ravel()[series]
+            if np.isfinite(stated).all():
+                return stated
         return self.margins(series).level(1 / years[:, None])[:, 0]
 
     def in_batches(self, job: Callable[[Array], Result], chosen: Array) -> Iterator[tuple[Array, Result]]:

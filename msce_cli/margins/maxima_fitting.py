@@ -40,7 +40,7 @@ class MaximaFitter(MarginFitter):
         maxima, count = sample.unrounded(), len(series)
         # Sites share no storms, so their draws are put in no common order.
         no_severity = np.zeros((count, 1))
-        results, tails = self._levels(maxima, sample.values[:, self._largest], no_severity, rng)
+        results, tails = self._levels(series, maxima, sample.values[:, self._largest], no_severity, rng)
         some = np.arange(len(self._resamples.probabilities)) % self._sampler.draws
         return {
             **results,

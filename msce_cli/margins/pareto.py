@@ -25,6 +25,10 @@ class Tails(NamedTuple):
     def of_series(self, series: Array) -> "Tails":
         return Tails(*(each[series].astype(float) for each in self))
 
+    def scaled(self, factor: Array) -> "Tails":
+        """Those of values that are `factor` (series, draw) times as large."""
+        return self._replace(scale=self.scale * factor[..., None], threshold=self.threshold * factor[..., None])
+
     def in_order(self, order: Array) -> "Tails":
         """`order` (series, draw) says which draw goes to each place."""
         rows = np.arange(len(order))[:, None]

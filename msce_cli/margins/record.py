@@ -22,6 +22,7 @@ class Record:
     peak_series: tuple[int, int] | None  # whose peaks the events are
     # (quantity,): the step at which peaks can be missed; 0 for each step's maximum. None where the file does not say.
     step_hours: Array | None = None
+    relative_error: Array | None = None  # (quantity, location): the sd of the log of a calibrated series' factor
 
     @cached_property
     def month(self) -> Array:

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from msce_cli.artefacts.datasets import quantity_names
+from msce_cli.artefacts.datasets import labels_of, quantity_names
 from msce_cli.base.arrays import Array
 from msce_cli.base.text import in_words
 from msce_cli.report import level_tables
@@ -84,7 +84,7 @@ def levels(marginal: xr.Dataset, pictures: list[Picture]) -> Section:
     for quantity, (name, units) in enumerate(sites.quantities):
         own = level_tables.design_levels(marginal)[quantity]
         order = np.argsort(-own[:, longest, 0], kind="stable")[: np.isfinite(own[:, longest, 0]).sum()]
-        if not len(order):
+        if not len(order) or labels_of(marginal).is_reference[quantity]:
             continue
         level, lower, upper = own[order[0], longest]
         where = f", highest at {sites[order[0]]}" if len(sites) > 1 else ""

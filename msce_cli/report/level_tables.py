@@ -46,5 +46,6 @@ def csv_files(marginal: xr.Dataset) -> dict[str, bytes]:
             *(years[quantity, location], largest[quantity, location]),
         ]
         for quantity, location, period in np.ndindex(medians.shape)
+        if labels.leads[quantity]
     ]
     return {"return_levels.csv": as_csv(COLUMNS, rows)}

@@ -30,6 +30,7 @@ def read_record(registered: Stored) -> Record:
         sampling=str(dataset.attrs.get("sampling")),
         peak_series=_peak_series(dataset),
         step_hours=_step_hours(dataset),
+        relative_error=np.nan_to_num(dataset["calibration_error"].values) if "calibration_error" in dataset else None,
     )
 
 

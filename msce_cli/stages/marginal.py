@@ -1,5 +1,7 @@
 """registered.nc to marginal.nc: each series' tail, its uncertainty and its return values."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from msce_cli.artefacts import variables
@@ -110,6 +112,8 @@ def _changes(fitter: MarginFitter, seed: int) -> list[Change]:
     record, is_peak = fitter.record, fitter.events.storm_peak
     if record.seconds is None:
         return []
+    if not fitter.leads.all():
+        record = replace(record, values=np.where(fitter.leads, record.values, np.nan))
     if record.sampling == "annual_maxima":
         # All in one month, or each would be compared only with the few that share its own.
         return find_changes(record.values, _mid_year(record.seconds), seed)

@@ -4,12 +4,14 @@ from typing import Any, NamedTuple
 
 from msce_cli.artefacts.kinds import (
     CATALOGUE,
+    DESIGN,
     FORECAST,
     LAPLACE,
     MARGINAL,
     POSTERIOR,
     REGISTERED,
     RISK,
+    SERIES,
     SIMULATED,
     VALIDATION,
     Artefact,
@@ -38,11 +40,12 @@ STAGES = {
     "catalogue": Stage(CATALOGUE, (MARGINAL, REGISTERED), size_key="catalogue.storms"),
     "risk": Stage(RISK, (CATALOGUE, MARGINAL, REGISTERED), size_key="catalogue.storms"),
     "forecast": Stage(FORECAST, (CATALOGUE, MARGINAL), size_key="catalogue.storms"),
+    "design": Stage(DESIGN, (MARGINAL, REGISTERED), (SERIES,), size_key="design.sites"),
 }
 PIPELINE = ("register", "marginal", "transform", "fit", "validate")
 DEPENDENCE = ("transform", "fit", "validate", "simulate")
 # `run` goes on to these where the config has their sections.
-ANSWERS = ("simulate", "risk", "forecast")
+ANSWERS = ("simulate", "risk", "forecast", "design")
 CATALOGUE_READERS = {name for name, stage in STAGES.items() if CATALOGUE in stage.needs}
 
 
@@ -52,7 +55,7 @@ def used_sources(config: Config) -> dict[str, Source]:
         lacking = "quantities" if settings.sources else "sources"
         raise MsceError(f"{config.path} has no {lacking}, which `register` needs. `msce inspect FILE` suggests some.")
     for name, quantity in settings.quantities.items():
-        if quantity.source not in settings.sources:
+        if quantity.source is not None and quantity.source not in settings.sources:
             choices = suggestion(quantity.source, settings.sources)
             raise MsceError(
                 f"{config.path}: quantities.{name}.source: there is no source '{quantity.source}'. {choices}"
@@ -70,7 +73,14 @@ def stage_settings(name: str, config: Config) -> dict[str, Any]:
     if name == "register":
         # Dicts compare equal in any order, and here the order matters.
         order = {"order": [list(everything["sources"]), list(everything["quantities"])]}
-        return {key: everything[key] for key in ("transect", "sources", "quantities", "register")} | order
+        keys = ["transect", "sources", "quantities", "register"]
+        if any(each.formula for each in config.settings.quantities.values()):
+            keys.append("constants")
+        kept_steps = {"design": {"sites": everything["design"]["sites"]}} if "design" in config.given else {}
+        return {key: everything[key] for key in keys} | order | kept_steps
+    if name == "design":
+        everything[name]["return_periods"] = config.settings.design_periods
+        return {name: everything[name], "fit": {"threshold": everything["fit"]["threshold"]}}
     everything["fit"].pop("checkpoint_seconds")
     if name == "fit":
         # A prior that is not given depends on the method, so it differs from the same range given.

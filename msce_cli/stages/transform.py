@@ -20,8 +20,7 @@ def run(stage: StageRun) -> None:
     results = {"laplace": laplace}
     if (member := read_member(registered)) is not None:
         results["member"] = member
-    declared = variables.LAPLACE | {"member": variables.REGISTERED["member"]}
-    dataset = build_dataset(declared, results, site_coords(registered.dataset, "time"))
+    dataset = build_dataset(variables.LAPLACE, results, site_coords(registered.dataset, "time"))
     dataset.attrs = {key: each for key, each in registered.dataset.attrs.items() if key in ("sampling", "peak_series")}
     if "clustered" in marginal.dataset.attrs:
         dataset.attrs["clustered"] = marginal.dataset.attrs["clustered"]

@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from msce_cli.artefacts.datasets import labels_of
 from msce_cli.base.arrays import Array
 from msce_cli.base.findings import Finding, note
+from msce_cli.base.labels import Labels
 from msce_cli.base.text import counted
 from msce_cli.config.schema import Marginal
 from msce_cli.margins import exposure, pareto
@@ -78,19 +80,34 @@ def of_the_record(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[Findin
     yield from spike_messages.warnings(
         labels, record.values, record.seconds, record.units, record.sampling, fitter.member
     )
-    halvings, chances = marginal["threshold_halvings"].values, marginal["largest_storms_chance"].values
+    designed = designed_series(labels, np.isfinite(marginal["penalty"].values))
+    halvings = np.where(designed, marginal["threshold_halvings"].values, np.nan)
+    chances = np.where(designed, marginal["largest_storms_chance"].values, np.nan)
     are_maxima = record.sampling == "annual_maxima"
     if are_maxima:
         yield from record_findings.unlike_maxima(labels, chances < SURPRISING, np.isfinite(chances))
     else:
         yield from record_findings.two_populations(labels, halvings, chances < SURPRISING)
     if len(fitter.periods):
-        shown, longest = np.isfinite(marginal["penalty"].values), fitter.periods.max()
+        shown, longest = designed, fitter.periods.max()
+        yield from _of_references(labels)
         subject, periods = f"The {longest:g}-year level rests", np.where(shown, longest, np.nan)
         yield from record_findings.short_record(labels, subject, periods, marginal["record_years"].values)
         if not are_maxima:
             yield from record_findings.few_storms(labels, marginal["record_storms"].values, shown)
         yield from record_findings.of_yearly_figures(record, fitter.events.observed_years, shown)
+
+
+def designed_series(labels: Labels, fitted: Array) -> Array:
+    """(quantity, location): those whose levels are answers. Measurements give way to a record calibrated to them."""
+    return fitted & (labels.leads & ~labels.is_reference)[:, None]
+
+
+def _of_references(labels: Labels) -> Iterator[Finding]:
+    for name, reference in zip(labels.quantities, labels.calibrated_to, strict=False):
+        if reference:
+            text = f"{reference} serves to calibrate {name}. Its own levels are not checked, and the report leaves them out."
+            yield note("reference_levels", text, f"Design to those of {name}.")
 
 
 def of_the_fit(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[Finding]:
@@ -109,7 +126,7 @@ def of_the_fit(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[Finding]:
         text = f"Most values lack a direction, so the bins are seasons only for {labels.marked(ignored)}."
         yield note("without_directions", text)
     bin_events = marginal["bin_events"].values
-    if (thin := _largest_in_thin_bins(fitter, bin_events)).any():
+    if (thin := _largest_in_thin_bins(fitter, bin_events) & designed_series(labels, fitted)).any():
         text = (
             f"The largest values fall in thin bins for {labels.briefly(thin)}, so those levels rest on very few storms."
         )
@@ -129,7 +146,7 @@ def of_the_fit(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[Finding]:
             f"{labels.briefly(bounded)}."
         )
         yield note("shape_at_limit", text)
-    if np.isnan(marginal["return_level"].values[fitted]).any():
+    if np.isnan(marginal["return_level"].values[designed_series(labels, fitted)]).any():
         text = "Some return levels are NaN: the storms are too few, or a period is shorter than the time between them."
         if fitter.record.sampling == "annual_maxima":
             text = "Some return levels are NaN: their periods are so short that they lie under the smallest maximum."
@@ -146,7 +163,7 @@ def summary(marginal: xr.Dataset) -> Iterator[str]:
             f"{series} of {sizes['event']} events over {marginal.attrs['years']:.2f} years, "
             f"{counted(sizes['bin'], 'bin')}, {counted(sizes['bootstrap'], 'bootstrap')}"
         )
-    for quantity, fitted in enumerate(np.isfinite(marginal["penalty"].values)):
+    for quantity, fitted in enumerate(designed_series(labels_of(marginal), np.isfinite(marginal["penalty"].values))):
         if fitted.any():
             yield _describe(marginal[["shape", "design_level", "units"]].isel(quantity=quantity, location=fitted))
     if marginal.attrs["comment"]:
