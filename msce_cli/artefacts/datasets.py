@@ -52,9 +52,11 @@ def quantity_names(dataset: xr.Dataset) -> list[str]:
 
 def labels_of(dataset: xr.Dataset) -> Labels:
     sites = dataset["name"].values if "name" in dataset.variables else [""] * dataset.sizes["location"]
-    roles = {role: [str(name) for name in dataset[role].values] for role in ROLES if role in dataset.variables}
-    position = dataset["lon"].values, dataset["lat"].values
-    return Labels(quantity_names(dataset), [str(name) for name in sites], *position, **roles)
+    at_peak_of, calibrated_to = (
+        [str(name) for name in dataset[role].values] if role in dataset else [] for role in ROLES
+    )
+    lon, lat = dataset["lon"].values, dataset["lat"].values
+    return Labels(quantity_names(dataset), [str(name) for name in sites], lon, lat, at_peak_of, calibrated_to)
 
 
 def arrangement_of(dataset: xr.Dataset) -> Arrangement:

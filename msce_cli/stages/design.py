@@ -40,9 +40,8 @@ def run(stage: StageRun) -> None:
     labels, question = record.labels, _question(stage, marginal, record.labels)
     chosen = design_sites(stage.settings.design.sites, labels)
     series = _every_step(stage, registered, chosen)
-    steps = Steps(
-        read_clock(series), int(series.dataset.attrs["step_seconds"]), series.dataset.attrs["separation_seconds"]
-    )
+    attrs = series.dataset.attrs
+    steps = Steps(_clock(series), int(attrs["step_seconds"]), float(attrs["separation_seconds"]))
     leads = model.has_levels & labels.leads[:, None]
     errors = np.zeros(model.grid) if record.relative_error is None else record.relative_error
     values, directions = (series.dataset[name].values for name in ("value", "direction"))
@@ -93,9 +92,7 @@ def _every_step(stage: StageRun, registered: Stored, chosen: list[int]) -> Store
     """At the `chosen` sites. Where the record is a list of events, those are all that there is."""
     sampling, series = str(registered.dataset.attrs.get("sampling")), stage.optional_input(SERIES)
     if series is None and (sampling in ("events", "passes") or "msce_version" not in registered.dataset.attrs):
-        if read_clock(registered) is None:
-            raise MsceError(f"{registered.path} has no dates, which design needs. Add time(event).")
-        events = registered.dataset.isel(location=chosen, event=np.argsort(read_clock(registered), kind="stable"))
+        events = registered.dataset.isel(location=chosen, event=np.argsort(_clock(registered), kind="stable"))
         if "direction" not in events:
             events["direction"] = xr.full_like(events["value"], np.nan, float)
         return Stored(SERIES, stage.folder, events.assign_attrs(step_seconds=0, separation_seconds=0))
@@ -108,6 +105,12 @@ def _every_step(stage: StageRun, registered: Stored, chosen: list[int]) -> Store
     if kept == chosen:
         return series
     return Stored(SERIES, stage.folder, series.dataset.isel(location=[kept.index(each) for each in chosen]))
+
+
+def _clock(stored: Stored) -> Array:
+    if (seconds := read_clock(stored)) is None:
+        raise MsceError(f"{stored.path} has no dates, which design needs. Add time(event).")
+    return seconds
 
 
 def _of_site(sites: list[Site], model: MarginalModel, question: Question, place: int) -> dict[str, Array]:

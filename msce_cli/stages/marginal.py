@@ -1,7 +1,5 @@
 """registered.nc to marginal.nc: each series' tail, its uncertainty and its return values."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from msce_cli.artefacts import variables
@@ -112,15 +110,14 @@ def _changes(fitter: MarginFitter, seed: int) -> list[Change]:
     record, is_peak = fitter.record, fitter.events.storm_peak
     if record.seconds is None:
         return []
-    if not fitter.leads.all():
-        record = replace(record, values=np.where(fitter.leads, record.values, np.nan))
+    values = record.values if fitter.leads.all() else np.where(fitter.leads, record.values, np.nan)
     if record.sampling == "annual_maxima":
         # All in one month, or each would be compared only with the few that share its own.
-        return find_changes(record.values, _mid_year(record.seconds), seed)
+        return find_changes(values, _mid_year(record.seconds), seed)
     if is_peak is None:
-        return find_changes(record.values, record.seconds, seed)
+        return find_changes(values, record.seconds, seed)
     storms = is_peak.any(axis=(1, 2))
-    return find_changes(np.where(is_peak, record.values, np.nan)[storms], record.seconds[storms], seed)
+    return find_changes(np.where(is_peak, values, np.nan)[storms], record.seconds[storms], seed)
 
 
 def _mid_year(seconds: Array) -> Array:

@@ -74,7 +74,7 @@ def half_planes(
     steps: Steps, pair: Array, periods: Array, sampler: posterior.TailSampler, rng: np.random.Generator
 ) -> HalfPlanes | None:
     """From `pair` (step, axis). None where the two were seen together in too few storms, or one never varies."""
-    seen = np.isfinite(pair).all(axis=1)
+    seen = np.isfinite(pair.sum(axis=1))
     if not seen.any() or not np.ptp(pair[seen], axis=0).all():
         return None
     centre, scale = pair[seen].mean(axis=0, dtype=float), pair[seen].std(axis=0, dtype=float)

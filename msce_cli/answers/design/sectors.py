@@ -93,7 +93,7 @@ class Sectors:
         return self.largest.max(axis=1) > self.tails.threshold[self._peak_sector]
 
     def _ratios(self, sector: int) -> tuple[Array, Array]:
-        """r (storm, sector) of the storms in one sector's tail, and their shares. Without any, of one that stays there."""
+        """r (storm, sector) of the storms in a sector's tail, and their shares; or of one storm that stays there."""
         own = self._in_tail & (self._peak_sector == sector)
         if not own.any():
             return np.where(np.arange(self.largest.shape[1]) == sector, 1, 1e-12)[None], np.ones(1)

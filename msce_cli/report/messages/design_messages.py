@@ -48,7 +48,8 @@ def _of_sectors(design: xr.Dataset, labels: Labels, shown: Array, steps: Steps) 
         )
         yield Finding("peaks_only", "imperfect", "low", text, "Register every step, with `sampling: storms`.")
     if (signed := has_sectors & (design["ratio_zero"].values < 0)).any():
-        text = f"Levels by sector rest on ratios, which need a true zero, and {labels.briefly(signed)} has negative values."
+        text = "Levels by sector rest on ratios, which need a true zero. Some values are negative, for "
+        text += f"{labels.briefly(signed)}."
         yield Finding("no_true_zero", "imperfect", "unknown", text, "They are taken from its least value: check them.")
     if (scant := shown & (design["directed_share"].values < MOSTLY_DIRECTED)).any():
         text = (

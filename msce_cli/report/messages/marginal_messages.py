@@ -106,7 +106,7 @@ def designed_series(labels: Labels, fitted: Array) -> Array:
 def _of_references(labels: Labels) -> Iterator[Finding]:
     for name, reference in zip(labels.quantities, labels.calibrated_to, strict=False):
         if reference:
-            text = f"{reference} serves to calibrate {name}. Its own levels are not checked, and the report leaves them out."
+            text = f"{reference} calibrates {name}. The report leaves out its own levels, which are unchecked."
             yield note("reference_levels", text, f"Design to those of {name}.")
 
 
