@@ -154,6 +154,10 @@ class CfContents(Contents):
             f"Name them with the source's `lon` and `lat` keys, or for one point {point}.",
         )
 
+    def states_hemisphere(self) -> bool:
+        """Not by `degrees_east`, which programs write unasked."""
+        return False
+
     def _without_bad_fixes(self, lon: Variable, lat: Variable) -> tuple[Variable, Variable]:
         """By POSITION_QC, whose dimension may have another name."""
         flag = self.find("POSITION_QC") if len(lon.shape) == 1 and lon.shape == lat.shape else None

@@ -83,9 +83,9 @@ class Contents(ABC):
         """A variable's values as text, where they are not all numbers."""
         return None
 
-    def states_hemisphere(self) -> bool:
-        """Whether its longitude comes with a letter, E or W, which settles its sign."""
-        return False
+    def states_hemisphere(self) -> bool | None:
+        """Whether its longitude comes with a letter, E or W, which has settled its sign. None where that is unknown."""
+        return None
 
     def lacks(self, what: str, remedy: str) -> UnreadableError:
         return UnreadableError(f"{self.label} has no {what}; it has {listing(self.names, 40)}. {remedy}")

@@ -27,7 +27,9 @@ def as_series(contents: CfContents) -> Iterator[CfContents]:
         return
     latitude = next(filter(None, map(contents.find, POSITION_NAMES["latitude"])), None)
     shared = [dim for dim in time.dims if latitude and dim in latitude.dims]
-    if len(time.dims) != 2 or min(time.shape) < 2 or len(shared) > 1:
+    if len(time.dims) == 1 and time.shape[0] > 1 and time.dims[0] in contents.source.select and not shared:
+        yield _end_to_end(contents, time)
+    elif len(time.dims) != 2 or min(time.shape) < 2 or len(shared) > 1:
         yield contents
     elif not shared:
         yield _end_to_end(contents, time)
@@ -39,7 +41,7 @@ def as_series(contents: CfContents) -> Iterator[CfContents]:
 
 
 def _end_to_end(contents: CfContents, time: Variable) -> CfContents:
-    """Of a time with two dimensions. Where forecasts overlap, each time comes once."""
+    """Of a time with two dimensions, or with one that `select` names. Where forecasts overlap, each time comes once."""
     select, members = contents.source.select, contents.source.members
     for dim in (dim for dim in time.dims if dim in select):
         if not len(place := place_of_label(contents, dim, select[dim])):

@@ -1,6 +1,5 @@
 """What to read for a quantity, and how one file's variables give it: names, units, flags and conventions."""
 
-import math
 import re
 from dataclasses import dataclass
 
@@ -8,13 +7,14 @@ import numpy as np
 
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError, suggestion
-from msce_cli.base.findings import Finding, note
+from msce_cli.base.findings import note
 from msce_cli.base.geo import wrap_direction
 from msce_cli.config.products import FORMATS, Reading, look_up
 from msce_cli.config.register_schema import Quantity, Source
 from msce_cli.sources.conventions import missing_codes, units
 from msce_cli.sources.formats.contents import Contents, Variable
 from msce_cli.sources.formats.layers import Layered, shown
+from msce_cli.sources.matching.alternatives import filled_options
 from msce_cli.sources.matching.levels import Level, levels_of, misfit
 from msce_cli.sources.matching.quality import Quality, QualityCheck
 from msce_cli.sources.matching.staggering import Restaggered, staggered_dims
@@ -27,11 +27,6 @@ GRID_COMPONENTS = r"[xy]_wind|grid_.*ward_wind|.*_[xy]_velocity"
 ROTATED_NORTH = r"(?i)rotated|grid north"
 TURNED_GRIB_GRIDS = r"rotated|lambert|polar|albers|space_view|transverse"
 DIRECTION_CHOICES = "degrees, tens of degrees, radians or gon"
-# An alternative variable is much fuller where the first has under this share of its values.
-FULLER = 0.5
-MOST_VALUES_COUNTED = 2_000_000
-
-Roles = dict[str, Variable]
 
 
 @dataclass(frozen=True)
@@ -87,27 +82,8 @@ class Field:
             return None
         if FORMATS[self.source.format].geometry == "stations":
             for role in ("value", "direction"):
-                options = self._filled(contents, options, role)
+                options = filled_options(contents, self.name, options, role)
         return Binding(self, contents, options[0])
-
-    def _filled(self, contents: Contents, options: list[Roles], role: str) -> list[Roles]:
-        """The options with the first variable for the `role` that has values. Buoys' files declare empty ones."""
-        variables = {each[role].name: each[role] for each in options if role in each}
-        if role not in options[0] or len(variables) == 1:
-            return [each for each in options if role not in options[0] or role in each]
-        first, *others = variables.values()
-        chosen, count = first, _count_values(first)
-        if count < FULLER * max(first.shape, default=1):
-            counts = {each.name: _count_values(each) for each in others}
-            filled = [each for each in others if count < FULLER * counts[each.name]]
-            if filled and not count:
-                chosen = filled[0]
-                contents.warnings[f"{self.name}: {first.name} is empty, so {chosen.name} is read in its place."] += 1
-            elif filled and role == "value":
-                text = f"{self.name}: {first.name} is read, but has under half as many values as {filled[0].name}."
-                remedy = f"To read that, give the quantity `value: {filled[0].name}`; or keep `value: {first.name}`."
-                contents.warnings[Finding("fuller_variable", "imperfect", "unknown", text, remedy)] += 1
-        return [each for each in options if role in each and each[role].name == chosen.name]
 
 
 class Binding:
@@ -134,8 +110,8 @@ class Binding:
 
     @property
     def levels(self) -> list[Level]:
-        """Those on which the quantity's files must agree."""
-        if self.passed_over or self._product.geometry == "swath":
+        """Those on which the quantity's files must agree. A wave's height does not depend on its sensor's."""
+        if self.passed_over or self.kind == "wave" or self._product.geometry == "swath":
             return []
         return levels_of(self.contents, self.lead, self.field.source)
 
@@ -242,7 +218,7 @@ class Binding:
         return factor or 1.0
 
     def _quality_checks(self) -> list[QualityCheck]:
-        source, source_name = self.field.source, self.field.quantity.source
+        source, source_name = self.field.source, str(self.field.quantity.source)
         quality = Quality(self.contents, self.variables, source, source_name)
         for name in quality.absent:
             self._warn(f"there is no {name}, so values are taken without quality control.")
@@ -299,12 +275,6 @@ class Binding:
 
     def _warn(self, text: str) -> None:
         self.contents.warnings[f"{self.field.name}: {text}"] += 1
-
-
-def _count_values(variable: Variable) -> int:
-    """One that is too large to count is taken to be full."""
-    size = math.prod(variable.shape)
-    return size if size > MOST_VALUES_COUNTED else int(np.isfinite(variable.read()).sum())
 
 
 def _standard_name(variable: Variable) -> str:

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from msce_cli.base import geo
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
 from msce_cli.base.findings import note
+from msce_cli.config.register_schema import Source
 from msce_cli.sources.conventions.moorings import mooring, stray_fixes
 from msce_cli.sources.formats.cf_contents import ProjectedCoordinate, map_axis
 from msce_cli.sources.formats.contents import Contents, UnreadableError, Variable
@@ -22,6 +24,7 @@ VALUES_PER_READ = 4_000_000
 # Reading this many values that are not needed costs about as much as one more call to the library.
 VALUES_PER_CALL = 30_000
 GRIDS_REMEMBERED = 16
+WESTWARD_UNITS = r"(?i)degrees?[_ ]?w(est)?"
 # So many cells are a region, which is best read whole even where only every tenth is wanted.
 MANY_CELLS = 200
 # Each of very many locations tries only its nearest cells, or a fine grid's pairs would not fit in memory.
@@ -47,7 +50,7 @@ class Cells:
         self._contents = contents
         self._lon, self._lat = contents.position(binding.lead, binding.kind)
         self._lead = binding.lead
-        self._west_positive = bool(binding.field.source.west_positive) and _is_plain_number(self._lon, contents)
+        self._west_positive = _counts_westward(self._lon, contents, binding.field.source)
         time = contents.time(binding.lead)
         varying = [dim for dim, size in zip(time.dims, time.shape, strict=True) if size != 1]
         if len(varying) > 1:
@@ -160,9 +163,20 @@ class Cells:
         return geo.bearing(lon[here], lat[here], x_direction) - 90
 
 
-def _is_plain_number(lon: Variable, contents: Contents) -> bool:
-    """Whether the file states the longitude, and with no letter for its hemisphere."""
-    return not (contents.given_position or isinstance(lon, ProjectedCoordinate) or contents.states_hemisphere())
+def _counts_westward(lon: Variable, contents: Contents, source: Source) -> bool:
+    """Only a longitude that the file states can, and not one whose sign a letter has settled."""
+    if contents.given_position or isinstance(lon, ProjectedCoordinate):
+        return False
+    if source.west_positive is None:
+        return bool(re.fullmatch(WESTWARD_UNITS, str(lon.attrs.get("units")))) and not (lon.read() < 0).any()
+    if not source.west_positive or (is_lettered := contents.states_hemisphere()):
+        return False
+    if is_lettered is None and (lon.read() < 0).any():
+        text = f"{contents.label}: its longitude is negative already, so it is taken as west despite `west_positive`."
+        remedy = "If it is east, list the file as {path, lon, lat}."
+        contents.warnings[note("longitude_sign", text, remedy)] += 1
+        return False
+    return True
 
 
 def _find_neighbours(sites: Locations, lon: Array, lat: Array) -> Neighbours:

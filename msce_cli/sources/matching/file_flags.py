@@ -1,12 +1,11 @@
 """The flags that a file holds for one variable, and what to say of those that are not used."""
 
-import json
 import math
-import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import yaml
 
 from msce_cli.base.errors import listing
 from msce_cli.base.findings import Finding, note
@@ -42,8 +41,8 @@ class UnusedFlag(NamedTuple):
 
     @property
     def line(self) -> str:
-        parts = (f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in self.setting.items())
-        return "flags: {" + ", ".join(re.sub(r'"([A-Za-z_]\w{2,})"', r"\1", part) for part in parts) + "}"
+        flow = yaml.safe_dump(self.setting, default_flow_style=True, sort_keys=False, allow_unicode=True, width=10_000)
+        return f"flags: {flow.strip()}"
 
     def finding(self, quantity: str, source: str, matters: bool) -> Finding:
         text = f"{quantity}: {self.text}"
@@ -111,13 +110,13 @@ class _Described:
         self.attrs, self.read = attrs, stored.read
 
 
-def unused_part(flag: FileFlag, is_used: bool) -> UnusedFlag | None:
+def unused_part(contents: Contents, flag: FileFlag, judged: Variable, is_used: bool) -> UnusedFlag | None:
     """The whole flag, or of one that `is_used` its unclear values. None where nothing that it says is lost."""
     name, attrs = flag.variable.name, flag.variable.attrs
     unclear = flags.unclear(attrs)
     if is_used and not unclear:
         return None
-    counts, is_whole = _value_counts(flag.variable)
+    counts, is_whole = _value_counts(contents, flag.variable, judged)
     if is_whole and not counts:
         return None
     by_bits = "flag_masks" in attrs and "flag_values" not in attrs and bool(flags.meanings(attrs, "flag_masks"))
@@ -155,15 +154,21 @@ def unused_part(flag: FileFlag, is_used: bool) -> UnusedFlag | None:
     return UnusedFlag(name, marks, {"variable": name} | setting, not (is_constant or is_level), text)
 
 
-def _value_counts(flag: Variable) -> tuple[dict[int, int], bool]:
-    """And whether those are of all of it. There are none where it holds fractions, as no flag does."""
+def _value_counts(contents: Contents, flag: Variable, judged: Variable) -> tuple[dict[int, int], bool]:
+    """Where there is a value to judge; and whether that is all of it. None for fractions, which no flag holds."""
     steps = max(1, MOST_VALUES_SHOWN // max(1, math.prod(flag.shape[1:])))
     is_whole = not flag.shape or flag.shape[0] <= steps
     try:
-        marks = flag.read(() if is_whole else (slice(0, steps),))
+        part = () if is_whole else (slice(0, steps),)
+        marks = flag.read(part)
+        if flag.dims == judged.dims:
+            marks = marks[np.isfinite(judged.read(part))]
     except (RuntimeError, UnreadableError):
         # A flag that is not used is no reason to refuse the file.
         return {}, False
+    if not contents.declares_fills:
+        # In a table, an empty flag counts as 0.
+        marks = np.nan_to_num(marks)
     values, counts = np.unique(marks[np.isfinite(marks)], return_counts=True)
     if (values % 1).any():
         return {}, True

@@ -28,9 +28,9 @@ def misfit(contents: Contents, variable: Variable, source: Source) -> tuple[str,
     for name, wanted in source.select.items():
         coordinate = contents.find(name)
         if coordinate and wanted != ANY_LABEL and _describes(coordinate, variable):
-            (label,) = contents.labels_of(name) or [wanted]
-            if not is_same_label(label, wanted):
-                return name, label
+            labels = contents.labels_of(name) or []
+            if len(labels) == 1 and not is_same_label(labels[0], wanted):
+                return name, labels[0]
     return None
 
 
@@ -43,7 +43,7 @@ def levels_of(contents: Contents, variable: Variable, source: Source) -> list[Le
     names += [name for name in _coordinates(variable) if name in contents.names]
     found = []
     for coordinate in map(contents.variable, dict.fromkeys(names)):
-        if coordinate.name.casefold() not in settled and _describes(coordinate, variable) and _is_vertical(coordinate):
+        if coordinate.name.casefold() not in settled and _is_level(coordinate, variable):
             labels = contents.labels_of(coordinate.name) or []
             # NaN is no label.
             found += [Level(_place(contents, variable), coordinate.name, each) for each in labels if each == each]
@@ -78,11 +78,16 @@ def _describes(coordinate: Variable, variable: Variable) -> bool:
     return is_scalar and (coordinate.name in listed or (not listed and not coordinate.dims))
 
 
-def _is_vertical(coordinate: Variable) -> bool:
+def _is_level(coordinate: Variable, variable: Variable) -> bool:
     attrs = coordinate.attrs
+    if not _describes(coordinate, variable):
+        return False
     if "standard_name" in attrs:
         return attrs["standard_name"] in VERTICAL_STANDARD_NAMES
-    return "positive" in attrs or attrs.get("axis") == "Z" or bool(re.fullmatch(VERTICAL_NAMES, coordinate.name))
+    # A bare `depth` that the variable does not claim is more likely the water's.
+    is_claimed = coordinate.name in (*variable.dims, *_coordinates(variable))
+    is_named = is_claimed and bool(re.fullmatch(VERTICAL_NAMES, coordinate.name))
+    return is_named or "positive" in attrs or attrs.get("axis") == "Z"
 
 
 def _place(contents: Contents, variable: Variable) -> tuple[float, ...]:

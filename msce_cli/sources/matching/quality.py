@@ -53,7 +53,7 @@ class Quality:
         self.checks = list(self._checks.values())
 
     def _choose(self, variables: dict[str, Variable]) -> None:
-        lead, seen = next(iter(variables)), dict[str, FileFlag]()
+        lead, seen = next(iter(variables)), dict[str, tuple[FileFlag, Variable]]()
         if self._chosen.variable:
             self._add_chosen(lead, self._chosen.variable, look_up(self._product.flags, variables[lead].name))
         for role, variable in variables.items():
@@ -62,16 +62,17 @@ class Quality:
                     self._add_of_product(role, variable, rule)
             elif role == lead or not look_up(self._product.flags, variables[lead].name):
                 found = flags_of(self._contents, variable)
-                seen |= {each.variable.name: each for each in found}
+                seen = {each.variable.name: (each, variable) for each in found} | seen
                 if not self._chosen.variable:
                     self._add_of_file(role, variable, found)
         if self._has_own_rule and not self._settled and not self._product.flags:
             raise self._incomplete()
         for flag in time_flags(self._contents, variables[lead]):
-            seen[flag.variable.name] = flag
+            seen[flag.variable.name] = flag, variables[lead]
             self._add_understood(lead, flag)
-        parts = (unused_part(flag, name in self._checks) for name, flag in seen.items() if name not in self._settled)
-        self.unused = list(filter(None, parts))
+        for name, (flag, judged) in seen.items():
+            if name not in self._settled and (part := unused_part(self._contents, flag, judged, name in self._checks)):
+                self.unused.append(part)
 
     def _add_chosen(self, role: str, name: str, usual: Flag | None) -> None:
         if (stored := self._contents.find(name)) is None:
