@@ -14,7 +14,7 @@ from msce_cli.base.labels import Labels
 from msce_cli.base.text import counted
 from msce_cli.config.products import FORMATS
 from msce_cli.config.register_schema import Register
-from msce_cli.sources.matching.cleaning import Flagged
+from msce_cli.sources.matching.cleaning import MISSING, Flagged
 from msce_cli.sources.matching.drops import Drops
 from msce_cli.sources.matching.events import Events
 from msce_cli.sources.matching.locations import Locations
@@ -46,7 +46,8 @@ class DropAccount:
             lines.append(f"dropped {events}: {name} has {self._cause(gap)} ({places}){others}")
         if self._drops.causes and self._drops.kept.mean() < MOSTLY_KEPT and not self._drops.keeps_incomplete:
             lines.append(KEEP_THEM)
-        return lines + [f"{name}: {text}" for name in self._drops.readers if (text := self._rejections(name))]
+        # The account says how many are missing. These lines add which flag or fault rejected the others.
+        return lines + [f"{name}: {text}" for name in self._drops.readers if (text := self._rejections(name, MISSING))]
 
     def empty_series(self, labels: Labels, values: Array) -> Iterator[Finding]:
         for name, empty in zip(labels.quantities, np.asarray(np.isnan(values).all(axis=0)), strict=True):
@@ -124,10 +125,10 @@ class DropAccount:
     def _places(self, name: str, locations: Array) -> str:
         return listing(map(self._sites_of(name).describe, locations), 3)
 
-    def _rejections(self, name: str) -> str:
+    def _rejections(self, name: str, but: str = "") -> str:
         findings = self._drops.readers[name].findings.get(name)
         counts = findings.rejected.items() if findings else ()
-        return ", ".join(f"{counted(count, 'value')} {cause}" for cause, count in counts)
+        return ", ".join(f"{counted(count, 'value')} {cause}" for cause, count in counts if cause != but)
 
     def _were_flagged(self, name: str) -> bool:
         findings = self._drops.readers[name].findings.get(name)

@@ -113,7 +113,7 @@ def account_of(drops: Drops, labels: Labels, settings: Register) -> Account:
 def _closed(matches: Matches, kept_rows: Array, used_rows: Array, reader: SourceReader, name: str) -> Tally:
     """The tally of the reading, less the events that were dropped or are no peaks."""
     tally = Tally()
-    tally.add(matches.tally)
+    tally.add(reader.findings[name].tally)
     valid = np.isfinite(matches.value)
     used = valid & used_rows[:, None]
 

@@ -1,7 +1,9 @@
 """Which of a file's values can be used, and why not the others."""
 
 from collections import Counter
+from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,10 +11,40 @@ from msce_cli.base.arrays import Array
 from msce_cli.base.geo import wrap_direction
 from msce_cli.sources.conventions import missing_codes, units
 from msce_cli.sources.matching.bindings import Binding
+from msce_cli.sources.matching.tally import Fate
 
 
 class Flagged(str):
     """The cause of a rejection that the source's `flags` can overrule."""
+
+
+MISSING, NEGATIVE, TOO_LARGE = "missing", "negative", f"of {missing_codes.IMPOSSIBLE_MAGNITUDE} or more"
+# Beyond the range of winds and waves, these say "missing" although nothing declares them.
+NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768]
+
+
+def fate_of(cause: str) -> Fate:
+    if isinstance(cause, Flagged):
+        return Fate.FLAGGED
+    return Fate.MISSING if cause == MISSING else Fate.OUT_OF_RANGE
+
+
+class Cleaned(NamedTuple):
+    """All arrays have the shape of what was read."""
+
+    values: dict[str, Array]  # by role, in standard units. Directions are "from", and NaN where there is none
+    valid: Array
+    faults: dict[str, Array]  # by cause. Each value that is not valid has exactly one
+    doubts: dict[str, Array]  # about valid values
+
+    def flagged_sizes(self) -> Array | None:
+        """The values or speeds that flags reject, and elsewhere minus infinity."""
+        flagged = [marks for cause, marks in self.faults.items() if isinstance(cause, Flagged)]
+        if not flagged or self.values.keys() == {"direction"}:
+            return None
+        components = (self.values.get(role, 0.0) for role in ("u", "v"))
+        size = self.values["value"] if "value" in self.values else np.hypot(*components)
+        return np.where(np.any(flagged, axis=0), size, -np.inf)
 
 
 class Cleaner:
@@ -20,40 +52,51 @@ class Cleaner:
         self._binding = binding
 
     def clean(self, raw: dict[str, Array], rejected: Counter[str]) -> tuple[dict[str, Array], Array]:
-        """Each role in standard units, directions as "from", and where all of them are valid."""
+        """The values and where they are valid, with the number of the others added to `rejected` by cause."""
+        cleaned = self.judge(raw)
+        rejected.update({cause: int(marks.sum()) for cause, marks in (cleaned.faults | cleaned.doubts).items()})
+        return cleaned.values, cleaned.valid
+
+    def judge(self, raw: dict[str, Array]) -> Cleaned:
+        """`raw` holds each role and each flag. A value is valid without its direction."""
         values = {
             role: raw[role] if factor == 1 else raw[role] * factor for role, factor in self._binding.factors.items()
         }
+        valid = np.ones(raw[next(iter(raw))].shape, dtype=bool)
         if not self._binding.checks and all(self._plainly_valid(role, raw[role]) for role in values):
             if "direction" in values and (self._binding.turn or values["direction"].max() >= 360):
                 values["direction"] = wrap_direction(values["direction"] + self._binding.turn)
-            return values, np.ones(raw[next(iter(raw))].shape, dtype=bool)
-        faults = {"missing": np.zeros(raw[next(iter(raw))].shape, dtype=bool)}
-        for role in values.keys() - {"direction"}:
-            faults["missing"] |= np.isnan(raw[role]) | missing_codes.is_among(raw[role], self._codes[role])
-            if self._binding.magnitude and self._binding.units in units.KIND_UNITS.values():
-                faults["missing"] |= np.abs(values[role]) >= missing_codes.IMPOSSIBLE_MAGNITUDE
-            if self._binding.magnitude and role == "value":
-                faults["negative"] = raw[role] < 0
-        doubted = np.zeros(faults["missing"].shape, dtype=bool)
-        for check in self._binding.checks:
-            bad = check.rejects(raw[check.key], raw[check.role])
-            if check.role == "direction" and self._binding.direction_optional:
-                doubted |= bad
-            else:
-                cause: str = Flagged(f"rejected by the quality flag {check.flag.name}")
-                faults[cause] = faults.get(cause, False) | bad
+            return Cleaned(values, valid, {}, {})
         if "direction" in values:
-            values["direction"], faults["without a direction"] = self._directions(raw, values, doubted)
-        valid = np.ones(faults["missing"].shape, dtype=bool)
-        for cause, faulty in faults.items():
-            if count := int(np.count_nonzero(faulty & valid)):
-                rejected[cause] += count
-            valid &= ~faulty
+            values["direction"] = self._directions(raw, values["direction"])
+        faults: dict[str, Array] = {}
+        for cause, faulty in self._faults(raw, values):
+            if (first_fault := faulty & valid).any():
+                faults[cause] = faults[cause] | first_fault if cause in faults else first_fault
+                valid &= ~faulty
+        doubts = {}
         for check in self._binding.checks:
-            if check.doubtful and (count := int((np.isin(raw[check.key], check.doubtful) & valid).sum())):
-                rejected[f"kept although {check.flag.name} doubts them"] += count
-        return values, valid
+            if check.doubtful and (doubted := np.isin(raw[check.key], check.doubtful) & valid).any():
+                doubts[f"kept although {check.flag.name} doubts them"] = doubted
+        return Cleaned(values, valid, faults, doubts)
+
+    def _faults(self, raw: dict[str, Array], values: dict[str, Array]) -> Iterator[tuple[str, Array]]:
+        """In the order in which they count."""
+        binding, roles = self._binding, [role for role in values if role != "direction"]
+        if not roles:
+            yield MISSING, np.isnan(values["direction"])
+        for role in roles:
+            yield MISSING, np.isnan(raw[role]) | missing_codes.is_among(raw[role], self._codes[role])
+        for role in roles if binding.magnitude and binding.units in units.KIND_UNITS.values() else ():
+            if (impossible := np.abs(values[role]) >= missing_codes.IMPOSSIBLE_MAGNITUDE).any():
+                yield MISSING, impossible & missing_codes.is_among(np.abs(raw[role]), NINES)
+                yield TOO_LARGE, impossible & ((raw[role] > 0) | (role != "value"))
+        if binding.magnitude and "value" in roles:
+            yield NEGATIVE, raw["value"] < 0
+        for check in binding.checks:
+            if check.role != "direction":
+                cause = Flagged(f"rejected by the quality flag {check.flag.name}")
+                yield cause, check.rejects(raw[check.key], raw[check.role])
 
     def _plainly_valid(self, role: str, numbers: Array) -> bool:
         """By their range alone, which spares most of a hindcast every other test."""
@@ -68,21 +111,18 @@ class Cleaner:
         bound = 360.5 if role == "direction" else missing_codes.IMPOSSIBLE_MAGNITUDE
         return bool(high * factor < bound and (low * factor > -bound if role in ("u", "v") else low >= 0))
 
-    def _directions(self, raw: dict[str, Array], values: dict[str, Array], flagged: Array) -> tuple[Array, Array]:
-        """NaN where there is none; and where that leaves the value unusable."""
+    def _directions(self, raw: dict[str, Array], degrees: Array) -> Array:
+        """NaN where there is none, or its flag rejects it."""
         numbers, variable = raw["direction"], self._binding.variables["direction"]
         codes = self._codes.get("direction") or self._binding.field.source.missing + missing_codes.direction_codes(
             numbers
         )
         variable_wind = missing_codes.is_among(numbers, variable.attrs.get("no_direction", []))
-        absent = (
-            flagged | variable_wind | ~(np.abs(values["direction"]) <= 360.5) | missing_codes.is_among(numbers, codes)
-        )
-        directions = np.where(absent, np.nan, wrap_direction(values["direction"] + self._binding.turn))
-        if "value" not in raw:
-            return directions, absent
-        # A calm has no direction.
-        return directions, absent & ~variable_wind & (raw["value"] != 0) & (not self._binding.direction_optional)
+        absent = variable_wind | ~(np.abs(degrees) <= 360.5) | missing_codes.is_among(numbers, codes)
+        for check in self._binding.checks:
+            if check.role == "direction":
+                absent |= check.rejects(raw[check.key], numbers)
+        return np.where(absent, np.nan, wrap_direction(degrees + self._binding.turn))
 
     @cached_property
     def _codes(self) -> dict[str, list[float]]:

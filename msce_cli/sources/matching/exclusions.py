@@ -8,6 +8,7 @@ from msce_cli.base.arrays import Array
 from msce_cli.base.labels import Labels
 from msce_cli.config.register_schema import Exclusion
 from msce_cli.sources.matching.matches import Gap, Matches
+from msce_cli.sources.matching.tally import Fate, distinct_values
 
 # A value as a message prints it, to six digits, names the value itself.
 SAME_VALUE = 1e-5
@@ -26,6 +27,8 @@ class Exclusions:
         for number, hit in self.hits(name, times, matches.value, locations):
             self.used.add(number)
             matches.gap[hit], matches.value[hit], matches.direction[hit] = Gap.EXCLUDED, np.nan, np.nan
+            left = distinct_values(np.isfinite(matches.value), matches.taken_at)
+            matches.tally.move(matches.tally[Fate.USED] - left, Fate.USED, Fate.EXCLUDED)
 
     def hits(self, name: str, times: Array, value: Array, locations: Array) -> Iterator[tuple[int, Array]]:
         """The number of each entry that fits any of `value` (time, location), and which."""

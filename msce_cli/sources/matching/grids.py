@@ -1,6 +1,6 @@
 """Grids and stations: for each event the nearest time with a valid value, and at that time the nearest valid cell."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
@@ -8,28 +8,26 @@ from typing import NamedTuple
 import numpy as np
 
 from msce_cli.base.arrays import Array, as_slice
-from msce_cli.base.geo import wrap_direction
 from msce_cli.sources.formats.contents import Contents
-from msce_cli.sources.formats.layers import Layered
 from msce_cli.sources.matching.bindings import Binding, Field, speed_and_direction
-from msce_cli.sources.matching.cells import Cells, Neighbours
-from msce_cli.sources.matching.cleaning import Cleaner
-from msce_cli.sources.matching.locations import Locations
-from msce_cli.sources.matching.matches import Gap, Matches, check_size
+from msce_cli.sources.matching.locations import Locations, first_of_each
+from msce_cli.sources.matching.matches import Gap, Matches, can_share_values, check_size
+from msce_cli.sources.matching.nearest_cells import LEADS, NearestCells
 from msce_cli.sources.matching.notes import QuantityNotes
+from msce_cli.sources.matching.repeats import differ, refuse_several_records
 from msce_cli.sources.matching.source_reader import SourceReader
-
-# Repeated times whose values differ by less than this share are the same data, packed differently.
-SAME_VALUE = 0.01
+from msce_cli.sources.matching.tally import Fate, Remark, Tally, among, distinct_values
 
 
 class Offer(NamedTuple):
     """What one file has for one quantity. Arrays are (event, location), over the listed ones."""
 
     quantity: str
+    label: str  # of the file
+    grid: bytes
     events: Array
     locations: Array
-    reach_km: Array  # (location,): to the nearest cell, valid or not. It tells grids and stations apart.
+    counted: Array  # (event,): whether the account counts its step here, and not at another event
     lateness: Array  # (event,): twice the offset in seconds, plus 1 if after the event, so the earlier wins ties
     km: Array  # infinite where no cell is valid
     values: dict[str, Array]  # by role, with "turn" beside "u"
@@ -39,24 +37,50 @@ class _Best:
     """For one role on one grid or station: the valid values at the nearest time found so far."""
 
     def __init__(self, events: int, offer: Offer) -> None:
-        self.locations, self.reach_km = offer.locations, offer.reach_km
+        self.locations = offer.locations
         self.timed = np.zeros((events, 1), dtype=bool)
         self.lateness, self.km = np.full((2, events, len(offer.locations)), np.inf)
         self.values = np.full(self.km.shape, np.nan)
+        self._files: list[tuple[str, int, int]] = []  # with the first and the last event of each
 
-    def take(self, offer: Offer, role: str) -> int:
-        """Returns how many of the offer's values contradict ones for the same time and cell."""
+    def take(self, offer: Offer, role: str) -> None:
         events = as_slice(offer.events)
         lateness, km, values = self.lateness[events], self.km[events], self.values[events]
-        same_time = offer.lateness[:, None] == lateness
-        better = np.isfinite(offer.km) & ((offer.lateness[:, None] < lateness) | (same_time & (offer.km < km)))
-        new, old = (each[same_time & (offer.km == km)] for each in (offer.values[role], values))
-        contradictions = int((np.abs(new - old) > SAME_VALUE * (np.abs(old) + 1)).sum())
+        better = np.isfinite(offer.km)
+        if self.timed[events].any():
+            same_time = offer.lateness[:, None] == lateness
+            # Of two copies of a value, one may lack the direction.
+            nearer = (offer.km < km) | ((offer.km == km) & np.isnan(values))
+            better &= (offer.lateness[:, None] < lateness) | (same_time & nearer)
         self.timed[events] = True
         self.lateness[events] = np.where(better, offer.lateness[:, None], lateness)
         self.km[events] = np.where(better, offer.km, km)
         self.values[events] = np.where(better, offer.values[role], values)
-        return contradictions
+
+    def count_repeats(self, offer: Offer, role: str, tally: Tally, size: int) -> None:
+        """The offer's values for a time and cell that already have one."""
+        events = as_slice(offer.events)
+        self._files.append((offer.label, offer.events[0], offer.events[-1]))
+        if not self.timed[events].any():
+            return
+        repeated = (offer.lateness[:, None] == self.lateness[events]) & (offer.km == self.km[events])
+        repeated &= offer.counted[:, None]
+        if not repeated.any():
+            return
+        differing = repeated & differ(offer.values[role], self.values[events])
+        tally.count(Fate.REPEATED, among(size, self.locations, repeated.sum(axis=0)))
+        tally.count(Remark.DIFFERING, among(size, self.locations, differing.sum(axis=0)))
+        if len(when := offer.events[differing.any(axis=1)]):
+            holders = (label for label, first, last in self._files if first <= when[-1] and last >= when[0])
+            tally.differing_files |= dict.fromkeys(holders)
+
+    def taken_at(self, events: Array) -> Array:
+        """The time of each value, where there is one."""
+        lateness = np.where(self.lateness < np.inf, self.lateness, 0).astype(np.int64)
+        return events[:, None] + np.where(lateness & 1, lateness >> 1, -(lateness >> 1))
+
+
+BestByRole = dict[str, dict[bytes, _Best]]
 
 
 def at_times(
@@ -65,68 +89,95 @@ def at_times(
     """`events` ascend, and they and `offset` are in seconds. `only` names the one quantity to read."""
     fields = [each for each in reader.fields if only in (None, each.name)]
     check_size(len(events), len(sites) * len(fields))
-    best: dict[str, dict[str, dict[bytes, _Best]]] = {each.name: {} for each in fields}
-    contradictions: Counter[str] = Counter()
+    best: dict[str, BestByRole] = {each.name: defaultdict(dict) for each in fields}
     for offer in reader.read(partial(_read, sites, events, offset, only)):
-        grid = grid_key(offer.locations, offer.reach_km)
         for role in offer.values:
-            grids = best[offer.quantity].setdefault(role, {})
-            if grid not in grids:
-                grids[grid] = _Best(len(events), offer)
-            count = grids[grid].take(offer, role)
-            contradictions[offer.quantity] += count if role in ("value", "u") else 0
-    for name, count in (+contradictions).items():
-        reader.warnings[
-            f"{name}: {count} values come more than once for the same time and place, and differ. The first "
-            "row of the first file by name is used. If the files are of different places, give each its lon and lat."
-        ] += 1
-    return {each.name: _combine(reader, each, best[each.name], len(events), sites) for each in fields}
-
-
-def grid_key(locations: Array, reach_km: Array) -> bytes:
-    """What files of one grid or station have in common."""
-    return locations.tobytes() + np.round(reach_km, 2).tobytes()
+            grids = best[offer.quantity][role]
+            if offer.grid not in grids:
+                grids[offer.grid] = _Best(len(events), offer)
+            if role in LEADS:
+                grids[offer.grid].count_repeats(offer, role, reader.findings[offer.quantity].tally, len(sites))
+            grids[offer.grid].take(offer, role)
+    matches = {each.name: _combine(reader, each, best[each.name], events, offset, sites) for each in fields}
+    for name, own in matches.items():
+        tally = own.tally
+        tally.count(Fate.USED, distinct_values(own.gap == Gap.NONE, own.taken_at))
+        tally.count(Fate.NOT_SAMPLED, tally.in_files - tally[Fate.UNTIMED] - tally[Remark.READ])
+        # They were within reach of an event, which took a nearer time or cell.
+        tally.count_rest(Fate.MERGED)
+        refuse_several_records(reader.name, name, sites, tally, tally[Fate.USED])
+    if only and len(sites) == 1:
+        reader.searched[only] = (sites.lon[0], sites.lat[0]), matches[only].tally
+    return matches
 
 
 def _combine(
-    reader: SourceReader, field: Field, best: dict[str, dict[bytes, _Best]], events: int, sites: Locations
+    reader: SourceReader, field: Field, best: BestByRole, events: Array, offset: float, sites: Locations
 ) -> Matches:
     """Join the roles, which may come from different files, and let the nearest valid grid or station win."""
-    findings = reader.findings[field.name]
-    matches = Matches.empty(
-        events, len(sites), np.where(findings.nearest_km <= sites.limit_km, Gap.NO_TIME, Gap.TOO_FAR)
-    )
+    notes, shared = reader.findings[field.name], can_share_values(events, offset)
+    gaps = np.where(notes.nearest_km <= sites.limit_km, Gap.NO_TIME, Gap.TOO_FAR)
+    matches = Matches.empty(len(events), len(sites), gaps)
     matches.km[:] = np.inf
-    directed = reader.has_direction(field)
-    for roles in (["value", "direction"][: 1 + directed], ["u", "v", "turn"]):
-        for grid, lead in best.get(roles[0], {}).items():
+    matches.tally, matches.taken_at = notes.tally, np.zeros(matches.km.shape) if shared else None
+
+    def count(marks: Array, of: _Best) -> Array:
+        return among(len(sites), of.locations, distinct_values(marks, of.taken_at(events) if shared else None))
+
+    for role in LEADS:
+        for grid, lead in best[role].items():
             columns = (slice(None), as_slice(lead.locations))
-            gap = np.where(
-                lead.timed & (matches.gap[columns] != Gap.NONE),
-                Gap.INVALID,
-                matches.gap[columns],
-            )
-            matches.gap[columns] = gap
-            parts = [part for role in roles if (part := best.get(role, {}).get(grid))]
-            if len(parts) < len(roles):
-                continue
-            nearer = lead.km < matches.km[columns]
-            for part in parts[1:]:
-                nearer &= (part.lateness == lead.lateness) & (part.km == lead.km)
-            numbers = [part.values for part in parts]
-            value, direction = speed_and_direction(*numbers) if roles[0] == "u" else (numbers[0], numbers[-1])
+            gap = matches.gap[columns]
+            matches.gap[columns] = np.where(lead.timed & (gap != Gap.NONE), Gap.INVALID, gap)
+            value, direction = _value_and_direction(best, role, grid, reader.is_grid)
+            whole = np.isfinite(value)
+            if role == "u" and not np.array_equal(whole, has_u := np.isfinite(lead.km)):
+                notes.tally.count(Fate.UNPAIRED, count(has_u, lead) - count(whole, lead))
             updates: list[tuple[Array, Array | Gap]] = [
                 (matches.value, value),
                 (matches.km, lead.km),
                 (matches.gap, Gap.NONE),
             ]
-            if directed:
+            if reader.has_direction(field):
                 updates.append((matches.direction, direction))
+            if matches.taken_at is not None:
+                updates.append((matches.taken_at, lead.taken_at(events)))
+            nearer = whole & (lead.km < matches.km[columns])
             for array, new in updates:
                 array[columns] = np.where(nearer, new, array[columns])
-    if farther := int((np.isfinite(matches.km) & (matches.km > findings.nearest_km + 0.01)).sum()):
-        findings.rejected["taken from a farther cell, the nearest having none"] = farther
+    for v in best["v"].values() if frozenset("v") in notes.files_by_roles else ():
+        alone = count(np.isfinite(v.km) & (matches.gap[:, v.locations] == Gap.NO_TIME), v)
+        notes.tally.count_found(alone)
+        notes.tally.count(Fate.UNPAIRED, alone)
     return matches
+
+
+def _value_and_direction(best: BestByRole, role: str, grid: bytes, may_stagger: bool) -> tuple[Array, Array]:
+    """On one grid. A u without its v gives NaN; a value needs no direction."""
+    lead = best[role][grid]
+    if role == "value":
+        direction = best["direction"].get(grid)
+        return lead.values, np.array(np.nan) if direction is None else _of_same_cell(lead, direction)
+    if grid in best["v"]:
+        v = _of_same_cell(lead, best["v"][grid])
+    else:
+        v = _of_own_cells(lead, [each for key, each in best["v"].items() if may_stagger and key not in best["u"]])
+    return speed_and_direction(lead.values, v, best["turn"][grid].values)
+
+
+def _of_same_cell(lead: _Best, partner: _Best) -> Array:
+    return np.where((partner.lateness == lead.lateness) & (partner.km == lead.km), partner.values, np.nan)
+
+
+def _of_own_cells(lead: _Best, partners: list[_Best]) -> Array:
+    """On staggered grids: at the lead's time, the value of the partners' nearest valid cell."""
+    values, km = np.full(lead.km.shape, np.nan), np.full(lead.km.shape, np.inf)
+    for partner in partners:
+        _, ours, theirs = np.intersect1d(lead.locations, partner.locations, return_indices=True)
+        nearer = (partner.lateness[:, theirs] == lead.lateness[:, ours]) & (partner.km[:, theirs] < km[:, ours])
+        values[:, ours] = np.where(nearer, partner.values[:, theirs], values[:, ours])
+        km[:, ours] = np.where(nearer, partner.km[:, theirs], km[:, ours])
+    return values
 
 
 def _read(
@@ -143,22 +194,26 @@ def _read(
         name = binding.field.name
         if only not in (None, name):
             continue
-        cells = Cells(contents, binding)
-        along_grid = binding.along_grid(cells.skewed)
-        near = cells.neighbours(sites, along_grid)
-        findings[name].nearest_km = np.minimum(findings[name].nearest_km, near.nearest_km)
-        if not len(near.locations):
+        cells = NearestCells(contents, binding, sites, findings[name])
+        cells.note_file()
+        if not len(cells.locations):
             continue
-        findings[name].add_times(cells.times[np.isfinite(cells.times)].astype(np.int64))
-        layers, rejected = binding.layers((cells.time_dim, *cells.dims)), findings[name].rejected
-        search = _StepSearch(cells.times, events, offset)
+        search, unread = _StepSearch(cells.times, events, offset), np.ones(len(cells.times), dtype=bool)
         for served, step in search:
             steps, which = np.unique(step, return_inverse=True)
-            counts = Counter() if search.widened else rejected
-            km, values = read_steps(cells, binding, layers, near, along_grid, steps, counts)
-            km, late = km[which], cells.times[step] - events[served]
-            values = {role: numbers[which] for role, numbers in values.items()}
-            offers.append(Offer(name, served, near.locations, near.km[:, 0], 2 * np.abs(late) + (late > 0), km, values))
+            km, values = cells.read(steps, unread[steps])
+            km, values = km[which], {role: numbers[which] for role, numbers in values.items()}
+            late = cells.times[step] - events[served]
+            lateness, counted = 2 * np.abs(late) + (late > 0), unread[step]
+            if len(steps) < len(step):
+                # A step that serves several events counts at the nearest.
+                nearest = np.zeros(len(step), dtype=bool)
+                nearest[first_of_each((step,), (lateness,))] = True
+                counted &= nearest
+            unread[steps] = False
+            offers.append(
+                Offer(name, contents.label, cells.grid, served, cells.locations, counted, lateness, km, values)
+            )
             search.note(served, np.isfinite(km))
     return offers
 
@@ -170,7 +225,6 @@ class _StepSearch:
         self._order = np.argsort(times, kind="stable")[: np.isfinite(times).sum()]
         self._times, self._events, self._offset = times[self._order], events, offset
         self._valid: Array | None = None
-        self.widened = False
 
     def __iter__(self) -> Iterator[tuple[Array, Array]]:
         if not len(self._order):
@@ -192,74 +246,10 @@ class _StepSearch:
                 yield served[has], self._order[first[nearest[has]] + repeat]
             if self._valid is not None:
                 wanting = ~self._valid[served - self._first].all(axis=1)
-                served, before, after, self.widened = served[wanting], before[wanting], after[wanting], True
+                served, before, after = served[wanting], before[wanting], after[wanting]
 
     def note(self, served: Array, valid: Array) -> None:
         """`valid` is (served, location)."""
         if self._valid is None:
             self._valid = np.zeros((self._count, valid.shape[1]), dtype=bool)
         self._valid[served - self._first] |= valid
-
-
-def read_steps(
-    cells: Cells,
-    binding: Binding,
-    layers: dict[str, Layered],
-    near: Neighbours,
-    along_grid: bool,
-    steps: Array,
-    rejected: Counter[str],
-) -> tuple[Array, dict[str, Array]]:
-    """The distance to the nearest valid cell, or infinity, and its values by role. Each is (step, location)."""
-    rank, values = _nearest_valid(cells, binding, layers, near, steps, rejected)
-
-    def of_cell(by_rank: Array) -> Array:
-        if rank.max() <= 0:
-            return np.broadcast_to(by_rank[:, 0], rank.shape)
-        return by_rank[np.arange(len(by_rank)), rank]
-
-    turn = of_cell(near.turn) if along_grid and near.turn is not None else None
-    if "u" in values:
-        values["turn"] = np.broadcast_to(np.float32(0), rank.shape) if turn is None else turn
-    elif "direction" in values and turn is not None:
-        values["direction"] = wrap_direction(values["direction"] + turn)
-    elif "value" in values and "direction" not in values and binding.direction_optional:
-        values["direction"] = np.full(rank.shape, np.nan)
-    return of_cell(near.km) if rank.min() >= 0 else np.where(rank >= 0, of_cell(near.km), np.inf), values
-
-
-def _nearest_valid(
-    cells: Cells, binding: Binding, layers: dict[str, Layered], near: Neighbours, steps: Array, rejected: Counter[str]
-) -> tuple[Array, dict[str, Array]]:
-    """The rank of the nearest valid cell, or −1, and its values, each (step, location).
-
-    Farther cells are read only for the steps and locations at which all nearer ones have failed.
-    """
-    cleaner = Cleaner(binding)
-    distinct, which = np.unique(near.cells[:, 0], return_inverse=True)
-    values, valid = cleaner.clean({key: cells.read(each, steps, distinct) for key, each in layers.items()}, rejected)
-    if not np.array_equal(which, np.arange(len(which))):
-        values, valid = {role: numbers[:, which] for role, numbers in values.items()}, valid[:, which]
-    if valid.all():
-        return np.zeros(valid.shape, dtype=np.int8), values
-    rank, first = valid.astype(np.int32) - 1, 1
-    values = {role: np.where(valid, numbers, np.nan) for role, numbers in values.items()}
-    while first < near.cells.shape[1]:
-        wanting = (rank < 0) & (near.cells[:, first] >= 0)
-        rows, columns = np.flatnonzero(wanting.any(axis=1)), np.flatnonzero(wanting.any(axis=0))
-        if not len(rows):
-            break
-        width = max(1, min(8 * first, 1_000_000 // (len(rows) * len(columns))))
-        candidates = near.cells[columns, first : first + width]
-        distinct, which = np.unique(np.where(candidates < 0, candidates[:, :1], candidates), return_inverse=True)
-        raw = {role: cells.read(layered, steps[rows], distinct) for role, layered in layers.items()}
-        cleaned, valid = cleaner.clean(raw, Counter())
-        which = which.reshape(candidates.shape)
-        valid = valid[:, which]
-        row, column = np.nonzero(valid.any(axis=2) & wanting[np.ix_(rows, columns)])
-        choice = valid.argmax(axis=2)[row, column]
-        rank[rows[row], columns[column]] = first + choice
-        for role, numbers in cleaned.items():
-            values[role][rows[row], columns[column]] = numbers[row, which[column, choice]]
-        first += width
-    return rank, values

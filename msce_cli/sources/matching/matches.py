@@ -34,7 +34,7 @@ class Matches:
     direction: Array
     km: Array
     gap: Array
-    tally: Tally = field(default_factory=Tally)
+    tally: Tally = field(default_factory=Tally)  # the very one in its reader's notes
     taken_at: Array | None = None  # each value's own time, where one value can serve several events
     lower_bound: Array | None = None  # under storms: the series was down at the storm's peak
     direction_from_storm: Array | None = None  # under storms: the value had no direction of its own
@@ -64,6 +64,11 @@ def check_size(events: int, series: int, bytes_per_value: int = BYTES_PER_VALUE)
     memory.require(
         events * series * bytes_per_value, f"register: {events} events of {series} series", ", or take fewer events"
     )
+
+
+def can_share_values(events: Array, offset: float) -> bool:
+    """Whether one time can be within `offset` of two `events`."""
+    return bool(offset > 0 and (np.diff(events) <= 2 * offset).any())
 
 
 def nearest_index(ascending: Array, wanted: Array) -> Array:

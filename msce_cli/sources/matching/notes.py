@@ -8,6 +8,7 @@ import numpy as np
 
 from msce_cli.base import time_spans
 from msce_cli.base.arrays import Array
+from msce_cli.sources.matching.tally import Tally
 
 STEPS_JUDGED = 10_000
 
@@ -19,6 +20,7 @@ class QuantityNotes:
     roles: set[str] = field(default_factory=set)
     units: dict[tuple[str, str], str] = field(default_factory=dict)  # (standard, as stated) -> a file
     rejected: Counter[str] = field(default_factory=Counter)  # values near the locations, by cause
+    tally: Tally = field(default_factory=Tally)
     spans: Array = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
     nearest_km: Any = np.inf  # per location
     files_by_roles: dict[frozenset[str], list[str]] = field(default_factory=dict)
@@ -29,7 +31,8 @@ class QuantityNotes:
         steps = np.abs(np.diff(times.ravel()[:STEPS_JUDGED]))
         steps = steps[steps > 0]
         covered = {int(np.median(steps)): int(np.ptp(times))} if len(steps) else {}
-        self.add(QuantityNotes(spans=time_spans.spans_of(times), seconds_by_step=Counter(covered)))
+        self.seconds_by_step += Counter(covered)
+        self.spans = time_spans.merged(np.concatenate([self.spans, time_spans.spans_of(times)]))
 
     @property
     def step(self) -> int | None:
@@ -43,6 +46,7 @@ class QuantityNotes:
             self.files_by_roles.setdefault(roles, []).extend(labels)
         self.units = other.units | self.units
         self.rejected += other.rejected
+        self.tally.add(other.tally)
         self.seconds_by_step += other.seconds_by_step
         self.step_maxima |= other.step_maxima
         self.spans = time_spans.merged(np.concatenate([self.spans, other.spans]))

@@ -9,7 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from msce_cli.base import console, workers
 from msce_cli.base.errors import MsceError, listing
-from msce_cli.base.findings import Finding
+from msce_cli.base.findings import Finding, Grade
 from msce_cli.config.products import FORMATS
 from msce_cli.config.register_schema import Source
 from msce_cli.sources.conventions import units
@@ -39,6 +39,7 @@ class SourceReader:
     def __init__(self, name: str, source: Source, fields: list[Field], folder: Path) -> None:
         self.name, self.source, self.fields = name, source, fields
         self.is_swath = FORMATS[source.format].geometry == "swath"
+        self.is_grid = FORMATS[source.format].geometry == "grid"
         self.files = list_files(name, source, folder)
         self.findings: dict[str, QuantityNotes] = {}
         self.warnings: Counter[str | Finding] = Counter()
@@ -113,10 +114,11 @@ class SourceReader:
             if frozenset(whole) in files and len(parts) == 1 and not FORMATS[self.source.format].direction_optional:
                 (role,) = whole - parts[0]
                 names = listing(dict.fromkeys(filter(None, (getattr(reading, role) for reading in of.readings))))
-                self.warnings[
-                    f"{of.name}: there is no {names} in {listing(files[parts[0]], 4)}, so nothing there is used. If "
-                    f"it has another name there, list both: `{role}: [{names}, OTHER]`."
-                ] += 1
+                outcome = "the values there have no direction" if role == "direction" else "nothing there is used"
+                text = f"{of.name}: there is no {names} in {listing(files[parts[0]], 4)}, so {outcome}."
+                remedy = f"If it has another name there, list both: `{role}: [{names}, OTHER]`."
+                grade: Grade = "note" if role == "direction" else "imperfect"
+                self.warnings[Finding("partial_files", grade, "unknown", text, remedy)] += 1
 
     def _check_units(self, of: Field) -> None:
         found = self.findings[of.name].units
@@ -160,6 +162,8 @@ def _read_file(
         for contents in opened:
             contents.given_name = file.name
             bindings = [binding for each in fields if (binding := each.bind(contents))]
+            if FORMATS[source.format].geometry == "grid":
+                bindings = [half for binding in bindings for half in _by_grid(binding)]
             for binding in bindings:
                 findings = result.findings[binding.field.name]
                 findings.roles |= set(binding.variables)
@@ -179,3 +183,15 @@ def _read_file(
             f"{listing(dict.fromkeys(result.variables), 40)}. {remedy}"
         )
     return result
+
+
+def _by_grid(binding: Binding) -> list[Binding]:
+    """Of a staggered grid, u and v are each read at their own cells."""
+    variables, contents = binding.variables, binding.contents
+    if variables.keys() != {"u", "v"}:
+        return [binding]
+    if len({(each.dims, str(each.attrs.get("coordinates"))) for each in variables.values()}) == 1:
+        return [binding]
+    if len({tuple(axis.name for axis in contents.position(each, binding.kind)) for each in variables.values()}) == 1:
+        return [binding]
+    return [Binding(binding.field, contents, {role: each}) for role, each in variables.items()]

@@ -1,6 +1,5 @@
 """Observations that each carry a time and a position: from files to passes, and to matches."""
 
-from collections import Counter
 from functools import partial
 from typing import NamedTuple
 
@@ -12,19 +11,25 @@ from msce_cli.base.errors import MsceError
 from msce_cli.sources.formats.contents import Contents, UnreadableError
 from msce_cli.sources.formats.layers import read_along
 from msce_cli.sources.matching.bindings import Binding, speed_and_direction
-from msce_cli.sources.matching.cleaning import Cleaner
+from msce_cli.sources.matching.cleaning import Cleaned, Cleaner, fate_of
 from msce_cli.sources.matching.locations import Locations, first_of_each
-from msce_cli.sources.matching.matches import Gap, Matches, nearest_index
+from msce_cli.sources.matching.matches import Gap, Matches, can_share_values, nearest_index
 from msce_cli.sources.matching.notes import QuantityNotes
+from msce_cli.sources.matching.repeats import differ, refuse_several_records
 from msce_cli.sources.matching.source_reader import SourceReader
+from msce_cli.sources.matching.tally import Fate, Remark, Tally, distinct_values
 
-OBSERVATION = np.dtype([("location", "i4"), ("time", "i8"), ("km", "f8"), ("value", "f8"), ("direction", "f8")])
+# `place` is lon + i·lat.
+OBSERVATION = np.dtype(
+    [("location", "i4"), ("time", "i8"), ("place", "c8"), ("km", "f8"), ("value", "f8"), ("direction", "f8")]
+)
 
 
 class Nearby(NamedTuple):
     """One quantity's valid observations within the distance limit, once for each location that they are near."""
 
     quantity: str
+    label: str  # of the file
     observations: Array
     stretches: Array  # spans of time without a gap that would end a pass
 
@@ -37,6 +42,7 @@ def passes(reader: SourceReader, sites: Locations, gap: float) -> tuple[Array, d
     for name, found in observations.items():
         number, nearest = _nearest_per_stretch(found, stretches)
         matches[name] = _as_matches(nearest, number, len(stretches), len(sites), Gap.TOO_FAR)
+        _close_account(matches[name], reader.findings[name].tally)
         np.add.at(totals, number, nearest["time"] - stretches[number, 0])
         np.add.at(counts, number, 1)
     return stretches[:, 0] + np.round(totals / counts).astype(np.int64), matches
@@ -60,28 +66,56 @@ def at_times(reader: SourceReader, sites: Locations, gap: float, events: Array, 
         best = first_of_each((event, found["location"]), preferences)
         gaps = np.where(reader.findings[name].nearest_km <= sites.limit_km, Gap.NO_TIME, Gap.TOO_FAR)
         matches[name] = _as_matches(found[best], event[best], len(events), len(sites), gaps)
+        if can_share_values(events, offset):
+            matches[name].taken_at = taken_at = np.zeros((len(events), len(sites)))
+            taken_at[event[best], found["location"][best]] = found["time"][best]
+        _close_account(matches[name], reader.findings[name].tally)
     return matches
+
+
+def _close_account(matches: Matches, tally: Tally) -> None:
+    matches.tally = tally
+    tally.count(Fate.USED, distinct_values(matches.gap == Gap.NONE, matches.taken_at))
+    # They were within reach of an event, which took a nearer one.
+    tally.count_rest(Fate.MERGED)
 
 
 def _gather(
     reader: SourceReader, sites: Locations, gap: float, events: Array | None, offset: float
 ) -> tuple[dict[str, Array], Array]:
-    parts = {each.name: [np.empty(0, OBSERVATION)] for each in reader.fields}
+    parts: dict[str, list[Nearby]] = {each.name: [] for each in reader.fields}
     stretches = [np.empty((0, 2), dtype=np.int64)]
     for nearby in reader.read(partial(_read, sites, gap, events, offset)):
-        parts[nearby.quantity].append(nearby.observations)
+        parts[nearby.quantity].append(nearby)
         stretches.append(nearby.stretches)
-    observations = {name: np.concatenate(found) for name, found in parts.items()}
-    for each in reader.fields:
-        if reader.has_direction(each):
-            # Some files of a product can lack the direction that others have.
-            undirected = np.isnan(observations[each.name]["direction"]) & (observations[each.name]["value"] != 0)
-            if undirected.any():
-                raise MsceError(
-                    f"quantities.{each.name}: some files of the source {reader.name} hold its direction and "
-                    "some do not. Leave the latter out, or give the quantity `direction: none`."
-                )
+    observations = {}
+    for name, own in parts.items():
+        tally = reader.findings[name].tally
+        # Within a file, all valid observations were compared. Across files, only those that left them are.
+        valid = tally.in_files - sum(tally[each] for each in Fate if each != Fate.NOT_SAMPLED)
+        refuse_several_records(reader.name, name, sites, tally, valid)
+        found = np.concatenate([np.empty(0, OBSERVATION), *(each.observations for each in own)])
+        file = np.repeat(np.arange(len(own)), [len(each.observations) for each in own])
+        found = found[_first_copies(found, file, [each.label for each in own], across := Tally(), len(sites))]
+        refuse_several_records(reader.name, name, sites, across, np.bincount(found["location"], minlength=len(sites)))
+        tally.add(across)
+        observations[name] = found
     return observations, time_spans.merged(np.concatenate(stretches), gap)
+
+
+def _first_copies(found: Array, file: Array, labels: list[str], tally: Tally, size: int) -> Array:
+    """Marks the smallest of the observations at each time and place, and counts the others as repeated."""
+    order = np.lexsort((found["value"], found["place"], found["time"], found["location"]))
+    ranked, first = found[order], np.ones(len(found), dtype=bool)
+    again = np.all([ranked[key][1:] == ranked[key][:-1] for key in ("location", "time", "place")], axis=0)
+    if again.any():
+        first[order[1:][again]] = False
+        differing = np.flatnonzero(again & differ(ranked["value"][1:], ranked["value"][:-1]))
+        tally.count(Fate.REPEATED, np.bincount(found["location"][~first], minlength=size))
+        tally.count(Remark.DIFFERING, np.bincount(ranked["location"][differing], minlength=size))
+        holders = np.unique(file[order[np.append(differing, differing + 1)]])
+        tally.differing_files |= dict.fromkeys(labels[each] for each in holders)
+    return first
 
 
 def _stretch_of(observations: Array, stretches: Array) -> Array:
@@ -117,20 +151,28 @@ def _read(
     for binding in bindings:
         own = findings[binding.field.name]
         own.add_times(track.all_times)
+        if len(track.untimed):
+            untimed = np.bincount(track.untimed, minlength=len(sites))
+            own.tally.add(Tally(in_files=untimed, counts={Fate.UNTIMED: untimed}))
         if not len(track.km):
             continue
-        found = track.observations(binding, own.rejected)
+        found = track.observations(binding, own)
         nearest_km = np.full(len(sites), np.inf)
         np.minimum.at(nearest_km, found["location"], found["km"])
         own.nearest_km = np.minimum(own.nearest_km, nearest_km)
         found = found[found["km"] <= sites.limit_km[found["location"]]]
         stretches = time_spans.spans_of(found["time"], gap)
+        np.maximum.at(largest := np.full(len(sites), -np.inf), found["location"], found["value"])
+        own.tally.largest_valid = np.maximum(own.tally.largest_valid, largest)
+        found = found[_first_copies(found, np.zeros(len(found), dtype=int), [contents.label], own.tally, len(sites))]
         if events is None:
             found = _nearest_per_stretch(found, stretches)[1]
         else:
-            found = found[np.abs(events[nearest_index(events, found["time"])] - found["time"]) <= offset]
+            close = np.abs(events[nearest_index(events, found["time"])] - found["time"]) <= offset
+            own.tally.count(Fate.NOT_SAMPLED, np.bincount(found["location"][~close], minlength=len(sites)))
+            found = found[close]
         if len(found):
-            results.append(Nearby(binding.field.name, found, stretches))
+            results.append(Nearby(binding.field.name, contents.label, found, stretches))
     return results
 
 
@@ -147,23 +189,25 @@ class _Track:
         known = np.isfinite(times)
         self.all_times = (times if known.all() else times[known]).astype(np.int64)
         times, lats = np.broadcast_arrays(times, lats)
-        self.km = np.empty(0)
+        self.km, self.untimed = np.empty(0), np.empty(0, dtype=int)
         rows = np.flatnonzero(sites.in_band(lats).any(axis=tuple(range(1, lats.ndim))))
         if not len(rows):
             return
         band = slice(rows[0], rows[-1] + 1)
-        pairs = sites.near(read_along(lon, self._dims, {self._dims[0]: band}, {}), lats[band])
+        lons = np.broadcast_to(read_along(lon, self._dims, {self._dims[0]: band}, {}), lats[band].shape)
+        pairs = sites.near(lons, lats[band])
         index = np.unravel_index(pairs.point, lats[band].shape)
         timed = np.isfinite(times[band][index])
         self.location, self.km, self._point = pairs.location[timed], pairs.km[timed], pairs.point[timed]
-        self.time = times[band][index][timed]
+        self.time, self._place = times[band][index][timed], (lons[index] + 1j * lats[band][index])[timed]
+        self.untimed = pairs.location[~timed & (pairs.km <= sites.limit_km[pairs.location])]
         if len(self.km):
             row = index[0][timed] + band.start
             self._rows = slice(row.min(), row.max() + 1)
             self._index = (row - row.min(), *(axis[timed] for axis in index[1:]))
             self._shape = lats[self._rows].shape
 
-    def observations(self, binding: Binding, rejected: Counter[str]) -> Array:
+    def observations(self, binding: Binding, notes: QuantityNotes) -> Array:
         variables = binding.variables
         if "value" not in variables and not {"u", "v"} <= set(variables):
             raise binding.contents.lacks(f"whole {binding.field.name}", "Correct the quantity's variable names.")
@@ -177,17 +221,25 @@ class _Track:
             key: np.broadcast_to(layered.read({self._dims[0]: self._rows}), self._shape)[self._index]
             for key, layered in binding.layers(self._dims).items()
         }
-        cleaner = Cleaner(binding)
-        values, valid = cleaner.clean(raw, Counter())
-        # For the summary, count each observation once, and only those that could have been used.
-        usable = np.flatnonzero(self.km <= self._sites.limit_km[self.location])
-        once = usable[np.unique(self._point[usable], return_index=True)[1]]
-        if not valid[once].all():
-            cleaner.clean({key: each[once] for key, each in raw.items()}, rejected)
-        found = np.empty(len(valid), OBSERVATION)
-        found["location"], found["time"], found["km"] = self.location, self.time, self.km
+        cleaned = Cleaner(binding).judge(raw)
+        self._count(cleaned, notes)
+        values, found = cleaned.values, np.empty(len(self.km), OBSERVATION)
+        found["location"], found["time"], found["place"], found["km"] = self.location, self.time, self._place, self.km
         if "u" in values:
             found["value"], found["direction"] = speed_and_direction(values["u"], values["v"])
         else:
             found["value"], found["direction"] = values["value"], values.get("direction", np.nan)
-        return found[valid]
+        return found[cleaned.valid]
+
+    def _count(self, cleaned: Cleaned, notes: QuantityNotes) -> None:
+        """Only the observations that could have been used: in the account once for each location, else once."""
+        tally, size = notes.tally, len(self._sites)
+        usable = self.km <= self._sites.limit_km[self.location]
+        tally.count_found(np.bincount(self.location[usable], minlength=size))
+        for cause, marks in (cleaned.faults | cleaned.doubts).items():
+            notes.rejected[cause] += len(np.unique(self._point[marks & usable]))
+            if cause in cleaned.faults:
+                tally.count(fate_of(cause), np.bincount(self.location[marks & usable], minlength=size))
+        if (sizes := cleaned.flagged_sizes()) is not None:
+            np.maximum.at(largest := np.full(size, -np.inf), self.location[usable], sizes[usable])
+            tally.largest_flagged = np.maximum(tally.largest_flagged, largest)

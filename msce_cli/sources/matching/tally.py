@@ -54,6 +54,11 @@ class Tally:
     def count(self, key: Fate | Remark, values: Any) -> None:
         self.counts[key] = self[key] + values
 
+    def count_found(self, values: Any) -> None:
+        """Values that were read, and had not been counted among those in the files."""
+        self.in_files = self.in_files + values
+        self.count(Remark.READ, values)
+
     def move(self, values: Any, origin: Fate, target: Fate) -> None:
         self.count(origin, -values)
         self.count(target, values)

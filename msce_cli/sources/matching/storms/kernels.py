@@ -1,4 +1,4 @@
-"""The two compiled loops that every value of a record passes through."""
+"""The compiled loops that every value of a record passes through."""
 
 import math
 
@@ -49,3 +49,22 @@ def piece_maxima(value: Array, piece: Array, pieces: int) -> tuple[Array, Array]
                     own_where[location] = tick if larger else own_where[location]
                     own_count[location] += row[location] == row[location]
     return where, count
+
+
+@kernel("(f8[:, :, ::1], i8[::1], i8[::1], i8)")
+def values_around_peaks(value: Array, piece: Array, since_peak: Array, pieces: int) -> tuple[Array, Array]:
+    """Seconds from each series' last value up to each piece's peak, and from the peak to its next value.
+
+    Each is (quantity, piece, location), and infinite where there is none. `since_peak` is (tick,), in seconds.
+    """
+    shape = (len(value), pieces, value.shape[2])
+    before, after = np.full(shape, math.inf, np.float32), np.full(shape, math.inf, np.float32)
+    for quantity in range(len(value)):
+        for tick in range(value.shape[1]):
+            if piece[tick] >= 0:
+                row, apart = value[quantity, tick], np.float32(abs(since_peak[tick]))
+                nearest = (before if since_peak[tick] <= 0 else after)[quantity, piece[tick]]
+                for location in range(len(row)):
+                    if row[location] == row[location] and apart < nearest[location]:
+                        nearest[location] = apart
+    return before, after

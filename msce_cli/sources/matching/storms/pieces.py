@@ -1,55 +1,100 @@
 """Cutting a record between its storms' peaks, and each series' maximum in each piece."""
 
 import itertools
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from msce_cli.base import clusters
-from msce_cli.base.arrays import Array
+from msce_cli.base.arrays import Array, as_slice
 from msce_cli.sources.matching.storms.blocks import Block
-from msce_cli.sources.matching.storms.kernels import piece_maxima
+from msce_cli.sources.matching.storms.clock import LONGEST_SECOND_STEP
+from msce_cli.sources.matching.storms.kernels import piece_maxima, values_around_peaks
 
 # A series with under this share of its usual values in a piece may have missed its peak there.
 FULL_SHARE = 0.75
 # But buoys fail in the worst storms, so a maximum above this quantile of its others counts all the same.
 COUNTS_ANYWAY = 0.9
+# A gap of up to this length at a peak is no worse than a synoptic record's own step.
+HARMLESS_GAP = 3 * 3600
+# In fewer storms, a series' lone values may be chance.
+FEWEST_LONE_VALUES = 12
 
 
-class Pieces(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Pieces:
     times: Array  # of their peaks
     ticks: Array  # (piece,): how many each has
+    first: Array  # (piece,): the time of its first tick
+    last: Array
     value: Array  # (quantity, piece, location), as are the rest; NaN where missing
-    direction: Array
     km: Array
     seen: Array  # how many values
+    direction: Array  # that of the largest value that has one
+    lender: Array | None  # that value; None where it is `value` throughout
+    # Seconds from the last value up to the peak, and from the peak to the next. (1, piece, 1) where none is missing.
+    before: Array
+    after: Array
 
     @classmethod
     def of(cls, block: Block, peak_of_tick: Array, counted: Array) -> "Pieces":
         """From the ticks that are `counted`."""
-        times, numbers, ticks = np.unique(peak_of_tick[counted], return_inverse=True, return_counts=True)
+        times, starts, numbers, ticks = np.unique(peak_of_tick[counted], True, True, True)
         piece = np.full(len(counted), -1)
         piece[counted] = numbers
         where, seen = piece_maxima(block.value, piece, len(times))
-        value, direction, km = (np.take_along_axis(each, where, axis=1) for each in block[1:])
-        return cls(times, ticks, np.where(seen > 0, value, np.nan), direction, km, seen)
+        value, direction, km = (
+            np.take_along_axis(each, where, axis=1) for each in (block.value, block.direction, block.km)
+        )
+        value = np.where(seen > 0, value, np.nan)
+        lender = _lend_directions(block, piece, value, direction)
+        complete = (seen == ticks[:, None]).all()
+        judged = np.zeros((1, len(piece), 1)) if complete else block.value
+        before, after = values_around_peaks(judged, piece, block.times - peak_of_tick, len(times))
+        first, last = block.times[counted][[starts, starts + ticks - 1]]
+        return cls(times, ticks, first, last, value, km, seen, direction, lender, before, after)
 
     @classmethod
     def joined(cls, parts: list["Pieces"]) -> "Pieces":
         """Parts of one piece become one. `parts` is emptied on the way, to spare memory."""
+        if len(parts) == 1:
+            return parts.pop()
         times = np.unique(np.concatenate([part.times for part in parts]))
         shape = (len(parts[0].value), len(times), parts[0].value.shape[2])
-        value, direction, km = (np.full(shape, np.nan, each.dtype) for each in parts[0][2:5])
-        whole = cls(times, np.zeros(len(times), dtype=int), value, direction, km, np.zeros(shape, np.int32))
+        around = shape if any(part.before.shape == part.value.shape for part in parts) else (1, len(times), 1)
+        whole = cls(
+            times=times,
+            ticks=np.zeros(len(times), dtype=int),
+            first=np.full(len(times), np.inf),
+            last=np.full(len(times), -np.inf),
+            value=np.full(shape, np.nan),
+            km=np.full(shape, np.nan, np.float32),
+            seen=np.zeros(shape, np.int32),
+            direction=np.full(shape, np.nan, np.float32),
+            lender=np.full(shape, np.nan) if any(part.lender is not None for part in parts) else None,
+            before=np.full(around, np.inf, np.float32),
+            after=np.full(around, np.inf, np.float32),
+        )
         while parts:
-            part = parts.pop(0)
-            rows = np.searchsorted(times, part.times)
-            larger = (part.seen > 0) & ~(whole.value[:, rows] >= part.value)
-            for target, new in zip(whole[2:5], part[2:5], strict=True):
-                target[:, rows] = np.where(larger, new, target[:, rows])
-            whole.ticks[rows] += part.ticks
-            whole.seen[:, rows] += part.seen
+            whole._take(parts.pop(0))
         return whole
+
+    def _take(self, part: "Pieces") -> None:
+        rows = as_slice(np.searchsorted(self.times, part.times))
+        larger = lends = (part.seen > 0) & ~(self.value[:, rows] >= part.value)
+        if self.lender is not None:
+            offered = part.value if part.lender is None else part.lender
+            lends = np.isfinite(offered) & ~(self.lender[:, rows] >= offered)
+            self.lender[:, rows] = np.where(lends, offered, self.lender[:, rows])
+        self.direction[:, rows] = np.where(lends, part.direction, self.direction[:, rows])
+        self.value[:, rows] = np.where(larger, part.value, self.value[:, rows])
+        self.km[:, rows] = np.where(larger, part.km, self.km[:, rows])
+        self.seen[:, rows] += part.seen
+        self.before[:, rows] = np.minimum(self.before[:, rows], part.before)
+        self.after[:, rows] = np.minimum(self.after[:, rows], part.after)
+        self.ticks[rows] += part.ticks
+        self.first[rows] = np.minimum(self.first[rows], part.first)
+        self.last[rows] = np.maximum(self.last[rows], part.last)
 
     def too_sparse(self) -> Array:
         """(quantity, piece, location): the maxima that rest on too few values to count."""
@@ -60,6 +105,46 @@ class Pieces(NamedTuple):
             few = (share > 0) & (share < FULL_SHARE * np.median(share[share > 0]))
             sparse[quantity, :, location] = few & (value < np.quantile(value[share > 0], COUNTS_ANYWAY))
         return sparse
+
+    def down_at_peak(self, step: int) -> Array:
+        """(quantity, piece, location): the peak lies in a gap of the series that is over 1.5 of its own steps long.
+
+        Its own step is its usual one, or that within the piece, as where an hourly record was 6-hourly at first.
+        """
+        down = np.zeros(self.value.shape, dtype=bool)
+        if not self.before.any():
+            return down
+        absent = (self.before > 0) & (self.seen > 0)
+        for quantity, location in np.argwhere(absent.any(axis=1)).tolist():
+            at = (quantity, slice(None), location)
+            # Without a value on one side, the gap reaches at least to the tick beyond the piece.
+            gap = np.minimum(self.before[at], self.times - self.first + step)
+            gap += np.minimum(self.after[at], self.last - self.times + step)
+            spacing = step * self.ticks / np.maximum(self.seen[at], 1)
+            own_step = np.maximum(np.median(spacing[self.seen[at] > 0]), np.minimum(spacing, LONGEST_SECOND_STEP))
+            down[at] = absent[at] & (gap > np.maximum(1.5 * own_step, HARMLESS_GAP))
+        return down
+
+    def too_coarse(self) -> Array:
+        """(quantity, location): the series that mostly have a lone value in a storm, where others have more."""
+        lone, any_value = (self.seen == 1).sum(axis=1), (self.seen > 0).sum(axis=1)
+        mostly_lone = 2 * lone > any_value
+        return mostly_lone & (lone >= FEWEST_LONE_VALUES) & (~mostly_lone & (any_value > 0)).any()
+
+
+def _lend_directions(block: Block, piece: Array, value: Array, direction: Array) -> Array | None:
+    """A maximum without a `direction` gets that of the piece's largest value with one, which is returned."""
+    lender = None
+    for quantity in np.flatnonzero(block.directed):
+        lacking = np.isnan(direction[quantity]) & np.isfinite(value[quantity])
+        if len(columns := np.flatnonzero(lacking.any(axis=0))):
+            directions = block.direction[quantity].take(columns, axis=1)
+            directed = np.where(np.isnan(directions), np.nan, block.value[quantity].take(columns, axis=1))
+            where, seen = (each[0] for each in piece_maxima(directed[None], piece, value.shape[1]))
+            lender = value.copy() if lender is None else lender
+            lender[quantity][:, columns] = np.where(seen > 0, np.take_along_axis(directed, where, axis=0), np.nan)
+            direction[quantity][:, columns] = np.where(seen > 0, np.take_along_axis(directions, where, axis=0), np.nan)
+    return lender
 
 
 def peak_of_each(times: Array, severity: Array, peaks: Array) -> Array:

@@ -14,15 +14,31 @@ class Severity:
     def __init__(self, sample: Array) -> None:
         """By the ranks within `sample` (quantity, tick, location).
 
-        A series that it lacks, or has constant, is ignored.
+        A series that it lacks, or has constant, is less severe than any other. Those that it has too few values of to
+        tell are `unranked`, until they are ranked by `learn`.
         """
         shape = (len(sample), sample.shape[2])
         self._lowest, self._per_unit = np.zeros(shape), np.zeros(shape)
         self._table = np.full((*shape, POINTS), -1e6, dtype=np.float32)
+        self.unranked = np.zeros(shape, dtype=bool)
         for quantity, ascending in enumerate(np.sort(sample.swapaxes(1, 2), axis=2)):
             for location, count in enumerate(np.isfinite(ascending).sum(axis=1).tolist()):
                 if count and ascending[location, 0] < ascending[location, count - 1]:
                     self._tabulate((quantity, location), ascending[location, :count])
+                else:
+                    self.unranked[quantity, location] = count < TAIL_VALUES
+
+    def learn(self, at: tuple[int, int], values: Array) -> bool:
+        """Rank one series by its own `values`, if they differ."""
+        self.unranked[at] = False
+        if differ := bool(values.min() < values.max()):
+            self._tabulate(at, np.sort(values))
+        return differ
+
+    def ignore(self, series: Array) -> None:
+        """The `series` (quantity, location) then count as if they had no values."""
+        self._per_unit[series] = np.nan
+        self.unranked[series] = False
 
     def _tabulate(self, at: tuple[int, int], ascending: Array) -> None:
         tail = ascending[-1 - min(TAIL_VALUES, len(ascending) // 4) :]

@@ -2,12 +2,12 @@
 
 import itertools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
-from msce_cli.base import clusters, geo, jit, time_spans, workers
+from msce_cli.base import clusters, jit, time_spans, workers
 from msce_cli.base.arrays import Array, distinct, generator
 from msce_cli.base.labels import Labels
 from msce_cli.sources.matching.exclusions import Exclusions
@@ -16,8 +16,10 @@ from msce_cli.sources.matching.matches import Gap, Matches, check_size
 from msce_cli.sources.matching.source_reader import SourceReader
 from msce_cli.sources.matching.storms.blocks import Block, BlockReader, Notes
 from msce_cli.sources.matching.storms.clock import find_clock
+from msce_cli.sources.matching.storms.maxima import coarse_finding, matches_of
 from msce_cli.sources.matching.storms.pieces import Pieces, peak_of_each
 from msce_cli.sources.matching.storms.severity import Severity
+from msce_cli.sources.matching.tally import Fate
 
 # A record of up to this many values is read whole, and ranked by all of them.
 VALUES_IN_MEMORY = 12_000_000
@@ -34,7 +36,8 @@ def sample_storms(
     readers: list[SourceReader], sites: Mapping[str, Locations], labels: Labels, exclusions: Exclusions, hours: float
 ) -> tuple[Array, dict[str, Matches], Array, int]:
     """The storms' times, each quantity's maxima in them, the spans in which any was observed, and the step."""
-    clock, separation = find_clock(readers, sites), 3600 * hours
+    separation = 3600 * hours
+    clock, coarse = find_clock(readers, sites, labels, separation)
     source, ticks = BlockReader(readers, sites, labels, exclusions, clock), clock.ticks
     series = len(labels.quantities) * len(labels.sites)
     if not len(ticks):
@@ -43,23 +46,62 @@ def sample_storms(
     jit.compile_kernels()
     if len(ticks) * series <= VALUES_IN_MEMORY:
         whole = source.read(ticks, notes := Notes())
+        _pass_on(notes, readers, exclusions)
         cutter = _Cutter(lambda *_: whole, ticks, len(ticks), Severity(whole.value), separation)
-        found = [(*cutter.cut((0, len(ticks)))[:2], notes)]
+        stretches = [(0, len(ticks))]
     else:
         cutter = _Cutter(source.read, ticks, 1 + VALUES_PER_BLOCK // series, _severity(source, series), separation)
         count = int(np.clip(len(ticks) * clock.step / (SEPARATIONS_PER_STRETCH * separation), 2, MOST_STRETCHES))
-        edges = np.unique(np.linspace(0, len(ticks), count + 1).astype(int)).tolist()
-        found = workers.map_with_progress("storms", cutter.cut, list(itertools.pairwise(edges)))
-    for _, _, notes in found:
-        _pass_on(notes, readers, exclusions)
-    observed = distinct(np.concatenate([times for _, times, _ in found]))
-    parts = [part for own, _, _ in found for part in own]
-    del found
-    if not parts:
+        stretches = list(itertools.pairwise(np.unique(np.linspace(0, len(ticks), count + 1).astype(int)).tolist()))
+    cutter.severity.ignore(coarse)
+    pieces, cuts = _cut_all(cutter, stretches)
+    # A coarse series among others on one time axis shows only in its values.
+    if pieces is not None and (pieces.too_coarse() & ~coarse).any():
+        coarse |= pieces.too_coarse()
+        cutter.severity.ignore(coarse)
+        pieces, cuts = _cut_all(cutter, stretches)
+    for cut in cuts:
+        _pass_on(cut.notes, readers, exclusions)
+    for reader in readers:
+        for name, findings in reader.findings.items():
+            findings.tally.count(Fate.NOT_SAMPLED, sum(cut.outside[labels.quantities.index(name)] for cut in cuts))
+    if coarse.any():
+        readers[0].warnings[coarse_finding(coarse, labels, hours)] += 1
+    if pieces is None:
         nothing = {name: Matches.empty(1, len(labels.sites), Gap.INVALID) for name in labels.quantities}
         return ticks[:1], nothing, time_spans.spans_of(ticks[:0]), clock.step
-    pieces, spans = Pieces.joined(parts), time_spans.spans_of(observed, max(separation, 1.5 * clock.step))
-    return pieces.times, _matches(pieces, readers, sites, labels), spans + np.array([0, clock.step]), clock.step
+    observed = distinct(np.concatenate([cut.observed for cut in cuts]))
+    spans = time_spans.spans_of(observed, max(separation, 1.5 * clock.step)) + np.array([0, clock.step])
+    return pieces.times, matches_of(pieces, clock.step, coarse, readers, sites, labels), spans, clock.step
+
+
+@dataclass
+class _Cut:
+    """What one stretch gives."""
+
+    notes: Notes
+    outside: Array  # (quantity, location): the number of values at ticks that no storm has
+    pieces: list[Pieces] = field(default_factory=list)  # from its first peak up to the next stretch's
+    observed: Array = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # the ticks at which it saw values
+    # The values of the series that the severity's sample lacks. Those of a neighbouring stretch leave an empty entry.
+    unranked: dict[tuple[int, int], list[Array]] = field(default_factory=dict)
+
+
+def _cut_all(cutter: "_Cutter", stretches: list[tuple[int, int]]) -> tuple[Pieces | None, list[_Cut]]:
+    """A series that the sample lacks is then ranked by its own values, and its stretches are cut again."""
+    if len(stretches) == 1:
+        cuts = [cutter.cut(stretches[0])]
+    else:
+        cuts = workers.map_with_progress("storms", cutter.cut, stretches)
+    learnt = set()
+    for at in {at for cut in cuts for at in cut.unranked}:
+        if cutter.severity.learn(at, np.concatenate([part for cut in cuts for part in cut.unranked.get(at, ())])):
+            learnt.add(at)
+    again = [number for number, cut in enumerate(cuts) if learnt & cut.unranked.keys()]
+    for number, cut in zip(again, workers.parallel_map(cutter.cut, [stretches[each] for each in again]), strict=True):
+        cuts[number] = cut
+    parts = [cut.pieces.pop() for cut in cuts if cut.pieces]
+    return Pieces.joined(parts) if parts else None, cuts
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,16 +112,19 @@ class _Cutter:
     severity: Severity
     separation: float
 
-    def cut(self, stretch: tuple[int, int]) -> tuple[list[Pieces], Array, Notes]:
-        """The pieces from the stretch's first peak up to the next stretch's, and the ticks at which it saw values."""
+    def cut(self, stretch: tuple[int, int]) -> _Cut:
         begins, ends = (self.ticks[at] if 0 < at < len(self.ticks) else (np.inf if at else -np.inf) for at in stretch)
-        times, severity, notes = np.empty(0, dtype=np.int64), np.empty(0), Notes()
+        times, severity = np.empty(0, dtype=np.int64), np.empty(0)
+        cut = _Cut(Notes(counted_from=begins), np.zeros(self.severity.unranked.shape, dtype=np.int64))
         held: list[Block] = []
         parts: list[Pieces] = []
         for own in self._blocks(begins, stretch[1]):
             # What lies past the stretch is counted by the next one.
-            held.append(self.read(own, notes if own[0] < ends else Notes()))
+            held.append(self.read(own, cut.notes if own[0] < ends else Notes()))
             levels = self.severity.of(held[-1].value)
+            within = (own >= begins) & (own < ends)
+            cut.outside += np.isfinite(held[-1].value[:, within & (levels == -np.inf)]).sum(axis=1)
+            self._collect_unranked(held[-1], within, cut)
             times, severity = np.append(times, own[levels > -np.inf]), np.append(severity, levels[levels > -np.inf])
             last_block = own[-1] == self.ticks[-1]
             peaks = clusters.peaks(times, severity, self.separation)
@@ -98,7 +143,15 @@ class _Cutter:
                     parts.append(Pieces.of(block, peak_of_tick[at], counted))
             if finished:
                 break
-        return [Pieces.joined(parts)] if parts else [], times, notes
+        cut.pieces, cut.observed = [Pieces.joined(parts)] if parts else [], times
+        return cut
+
+    def _collect_unranked(self, block: Block, within: Array, cut: _Cut) -> None:
+        quantities, locations = np.nonzero(self.severity.unranked)
+        values = block.value[quantities, :, locations]
+        for row in np.flatnonzero(np.isfinite(values).any(axis=1)):
+            own = values[row, within & np.isfinite(values[row])]
+            cut.unranked.setdefault((quantities[row], locations[row]), []).append(own)
 
     def _blocks(self, begins: float, end: int) -> list[Array]:
         """From early enough to tell a peak. Past the stretch's `end` they are short, since the next peak is near."""
@@ -127,21 +180,4 @@ def _pass_on(notes: Notes, readers: list[SourceReader], exclusions: Exclusions) 
     for reader in readers:
         for name, findings in reader.findings.items():
             findings.rejected += notes.rejected[name]
-
-
-def _matches(
-    pieces: Pieces, readers: list[SourceReader], sites: Mapping[str, Locations], labels: Labels
-) -> dict[str, Matches]:
-    matches, sparse = {}, pieces.too_sparse()
-    for reader in readers:
-        for name, findings in reader.findings.items():
-            at = labels.quantities.index(name)
-            valid = (pieces.seen[at] > 0) & ~sparse[at]
-            why = np.where(findings.nearest_km <= sites[reader.name].limit_km, Gap.INVALID, Gap.TOO_FAR).astype(np.int8)
-            value, direction, km = (each[at] for each in pieces[2:5])
-            value[~valid] = direction[~valid] = km[~valid] = np.nan
-            direction = geo.wrap_direction(direction)
-            matches[name] = Matches(value, direction, km, why * ~valid)
-            if sparse[at].any():
-                findings.rejected["left out as the maximum of a storm that was mostly missed"] = int(sparse[at].sum())
-    return matches
+            findings.tally.add(notes.tallies[name])

@@ -1,0 +1,61 @@
+"""From a record's pieces to each quantity's matches, with the end of its account."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from msce_cli.base import geo
+from msce_cli.base.arrays import Array
+from msce_cli.base.findings import Finding
+from msce_cli.base.labels import Labels
+from msce_cli.sources.matching.locations import Locations
+from msce_cli.sources.matching.matches import Gap, Matches
+from msce_cli.sources.matching.repeats import refuse_several_records
+from msce_cli.sources.matching.source_reader import SourceReader
+from msce_cli.sources.matching.storms.pieces import Pieces
+from msce_cli.sources.matching.tally import Fate
+
+
+def matches_of(
+    pieces: Pieces,
+    step: int,
+    coarse: Array,
+    readers: list[SourceReader],
+    sites: Mapping[str, Locations],
+    labels: Labels,
+) -> dict[str, Matches]:
+    """The `coarse` series (quantity, location) keep what they have, since no storm is worse seen than the rest."""
+    missed, down = pieces.too_sparse() & ~coarse[:, None], pieces.down_at_peak(step) & ~coarse[:, None]
+    matches = {}
+    for reader in readers:
+        for name, notes in reader.findings.items():
+            at, tally = labels.quantities.index(name), notes.tally
+            has_value = pieces.seen[at] > 0
+            valid = has_value & ~missed[at]
+            storms, used = has_value.sum(axis=0), valid.sum(axis=0)
+            tally.count(Fate.MERGED, pieces.seen[at].sum(axis=0) - storms)
+            tally.count(Fate.STORM_MISSED, storms - used)
+            tally.count(Fate.USED, used)
+            refuse_several_records(reader.name, name, sites[reader.name], tally, storms + tally[Fate.MERGED])
+
+            why = np.where(notes.nearest_km <= sites[reader.name].limit_km, Gap.INVALID, Gap.TOO_FAR).astype(np.int8)
+            value, direction, km = pieces.value[at], pieces.direction[at], pieces.km[at]
+            value[~valid] = direction[~valid] = km[~valid] = np.nan
+            matches[name] = Matches(
+                value,
+                geo.wrap_direction(direction),
+                km,
+                why * ~valid,
+                tally,
+                lower_bound=down[at] & valid,
+                direction_from_storm=None if pieces.lender is None else pieces.lender[at] < value,
+            )
+    return matches
+
+
+def coarse_finding(coarse: Array, labels: Labels, hours: float) -> Finding:
+    text = (
+        f"The values of {labels.briefly(coarse)} are further apart than register.storms.separation_hours ({hours:g}). "
+        "They take no part in finding the storms, and are no storm peaks, so the levels there are too low."
+    )
+    return Finding("coarse_series", "imperfect", "low", text, "Leave out such stations, with the source's `stations`.")
