@@ -121,7 +121,7 @@ def init(folder: Path, example: str) -> None:
 @main.command()
 @click.argument("file", type=click.Path(path_type=Path))
 def inspect(file: Path) -> None:
-    """Show what an artefact or a source file holds."""
+    """Show what an artefact or a source file holds, and suggest a config that reads a source."""
     from msce_cli.report.artefact_description import describe
 
     console.result(describe(file))

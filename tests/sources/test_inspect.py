@@ -339,3 +339,20 @@ def test_a_netcdf_file_in_an_ambiguous_zone_is_described_and_settled(tmp_path):
     path = write_nc(tmp_path / "a.nc", variables)
     assert source_of(path)["utc_offset_hours"] == 10
     assert "period: 2019-12-31 14:00 to" in msce("inspect", path)
+
+
+def test_one_component_is_never_taken_for_the_wind(tmp_path):
+    def component(name, standard_name, share):
+        field = (share * WAVES, {"units": "m s-1", "standard_name": standard_name})
+        return write_grid(tmp_path / f"{name}_day.nc", np.arange(ROWS), **{name: field})
+
+    northward = component("vas", "northward_wind", 4)
+    assert quantities_of(northward) == {"Wind": {"u": "uas", "v": "vas"}}
+    assert "Add the file with uas" in suggested(northward).lines
+    for path in (component("uas", "eastward_wind", 3), northward):
+        assert register_suggested(path, tmp_path).value.max() == pytest.approx(5 * WAVES.max())
+
+
+def test_a_table_that_register_would_refuse_is_still_described(tmp_path):
+    path = table(tmp_path, {"load (kN)": [1, 2, 3]}, times=["01/02/2020", "02/03/2020", "03/04/2020"])
+    assert quantities_of(path) == {"load": {"value": "load"}} and "day_first" in suggested(path).lines

@@ -13,20 +13,20 @@ WAVE, WIND = {"field": "wave"}, {"field": "wind"}
 NO_SOURCES = ("README.md", "laplace_published.nc", "likelihood_cases.nc", "reference_posterior.csv", "texmex_case.nc")
 # By the start of a file's name: a quantity's largest value, and for some its time in UTC.
 LARGEST = {
-    "46029h1996": [("wave", 5.76, "1996-01-03T14")],
-    "46029h2000": [("wave", 8.87)],
-    "46029h2005": [("wave", 7.85)],
-    "46097h2019": [("wave", 3.31)],
-    "44013": [("wave", 3.0)],
-    "AR_TS_MO_Draugen": [("wave", 3.62), ("wind", 13.8)],
-    "IR_201511": [("wave", 4.22), ("wind", 16.9)],
+    "46029h1996": [("Hs", 5.76, "1996-01-03T14")],
+    "46029h2000": [("Hs", 8.87)],
+    "46029h2005": [("Hs", 7.85)],
+    "46097h2019": [("Hs", 3.31)],
+    "44013": [("Hs", 3.0)],
+    "AR_TS_MO_Draugen": [("Hs", 3.62), ("Wind", 13.8)],
+    "IR_201511": [("Hs", 4.22), ("Wind", 16.9)],
     "mool2016": [("Hs", 3.90, "2016-02-27T02:30")],
     "mooloolaba_2017": [("Hs", 3.52, "2017-10-16T21:00")],
     "mooloolaba_2024": [("Hs", 3.39, "2024-03-11T17:00")],
-    "etmgeg": [("FXX", 38.0, "2002-10-27")],
-    "swanfile": [("hs", 4.26, "2016-10-15")],
-    "ERA5_lon": [("wave", 8.07)],
-    "buoy_data": [("wave_height", 12.539)],
+    "etmgeg": [("Gust", 38.0, "2002-10-27")],
+    "swanfile": [("Hs", 4.26, "2016-10-15")],
+    "ERA5_lon": [("Hs", 8.07)],
+    "buoy_data": [("Hs", 12.539)],
 }
 
 
@@ -38,8 +38,8 @@ def suggested(path):
         config["sources"]["data"].setdefault("utc_offset_hours", 10)
     if path.suffix == ".parquet":
         assert "wind_speed states no units" in printed
-        for name, quantity in config["quantities"].items():
-            quantity["units"] = "knots" if name in ("wind_speed", "gust") else "m"
+        for name in ("Wind", "Gust"):
+            config["quantities"][name]["units"] = "knots"
     return config
 
 
@@ -55,7 +55,8 @@ def test_what_inspect_prints_is_accepted_for_every_source_file(reference, tmp_pa
     for path in paths:
         config = suggested(path)
         assert "null" not in yaml.safe_dump(config), path
-        if path.parent.name == "cdip" or COASTAL_TILE in path.name:
+        assert COASTAL_TILE not in path.name or list(config["quantities"]) == ["Wind"]
+        if path.parent.name == "cdip":
             assert "none is valid" in msce("register", write_config(tmp_path, **config), status=2)
             continue
         msce("register", write_config(tmp_path, **config))

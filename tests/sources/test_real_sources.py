@@ -201,10 +201,16 @@ def test_rotated_axes_are_not_read_as_geographic(reference, tmp_path):
         ("era5/era5-2023*", "era5", "field: wind"),
         (ERA5_TABLE, "era5", "2000-01-01 00:00 to 2010-12-31 23:00"),
         ("nora10/*", "nora10", "Fill in lon and lat"),
+        ("nora10/*", "nora10", "Hs: {source: data, field: wave}"),
         ("nora3/*", "nora3", "geometry: stations"),
         ("projected_grid/AROME*", "grid", "u: x_wind_10m, v: y_wind_10m"),
         ("projected_grid/rotated*", "grid", "value: air_pressure_at_sea_level"),
         ("ww3_grid/*", "ww3", "value: phs1"),
+        ("ndbc_text/44013.txt", "ndbc", "Tp: {source: data, value: DPD, at_peak_of: Hs}"),
+        ("ndbc_text/46029h1996.txt", "ndbc", "Gust: {source: data, value: GST, direction: WD, convention: from}"),
+        ("cmems_insitu/AR_*", "cmems-insitu", "Hs: {source: data, field: wave}"),
+        ("knmi_daily/*", "stations", "value: FXX, direction: DDVEC, convention: from, step_maximum: true"),
+        ("networks/ndbc_pacific.nc", "stations", "sampling: storms"),
     ],
 )
 def test_inspect_recognises_the_file(reference, pattern, product, words):

@@ -9,6 +9,7 @@ from msce_cli.config.products import FORMATS
 from msce_cli.sources.conventions.flags import is_flag
 from msce_cli.sources.formats.cf_contents import POSITION_NAMES
 from msce_cli.sources.formats.contents import Contents, Variable
+from msce_cli.sources.formats.tables import Table
 from msce_cli.sources.matching.suggest.advice import Advice
 from msce_cli.sources.matching.suggest.publishers import Publisher
 from msce_cli.sources.matching.suggest.trial import Trial
@@ -24,6 +25,10 @@ DIRECTIONS = {
     "gust": ("gust direction", "wind direction"),
     "current": ("current direction",),
 }
+NORTHWARD = {"u": "v", "x": "y", "U": "V", "X": "Y", "eastward": "northward"}
+EASTWARD = {north: east for east, north in NORTHWARD.items()}
+WIND_COMPONENT = r"(?i)[uv](as|100?m?)|[uvxy][-_ ]?(wi?nd|wsp).*|wi?nd[-_ ]?[uvxy]"
+STANDARD_COMPONENT = r"(east|north)ward_(wind|sea_water)|^[xy]_wind"
 COORDINATES = (
     r"(?i)(valid_)?(date.?)?time.*|date.*|step|depth|height|.*(_id|index|bnds|bounds|size)|id|stn|station.*|y+|mm|dd|hh|"
     r"yyyymmdd|year|month|day|hour|minute|member|realization|number"
@@ -38,6 +43,7 @@ class Candidate:
     direction: Variable | None = None  # not yet among the quantity's keys
     source: Advice = field(default_factory=Advice)  # what it needs of its source
     point: tuple[float, float] | None = None
+    lacks: str = ""  # the other component, where that is in another file
     is_empty: bool = False
     is_wanted: bool = True
     trial: Trial | None = None  # of use only while its file is open
@@ -78,7 +84,7 @@ def any_series(contents: Contents, variables: list[Variable]) -> Candidate | Non
     for variable in sorted(series, key=lambda each: ("units" not in each.attrs, -len(each.dims))):
         with suppress(MsceError, RuntimeError):
             variable.read((slice(0, 1),) * len(variable.dims))
-            if set(contents.time(variable).dims) <= set(variable.dims):
+            if isinstance(contents, Table) or set(contents.time(variable).dims) <= set(variable.dims):
                 direction = next((each for each in directions if each.dims == variable.dims), None)
                 return Candidate(Meaning(OTHER, (0,)), variable, Advice({"value": variable.name}), direction)
     return None
@@ -104,25 +110,51 @@ def _of_product(contents: Contents, product: str | None) -> list[Candidate]:
 def _of_components(variables: list[Variable], meanings: dict[str, Meaning]) -> list[Candidate]:
     """They go before a speed of the same rank, since they leave no doubt of the convention."""
     names, found = {each.name for each in variables}, []
-    for variable in variables:
-        partner = northward_name(variable.name)
-        if partner == variable.name or partner not in names or not variable.dims:
-            continue
+    for variable in (each for each in variables if each.dims):
         meaning = meanings.get(variable.name)
-        if meaning is None and re.search(r"(?i)wi?nd|wsp|^u(10|as)", variable.name):
+        if meaning is None and re.fullmatch(WIND_COMPONENT, variable.name):
             meaning = Meaning("wind", (0,))
         if meaning is None and len(variable.dims) > 1 and variable.name[0] in "uU":
             meaning = Meaning(OTHER, (0,))
-        if meaning and meaning.role in ("wind", "gust", "current", OTHER):
-            keys = {"u": variable.name, "v": partner}
-            found.append(Candidate(meaning._replace(rank=meaning.rank[:1]), variable, Advice(keys)))
+        if meaning is None or meaning.role not in ("wind", "gust", "current", OTHER):
+            continue
+        u, v = _pair_of(variable, variables)
+        if u == v:
+            continue
+        candidate = Candidate(meaning._replace(rank=meaning.rank[:1]), variable, Advice({"u": u, "v": v}))
+        if {u, v} <= names:
+            found += [candidate] if variable.name == u else []
+        elif _is_component(variable):
+            # One component alone is no speed, and would give levels that are too low.
+            candidate.lacks = v if variable.name == u else u
+            found.append(candidate)
     return found
 
 
-def northward_name(eastward: str) -> str:
-    """The name itself, where it is no eastward component's."""
-    partners = {"u": "v", "x": "y", "U": "V", "X": "Y", "eastward": "northward"}
-    return re.sub(r"^[uxUX]|eastward|(?<=[_ ])[uxUX](?=$|[_ \d])", lambda match: partners[match[0]], eastward, count=1)
+def _is_component(variable: Variable) -> bool:
+    standard_name = str(variable.attrs.get("standard_name"))
+    return bool(re.fullmatch(WIND_COMPONENT, variable.name) or re.search(STANDARD_COMPONENT, standard_name))
+
+
+def _pair_of(variable: Variable, variables: list[Variable]) -> tuple[str, str]:
+    """The names of u and v, of which the variable is one; its own name twice where it is neither."""
+    name, standard_name = variable.name, str(variable.attrs.get("standard_name"))
+    if re.search(STANDARD_COMPONENT, standard_name):
+        wanted = _swapped(standard_name, NORTHWARD | EASTWARD)
+        alike = [each.name for each in variables if each.attrs.get("standard_name") == wanted]
+        if len(alike) == 1:
+            return (name, alike[0]) if _swapped(standard_name, NORTHWARD) == wanted else (alike[0], name)
+    if (northward := _swapped(name, NORTHWARD)) != name:
+        return name, northward
+    return _swapped(name, EASTWARD), name
+
+
+def _swapped(name: str, partners: dict[str, str]) -> str:
+    """With the first mark of a component in the name replaced by its partner's."""
+    letters = "".join(mark for mark in partners if len(mark) == 1)
+    words = "|".join(mark for mark in partners if len(mark) > 1)
+    pattern = rf"^[{letters}]|{words}|(?<=[_ ])[{letters}](?=$|[_ \d])"
+    return re.sub(pattern, lambda match: partners[match[0]], name, count=1)
 
 
 def _direction_for(variable: Variable, meaning: Meaning, known: list[tuple[Variable, Meaning]]) -> Variable | None:

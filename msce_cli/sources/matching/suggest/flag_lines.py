@@ -27,7 +27,7 @@ def advise_on_flags(contents: Contents, chosen: list[Candidate], publisher: Publ
     by_quantity = [unused_flags(contents, each.variables, each.field.source) for each in bindings]
     advice = Advice()
     if applied := dict.fromkeys(check.flag.name for each in bindings for check in each.checks):
-        advice.remarks.append(f"No `flags` line is needed for {listing(applied)} to be applied.")
+        advice.remarks.append(f"Flags that apply without a `flags` line: {listing(applied)}.")
     for flag in {flag.name: flag for own in by_quantity for flag in own if flag.matters}.values():
         # A source has one `flags` line, which judges all its quantities and replaces the file's own rules.
         is_shared = all(flag.name in [each.name for each in own] for own in by_quantity)

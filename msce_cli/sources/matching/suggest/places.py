@@ -48,5 +48,5 @@ def _on_coast(lon: float, lat: float) -> bool:
     bearings = np.radians(np.arange(0, 360, 45))
     east = lon + COAST_DEGREES * np.sin(bearings) / max(math.cos(math.radians(lat)), 0.1)
     north = lat + COAST_DEGREES * np.cos(bearings)
-    on_land = {land.km_inland(*point) > 0 for point in ((lon, lat), *zip(east, north, strict=True))}
-    return len(on_land) == 2
+    on_land = land.km_inland(lon, lat) > 0
+    return any((land.km_inland(*point) > 0) != on_land for point in zip(east, north, strict=True))

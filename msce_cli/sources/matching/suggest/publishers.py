@@ -60,8 +60,9 @@ PUBLISHERS = (
         step_maxima=("FHX", "FXX", "FX"),
         in_utc=True,
     ),
-    Publisher("GESLA", (GESLA_USE_FLAG,), units={"level": "m"}, flag=GESLA_USE_FLAG),
+    Publisher("GESLA", (GESLA_USE_FLAG, "(?i).*sea level.*"), units={"level": "m"}, flag=GESLA_USE_FLAG),
     Publisher("Environment and Climate Change Canada", ("Wind Dir Flag", "Wind Spd Flag")),
+    Publisher("NOAA NDBC", ("YY|YYYY", "WSPD", "WVHT", "DPD"), in_utc=True),
     Publisher("Sofar (Spotter)", ("Epoch Time", "Significant Wave Height", "Peak Directional Spread"), in_utc=True),
 )
 

@@ -14,7 +14,7 @@ from msce_cli.config.products import FORMATS, look_up
 from msce_cli.sources.conventions import units
 from msce_cli.sources.formats.contents import Contents, Variable
 from msce_cli.sources.matching.suggest.advice import Advice
-from msce_cli.sources.matching.suggest.candidates import OTHER, Candidate, northward_name
+from msce_cli.sources.matching.suggest.candidates import OTHER, Candidate
 from msce_cli.sources.matching.suggest.further_dimensions import advise_on_dimensions
 from msce_cli.sources.matching.suggest.publishers import Publisher
 from msce_cli.sources.matching.suggest.trial import MOST_VALUES_READ, Trial
@@ -93,9 +93,6 @@ class Settler:
             variable.name in self.publisher.step_maxima or is_step_maximum(variable)
         ):
             keys["step_maximum"] = True
-        if "value" in keys and re.search(r"eastward|\bx_wind", str(variable.attrs.get("standard_name"))):
-            candidate.quantity.keys = {"u": variable.name, "v": northward_name(variable.name)}
-            candidate.quantity.remarks.append(f"{variable.name} is one component. Add the other's file to `files`.")
         try:
             trial = self._try(candidate)
             candidate.source = advise_on_dimensions(trial)

@@ -139,6 +139,8 @@ class Suggestion:
         source, quantities = self._source_keys(), Advice()
         for name, candidate in chosen.items():
             source.add(candidate.source)
+            if candidate.lacks:
+                self._add_other_component(source, candidate)
             quantities.add(
                 Advice({name: {"source": SOURCE_NAME} | candidate.quantity.keys}, candidate.quantity.remarks)
             )
@@ -164,6 +166,16 @@ class Suggestion:
             )
         source.add(self._source)
         return source
+
+    def _add_other_component(self, source: Advice, candidate: Candidate) -> None:
+        """Climate archives keep each variable in a file of its own, named after it."""
+        other = self._path.with_name(
+            self._path.name.replace(candidate.variable.name, candidate.lacks.replace("/", "_"), 1)
+        )
+        if other != self._path and other.exists() and isinstance(source.keys["files"], str):
+            source.keys["files"] = [source.keys["files"], str(other)]
+        else:
+            source.remarks.append(f"{candidate.variable.name} is one component. Add the file with {candidate.lacks}.")
 
     def _sampling(self, format_name: str, chosen: dict[str, Candidate]) -> Advice:
         if FORMATS[format_name].geometry == "swath" or format_name == "msce-mat":
