@@ -172,7 +172,8 @@ def test_names_reach_every_artefact_table_and_message(tmp_path):
         assert load(tmp_path / f"out/{name}.nc", group)["name"].values.tolist() == list(stations)
     assert load(tmp_path / "out/validation.nc").distance_km[2] == 0
     points = sets(
-        "transect.points=[{name: North, lon: 2, lat: 56.5}]", "register={sampling: peaks, peaks: {location: North}}"
+        "transect.points=[{name: North, lon: 2, lat: 56.5}]",
+        "register={sampling: peaks, peaks: {location: North, separation_hours: 96}}",
     )
     msce("register", tmp_path / "config.yaml", *points)
     assert load(tmp_path / "out/registered.nc")["name"].item() == "North"

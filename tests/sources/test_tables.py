@@ -64,6 +64,8 @@ FORMS = {
     "Open-Meteo": "latitude,longitude,utc_offset_seconds,timezone\n50,0,-25200,America/Los_Angeles\n\n"
     + table(shift=-7),
     "a zone above the header": "# All times are UTC+10\n" + table(shift=10),
+    "a time of another name": table("when,hs,dir"),
+    "a named zone": "Time zone: Europe/Oslo\n" + table(shift=1),
     "spaces": table("time hs dir", delimiter="   "),
 }
 
@@ -105,13 +107,12 @@ def test_day_and_month_are_never_guessed(tmp_path):
         (table()[:-4], "line 5: it has 2 cells"),
         (table().replace("2.5", "2.5m"), "line 3: '2.5m' in the column hs is not a number"),
         (table().replace("01-13 06", "13-13 06"), "line 4: '2020-13-13 06:00' is not a real date"),
-        (table(stamp="%Y-%m-%d %H:%M CET"), "any zone as an offset"),
+        (table(stamp="%Y-%m-%d %H:%M CET"), "utc_offset_hours"),
         (table("time (local),hs,dir"), "utc_offset_hours"),
         (table("Date/Time (AEST),hs,dir"), "`utc_offset_hours` to 10"),
-        ("Time zone: Europe/Oslo\n" + table(), "utc_offset_hours"),
         (table(stamp="%Y%m%d.5"), "no clear time of day"),
         (table("time,hs,hs"), "2 columns named hs"),
-        (table("when,hs,dir"), "the source's `time` key"),
+        ("depth,hs,dir\n10,1.5,20\n20,1.2,30\n", "the source's `time` key"),
         (table(stamp="%y-%m-%d %H:%M"), "its year or its day"),
         (table().replace("1.25", '"1,250"').replace("2.5", "2").replace("10.75", "10"), "decimal or a thousands mark"),
         ("time,hs,dir\n", "no data"),

@@ -40,7 +40,7 @@ MISSING_TEXT = {
 
 def name_and_units(heading: str) -> tuple[str, str]:
     """A heading's name and its units: "Hs (m)" is Hs in m."""
-    match = re.fullmatch(r"(.+?)\s*[(\[]([^)\]]*)[)\]]", heading)
+    match = re.fullmatch(r"(.+?)\s*[(\[（]([^)\]）]*)[)\]）]", heading)
     return (match[1], match[2].strip()) if match else (heading, "")
 
 

@@ -91,13 +91,13 @@ def split_headings(line: str, delimiter: str) -> list[str]:
 def find_layout(lines: list[str], label: str, names_time: Callable[[str], bool], given: list[str] | None) -> Layout:
     """`lines` are the top of the file, and `given` is the source's `columns`."""
     named, numbered = _row_naming_time(lines, names_time), None
-    # Most tables end here: a wide header with nothing but data under it.
-    if named and sum(map(bool, named.header.headings)) > 2 and _heads_its_rows(lines, named):
+    # Most tables end here: a header with data right under it.
+    if named and _heads_its_rows(lines, named):
         return named
     body = _find_body(lines)
     if body and body.is_dated:
         numbered = preamble.numbered_columns(lines[: body.first])
-    if named and not (body and _is_statement(lines, named, body, bool(numbered or given))):
+    if named and not (body and _is_statement(lines, named, body, names_time, bool(numbered or given))):
         return named
     if body and numbered:
         return Layout(Header(lines[: body.first], numbered), body.delimiter, body.first)
@@ -149,12 +149,16 @@ def _is_prose(named: list[str], delimiter: str) -> bool:
     """Such as "Date, 2020-01-31", "START DATE 2020/01/31", or a line that explains a column."""
     if len(named) == 2 and re.fullmatch(r"[\d\s:/.-]+", named[1]):
         return True
+    if named[0].lower() == "column" and is_figure(named[1]):
+        return True
     if any(DATE_LIKE.match(cell) and not cell.isdecimal() for cell in named):
         return True
     return delimiter == " " and any(cell == "=" or cell.endswith(":") for cell in named)
 
 
-def _is_statement(lines: list[str], named: Layout, body: Body, named_elsewhere: bool) -> bool:
+def _is_statement(
+    lines: list[str], named: Layout, body: Body, names_time: Callable[[str], bool], named_elsewhere: bool
+) -> bool:
     """Whether a row that seems to name the time belongs to the preamble, as "Time_zone,UTC" and "Datum,CD" do."""
     at, headings = named.below - 1, named.header.headings
     if not body.is_dated:
@@ -162,17 +166,19 @@ def _is_statement(lines: list[str], named: Layout, body: Body, named_elsewhere: 
     if at >= body.first:
         return named.delimiter != body.delimiter or not body.fits(headings) or is_comment(lines[at])
     fits = named.delimiter == body.delimiter and body.fits(headings)
+    is_last = not any(re.search(r"\w", line) for line in lines[named.below : body.first])
+    if named_elsewhere and is_comment(lines[at]) and not (fits and is_last):
+        return True
     above = _row_above(lines, body)
     # Such as "Epoch Time, Wave Height", parted at its spaces.
     if above and above.below == named.below and named.delimiter == " " != body.delimiter:
         return True
     if above is None or above.below <= named.below:
-        is_last = not any(re.search(r"\w", line) for line in lines[named.below : body.first])
         far_off = abs(len(headings) - body.width) > 1 or named.delimiter != body.delimiter
-        return is_comment(lines[at]) and (far_off or (named_elsewhere and not (fits and is_last)))
+        return is_comment(lines[at]) and far_off
     if is_comment(lines[above.below - 1]):
         return False
-    if not fits:
+    if not fits or (above.below > named.below + 1 and any(map(names_time, above.header.headings))):
         return True
     # Of two rows that both fit, the lower one may describe the columns, unless the upper is one of several pairs.
     filled = [cell for cell in headings if cell]
@@ -213,9 +219,11 @@ def _is_record(row: list[str], typical: list[str], numeric: list[int]) -> bool:
     if dated and dated[0] < len(row) and DATE_LIKE.match(row[dated[0]]):
         return len(row) > 1
     cells = [row[at] for at in numeric if at < len(row)]
-    if 2 * len(cells) <= len(numeric) or not is_figure(cells[0]):
+    if 2 * len(cells) <= len(numeric) or not re.fullmatch(r"[+-]?\d[\d.,:/ T-]*", cells[0]):
         return False
-    return all(is_figure(cell) or cell.lower() in MISSING_TEXT for cell in cells)
+    # A row with a spoilt value is still one, and must not pass for a title.
+    is_alike = len(row) == len(typical) and len(cells[0]) == len(typical[numeric[0]]) >= 4
+    return is_alike or all(is_figure(cell) or cell.lower() in MISSING_TEXT for cell in cells)
 
 
 def _row_above(lines: list[str], body: Body) -> Layout | None:

@@ -12,10 +12,10 @@ import numpy as np
 from msce_cli.base import limits, text
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError, listing
-from msce_cli.base.findings import Finding, Grade
+from msce_cli.base.findings import Finding, Grade, note
 from msce_cli.config.products import FORMATS
 from msce_cli.config.register_schema import Source
-from msce_cli.sources.conventions.moorings import mooring
+from msce_cli.sources.conventions.moorings import mooring, stray_fixes
 from msce_cli.sources.conventions.zones import Zone
 from msce_cli.sources.formats import column_attributes, preamble
 from msce_cli.sources.formats.cell_values import CellValues, Label, spelt
@@ -196,12 +196,18 @@ class Table(Contents):
         return {str(names[at]): rows[which == at] for at in np.argsort(first)}
 
     def _rows_by_position(self, rows: Array, lon: Array, lat: Array) -> Iterator[tuple[Array, tuple[float, float]]]:
-        seconds, middle = self._seconds[rows], mooring(lon, lat)
+        seconds, middle, strays = self._seconds[rows], mooring(lon, lat), 0
+        if middle is None and len(np.unique(seconds)) == len(seconds):
+            stray = stray_fixes(lon, lat)
+            middle, strays = mooring(lon[~stray], lat[~stray]), int(stray.sum())
         # Two platforms can be closer than a buoy wanders, but only they share times.
         if middle is not None and (
             np.ptp(lon) + np.ptp(lat) == 0
             or len(np.unique(np.column_stack([seconds, lon, lat]), axis=0)) <= 1.5 * len(np.unique(seconds))
         ):
+            if strays:
+                words = f"{self.label}: {text.counted(strays, 'row')} with a stray position taken to be at the mooring."
+                self.warnings[note("stray_position", words)] += 1
             yield rows, (float(middle[0]), float(middle[1]))
             return
         positions, station = np.unique(
@@ -216,6 +222,8 @@ class Table(Contents):
     def _part(self, rows: Array, position: tuple[float, float] | None, name: str) -> "Table":
         part = copy(self)
         part.rows, part._position, part._name = rows, position, name
+        # So that the times are decoded once for all parts.
+        part._seconds = self._seconds
         return part
 
     def time(self, of: Variable | None = None) -> Variable:
@@ -268,6 +276,7 @@ class Table(Contents):
 
     @cached_property
     def _seconds(self) -> Array:
+        """Of all of the file's rows. Those without a time are counted in the warnings."""
         seconds = RowTimes(self._columns, self.label, self._source, self.numbers, self.warnings).seconds()
         self._count_lost(int(np.isnan(seconds[self.rows]).sum()), "time")
         return seconds
