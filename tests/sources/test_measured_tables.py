@@ -43,7 +43,8 @@ def test_the_nearest_valid_row_is_taken(tmp_path):
 
 def test_99_is_no_wave_but_a_true_direction(tmp_path):
     found = read(tmp_path, "time,WVHT,MWD", ["1.5,99", "99.00,999", "2.5,999", "3,120", "99.00,10"], WAVES)
-    assert series(found).tolist() == [1.5, 3] and series(found, "direction").tolist() == [99, 120]
+    assert series(found).tolist() == [1.5, 2.5, 3]
+    np.testing.assert_array_equal(series(found, "direction"), [99, np.nan, 120])
 
 
 @pytest.mark.parametrize(
@@ -63,18 +64,17 @@ def test_codes_and_scaled_units(tmp_path, heading, rows, expected):
 
 
 @pytest.mark.parametrize(
-    ("directions", "expected"), [([10, -99.9, -20], [10, 340]), ([10, -99, 20], [10, 20]), ([-99, -20], [261, 340])]
+    ("directions", "expected"),
+    [([10, -99.9, -20], [10, np.nan, 340]), ([10, -99, 20], [10, np.nan, 20]), ([-99, -20], [261, 340])],
 )
 def test_codes_among_directions(tmp_path, directions, expected):
-    assert (
-        series(read(tmp_path, "time,WVHT,MWD", [f"1,{each}" for each in directions], WAVES), "direction").tolist()
-        == expected
-    )
+    found = read(tmp_path, "time,WVHT,MWD", [f"1,{each}" for each in directions], WAVES)
+    np.testing.assert_array_equal(series(found, "direction"), expected)
 
 
-def test_a_calm_needs_no_direction(tmp_path):
+def test_a_value_needs_no_direction(tmp_path):
     found = read(tmp_path, "time,WVHT,MWD", ["0,", "2,", "3,40"], WAVES)
-    assert series(found).tolist() == [0, 3] and np.isnan(series(found, "direction")[0])
+    assert series(found).tolist() == [0, 2, 3] and np.isnan(series(found, "direction")[:2]).all()
 
 
 def test_units_in_a_commented_row_and_a_two_digit_year(tmp_path):

@@ -85,8 +85,9 @@ def test_missing_values(tmp_path, text):
 
 def test_fills_are_declared_for_a_source_or_for_one_quantitys_values(tmp_path):
     content = table().replace("2.5", "20.5")
-    assert series(read(tmp_path, content, missing=20.5)).tolist() == [1.25, 3]
-    assert series(read(tmp_path, content, WAVES | {"missing": 20.5})).tolist() == [1.25, 10.75, 3]
+    of_source, of_values = read(tmp_path, content, missing=20.5), read(tmp_path, content, WAVES | {"missing": 20.5})
+    assert series(of_source).tolist() == series(of_values).tolist() == [1.25, 10.75, 3]
+    assert np.isnan(series(of_source, "direction")[1]) and series(of_values, "direction")[1] == 20.5
 
 
 def test_units_in_the_header_are_converted(tmp_path):
