@@ -124,3 +124,89 @@ def test_each_pacific_buoys_record_value_is_among_its_storms(reference, tmp_path
     found = register(tmp_path, STATIONS | {"files": path}, HS, None, sampling="storms")
     assert np.array_equal(found.value.max("event")[0], xr.load_dataset(path).hs.max("time"))
     assert 275 < found.sizes["event"] < 300 and found.value.isnull().mean() == pytest.approx(0.1, abs=0.02)
+
+
+def stream(monkeypatch, block=2000):
+    for name, value in (("VALUES_IN_MEMORY", 0), ("VALUES_PER_BLOCK", block), ("SEPARATIONS_PER_STRETCH", 20)):
+        monkeypatch.setattr(streaming, name, value)
+    monkeypatch.setenv("MSCE_WORKERS", "1")
+
+
+def test_a_sheltered_sites_storms_count_as_much_as_an_exposed_ones(tmp_path):
+    """Its worst is below the other's calm, so by raw values it would have no storm of its own."""
+    hours, height = regular_storms()
+    own = hours // 120 % 2 == 1
+    value = np.column_stack([10 * np.where(own, 1, height), np.where(own, height, 1) / 10])
+    write_stations(tmp_path / "a.nc", hours, hs=value)
+    found = register(tmp_path, STATIONS, HS, None, sampling="storms")
+    assert hours_of(found) == list(range(60, 4800, 120))
+    assert found.value[1::2, 0, 1].values == pytest.approx(value[180::240, 1])
+
+
+def test_series_that_the_severitys_sample_lacks_still_find_their_storms(tmp_path, monkeypatch):
+    """Of 60 series, 30 were each out only for one storm that nobody else had. The sample is 40 ticks."""
+    hours, height = regular_storms(60)
+    storm, value = hours // 120, np.full((len(hours), 60), np.nan)
+    value[:, :30] = np.where(storm % 2, 1, height)[:, None]
+    for site in range(30):
+        own = (storm == 2 * site + 1) & (np.abs(hours % 120 - 60) < 10)
+        value[own, 30 + site] = height[own]
+    write_stations(tmp_path / "a.nc", hours, hs=value)
+    stream(monkeypatch, 100_000)
+    monkeypatch.setattr(streaming, "SAMPLE_VALUES", 50)
+    monkeypatch.setattr(streaming, "FEWEST_SAMPLE_TICKS", 40)
+    found = register(tmp_path, STATIONS, HS, None, sampling="storms")
+    assert hours_of(found) == list(range(60, 7200, 120))
+    assert np.array_equal(found.value.max("event")[0], np.nanmax(value, axis=0))
+    assert (found.value_count.sum("fate") == found.values_in_files).all()
+
+
+@pytest.mark.parametrize("streamed", [False, True])
+def test_a_station_that_was_down_at_the_peak_gives_a_lower_bound(tmp_path, monkeypatch, streamed):
+    """But not one that misses a single hour, nor those with a coarser step, always or at first."""
+    hours, height = regular_storms()
+    value = np.column_stack([height] * 4)
+    value[600 + 55 : 600 + 70, 1] = value[1200 + 60, 1] = value[4680 + 58 :, 1] = np.nan
+    value[hours % 12 != 5, 2] = value[(hours % 6 != 3) & (hours > 4000), 3] = np.nan
+    write_stations(tmp_path / "a.nc", hours, hs=value)
+    if streamed:
+        stream(monkeypatch, 500)
+    found = register(tmp_path, STATIONS, HS, None, sampling="storms")
+    assert np.argwhere(found.lower_bound.values).tolist() == [[5, 0, 1], [39, 0, 1]]
+    assert found.value[5, 0, 1] == height[654] and "are lower bounds" in found.printed
+
+
+def test_heino_was_down_in_the_storm_of_january_1990(records, tmp_path):
+    path = records / "long/dutch_gusts.nc"
+    found = register(tmp_path, STATIONS | {"files": path}, {"value": "gust"}, None, sampling="storms")
+    storm = found.isel(event=found.time.dt.strftime("%F").values.tolist().index("1990-01-25"), quantity=0)
+    marked = storm.isel(location=storm.lower_bound.values == 1)
+    assert [name.lower() for name in marked["name"].values] == ["heino"] and 17 < marked.value < 19
+    assert found.lower_bound.mean() < 0.01
+
+
+@pytest.mark.parametrize("layout", ["own file", "same axis"])
+def test_a_monthly_station_leaves_the_others_their_storms(tmp_path, layout):
+    rng, hours = np.random.default_rng(0), np.arange(0, 40_000, 3)
+    value = weather(rng, len(hours), 3)
+    write_stations(tmp_path / "a.nc", hours, hs=value[:, :2])
+    alone = register(tmp_path, STATIONS, HS, None, sampling="storms")
+    if layout == "own file":
+        write_stations(tmp_path / "b.nc", np.arange(-80_000, 40_000, 730), 2, hs=rng.gamma(2, size=(165, 1)))
+    else:
+        value[hours % 720 > 0, 2] = np.nan
+        write_stations(tmp_path / "a.nc", hours, hs=value)
+    found = register(tmp_path, STATIONS, HS, None, sampling="storms")
+    assert hours_of(found) == hours_of(alone) and found.years == alone.years
+    np.testing.assert_array_equal(found.value[..., :2], alone.value)
+    assert "Q at location 2 are further apart" in found.printed and "lower_bound" not in found
+    assert (found.value_count.sum("fate") == found.values_in_files).all()
+
+
+def test_a_separation_under_the_step_is_refused(tmp_path):
+    write_stations(tmp_path / "a.nc", 24 * np.arange(200), hs=weather(np.random.default_rng(0), 200, 2))
+    refusal = register(tmp_path, STATIONS, HS, None, status=2, sampling="storms", storms={"separation_hours": 12})
+    assert "separation_hours is 12, under the data's step of 24 hours" in refusal
+    assert (
+        register(tmp_path, STATIONS, HS, None, sampling="storms", storms={"separation_hours": 24}).sizes["event"] < 80
+    )

@@ -162,8 +162,6 @@ def _read_file(
         for contents in opened:
             contents.given_name = file.name
             bindings = [binding for each in fields if (binding := each.bind(contents))]
-            if FORMATS[source.format].geometry == "grid":
-                bindings = [half for binding in bindings for half in _by_grid(binding)]
             for binding in bindings:
                 findings = result.findings[binding.field.name]
                 findings.roles |= set(binding.variables)
@@ -183,15 +181,3 @@ def _read_file(
             f"{listing(dict.fromkeys(result.variables), 40)}. {remedy}"
         )
     return result
-
-
-def _by_grid(binding: Binding) -> list[Binding]:
-    """Of a staggered grid, u and v are each read at their own cells."""
-    variables, contents = binding.variables, binding.contents
-    if variables.keys() != {"u", "v"}:
-        return [binding]
-    if len({(each.dims, str(each.attrs.get("coordinates"))) for each in variables.values()}) == 1:
-        return [binding]
-    if len({tuple(axis.name for axis in contents.position(each, binding.kind)) for each in variables.values()}) == 1:
-        return [binding]
-    return [Binding(binding.field, contents, {role: each}) for role, each in variables.items()]
