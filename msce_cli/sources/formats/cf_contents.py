@@ -164,7 +164,9 @@ class CfContents(Contents):
         if flag is None or flag.shape != lon.shape or (self.source.flags and not self.source.flags.use):
             return lon, lat
         rule = flags.rule_of(flag.name, flags.described(flag.name, flag.attrs, self.names))
-        bad = flags.rejected_by(rule, flag.read()) & np.isfinite(lon.read()) if rule else np.zeros(1, dtype=bool)
+        bad = flags.rejected_by(rule, flag.read()) if rule else np.zeros(1, dtype=bool)
+        if bad.any():
+            bad &= np.isfinite(lon.read())
         if not bad.any():
             return lon, lat
         text = f"{self.label}: {flag.name} rejects {bad.sum()} of its {len(bad)} positions"
