@@ -60,6 +60,9 @@ def test_the_largest_storm(real_file, tmp_path, pattern, position, quantity, lar
 )
 def test_the_count_of_usable_values(real_file, tmp_path, pattern, position, quantity, step_minutes, count):
     assert every_value(real_file(pattern), tmp_path, quantity, step_minutes, position).size == count
+    account = register_suggested(real_file(pattern), tmp_path, position=position).value_count
+    # Under `storms`, a usable value is its storm's peak or is merged into it.
+    assert account.sel(quantity=quantity, fate=["used", "merged"]).sum() == count
 
 
 @pytest.mark.parametrize(
