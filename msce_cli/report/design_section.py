@@ -1,13 +1,111 @@
-"""The design basis as tables: in the report, in CSV files, and on the console."""
+"""The design basis as a part of the report, and on the console."""
 
+from functools import partial
+
+import numpy as np
 import xarray as xr
 
-from msce_cli.base.text import counted
+from msce_cli.base.arrays import Array
+from msce_cli.base.text import counted, in_words
+from msce_cli.report import design_basis, design_files, design_tables
+from msce_cli.report.blocks import Block, Folded, Paragraph, Picture, Section, Table
+from msce_cli.report.design_files import csv_files
+from msce_cli.report.design_tables import level_cells, named, period_names
+from msce_cli.report.site_tables import Sites, by_site, size_text
 
+__all__ = ["csv_files", "printed", "section"]
 
-def csv_files(design: xr.Dataset) -> dict[str, bytes]:
-    return {}
+# In the summary and on the console, which must stay short.
+MOST_QUANTITIES, MOST_COMPANIONS = 3, 2
+INTRODUCTION = (
+    "A design level is exceeded once per return period on average, allowing for the uncertainty of the fit. Brackets "
+    "hold 95% intervals, unless a table says otherwise. Storms are counted in the sector and the month of their peak."
+)
+ASSOCIATED = "What comes with a design level is the other quantities' value at the moment of that peak."
+CONTOURS = (
+    "Each side of a contour is crossed by one storm per return period, so several times as many leave it somewhere."
+)
 
 
 def printed(design: xr.Dataset) -> list[str]:
-    return [counted(design.sizes["location"], "site")]
+    periods = in_words([f"{period:g}" for period in design["period"].values])
+    lines = [f"{counted(design.sizes['location'], 'site')}, for {periods} years", *_in_short(design)]
+    for pair, shown in enumerate(design_basis.shown_contours(design)[:MOST_QUANTITIES]):
+        if shown.any():
+            storms = int(design["contour_storms_outside"].values[pair, shown, -1].sum())
+            years = design["contour_years"].values[pair, shown].sum()
+            axes = " and ".join(design["contour_quantity"].values[pair])
+            name = f"{design['period'].values[-1]:g}-year contour of {axes}"
+            where = f", summed over {shown.sum()} sites" if shown.sum() > 1 else ""
+            lines.append(f"{counted(storms, 'storm')} left the {name} in {years:.0f} years{where}.")
+    return lines
+
+
+def section(design: xr.Dataset, pictures: list[Picture]) -> Section:
+    sites, detailed = Sites(design), design_basis.detailed_sites(design)
+    if not detailed:
+        return Section("design", "Design basis", [Paragraph("No site has enough storms for a design basis.")])
+    words = [INTRODUCTION]
+    words += [ASSOCIATED] if design_basis.shown_companions(design).any() else []
+    words += [CONTOURS] if design_basis.shown_contours(design).any() else []
+    blocks: list[Block] = [Paragraph(" ".join(words)), *_for_all_directions(design, sites)]
+    if len(sites) > len(detailed):
+        text = f"Details follow for {len(detailed)} of {len(sites)} sites, and the CSV files hold all."
+        blocks.append(Paragraph(f"{text} Choose others with design.sites."))
+    blocks += design_tables.of_site(design, detailed[0], pictures)
+    for place in detailed[1:]:
+        blocks.append(Folded(f"The design basis at {sites[place]}", design_tables.of_site(design, place, pictures)))
+    lines = _in_short(design)
+    question = f"What must {sites[0] if len(sites) == 1 else 'each site'} be built for?"
+    return Section("design", "Design basis", blocks, [question, *lines] if lines else [])
+
+
+def _for_all_directions(design: xr.Dataset, sites: Sites) -> list[Block]:
+    levels, shown = design["overall_level"].values, design_basis.shown_series(design)
+    quantities = np.flatnonzero(shown.any(axis=1)).tolist()
+    if len(sites) == 1:
+        rows = [[named(*sites.quantities[each]), *level_cells(levels[each, 0])] for each in quantities]
+        title = f"{sites[0]}, for all directions and months"
+        return [Table(["Quantity", *period_names(design)], rows, title, design_files.LEVELS)]
+    blocks = []
+    for quantity in quantities:
+        title = f"{named(*sites.quantities[quantity])}, for all directions and months"
+        table = Table(["Site", *period_names(design)], [], title, design_files.LEVELS)
+        blocks += by_site(table, np.flatnonzero(shown[quantity]), partial(_site_row, sites, levels[quantity]))
+    return blocks
+
+
+def _site_row(sites: Sites, levels: Array, at: int) -> list[str]:
+    return [sites[at], *level_cells(levels[at])]
+
+
+def _in_short(design: xr.Dataset) -> list[str]:
+    """For the longest period: a line for each quantity, at the site where it is highest."""
+    levels = np.where(design_basis.shown_series(design), design["overall_level"].values[..., -1, 0], np.nan)
+    quantities = np.flatnonzero(np.isfinite(levels).any(axis=1))[:MOST_QUANTITIES].tolist()
+    return [_line(design, quantity, int(np.nanargmax(levels[quantity]))) for quantity in quantities]
+
+
+def _line(design: xr.Dataset, quantity: int, place: int) -> str:
+    sites, own = Sites(design), design.isel(quantity=quantity, location=place, period=-1)
+    name, units = sites.quantities[quantity]
+    where = f", highest at {sites[place]}," if len(sites) > 1 else ""
+    line = f"The {own['period'].item():g}-year {name}{where} is {size_text(own['overall_level'].values[0], units)}"
+
+    companions = []
+    for other in np.flatnonzero(design_basis.shown_companions(design)[quantity, :, place])[:MOST_COMPANIONS]:
+        other_name, other_units = sites.quantities[other]
+        companions.append(f"{other_name} {size_text(own['associated'].values[other, 1], other_units)}")
+    line += f", typically with {in_words(companions)}." if companions else "."
+
+    names = {
+        "sector": [f"from {each.point or each.label}" for each in design_basis.sectors_of(design)],
+        "month": [f"in {each}" for each in design_basis.MONTHS],
+    }
+    worst = []
+    for part, own_names in names.items():
+        # A cautious level says that storms are few there, not that they are high.
+        levels = np.where(own[f"{part}_cautious"].values == 0, own[f"{part}_level"].values[:, 0], np.nan)
+        if np.isfinite(levels).sum() > 1:
+            worst.append(f"{own_names[np.nanargmax(levels)]} ({size_text(np.nanmax(levels), units)})")
+    return f"{line} It is worst {in_words(worst)}." if worst else line

@@ -13,6 +13,8 @@ from msce_cli.base.text import counted, in_words
 from msce_cli.report import (
     account_section,
     answer_sections,
+    calibration_section,
+    design_section,
     forecast_section,
     record_section,
     risk_section,
@@ -81,6 +83,10 @@ def _sections(results: Results) -> list[Section]:
         sections += risk_section.sections(found["risk"], pictures)
     if "marginal" in found and found["marginal"].sizes["period"]:
         sections.append(answer_sections.levels(found["marginal"], pictures))
+    if "design" in found:
+        sections.append(design_section.section(found["design"], pictures))
+    if "register" in found and calibration_section.calibrated(found["register"]):
+        sections.append(calibration_section.section(found["register"], pictures))
     trust: list[Block] = [Figures.of(pictures, "verdict")]
     if "validate" in found and (passed := validation_tables.passed_checks(found["validate"])):
         trust.insert(0, Table(["Check", "Result"], passed, "Checks that the fit passed", "checks.csv", wraps=True))

@@ -1,0 +1,91 @@
+"""What the tables and figures of design.nc share: which series they show, and what its sectors are called."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from msce_cli.artefacts.datasets import labels_of
+from msce_cli.base.arrays import Array
+
+CONVENTION = "from, clockwise from true north"
+# Not the calendar module's, which follow the locale.
+MONTHS = (
+    *("January", "February", "March", "April", "May", "June"),
+    *("July", "August", "September", "October", "November", "December"),
+)
+COMPASS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
+# The report has the tables and figures of so many sites, and the CSV files have all.
+MOST_SITES = 3
+
+
+class Sector(NamedTuple):
+    start: float  # in degrees
+    width: float  # going clockwise
+
+    @property
+    def end(self) -> float:
+        return (self.start + self.width) % 360 or 360
+
+    @property
+    def middle(self) -> float:
+        return (self.start + self.width / 2) % 360
+
+    @property
+    def point(self) -> str:
+        """Of the compass, where the sector is centred on one."""
+        place, rest = divmod(self.middle, 360 / len(COMPASS))
+        return COMPASS[int(place)] if not rest and self.width <= 90 else ""
+
+    @property
+    def label(self) -> str:
+        edges = f"{self.start:.4g}–{self.end:.4g}°" if self.width < 360 else "0–360°"
+        return f"{self.point} ({edges})" if self.point else edges
+
+
+def sectors_of(design: xr.Dataset) -> list[Sector]:
+    """Each runs to the next start, going clockwise."""
+    starts = design["sector_start"].values.tolist()
+    return [Sector(start, min((other - start) % 360 or 360 for other in starts)) for start in starts]
+
+
+def shown_series(design: xr.Dataset) -> Array:
+    """(quantity, location): those with levels, but for the measurements to which another is calibrated."""
+    labels = labels_of(design)
+    has_levels = np.isfinite(design["overall_level"].values).any(axis=(2, 3))
+    return has_levels & (labels.leads & ~labels.is_reference)[:, None]
+
+
+def shown_companions(design: xr.Dataset) -> Array:
+    """(quantity, other_quantity, location): the associated values that are worth a table."""
+    known = np.isfinite(design["associated"].values).any(axis=(3, 4))
+    others = ~np.eye(design.sizes["quantity"], dtype=bool) & ~labels_of(design).is_reference
+    return known & others[..., None] & shown_series(design)[:, None]
+
+
+def shown_contours(design: xr.Dataset) -> Array:
+    """(pair, location)."""
+    if "contour" not in design:
+        return np.zeros((0, design.sizes["location"]), dtype=bool)
+    return np.isfinite(design["contour_years"].values)
+
+
+def detailed_sites(design: xr.Dataset) -> list[int]:
+    """The places in design.nc of the first sites that have anything to show."""
+    has_results = shown_series(design).any(axis=0) | shown_contours(design).any(axis=0)
+    return np.flatnonzero(has_results)[:MOST_SITES].tolist()
+
+
+def contour_axes(design: xr.Dataset, pair: int) -> list[int]:
+    """The places of its two quantities."""
+    return [labels_of(design).quantities.index(name) for name in design["contour_quantity"].values[pair]]
+
+
+def contour_maxima(design: xr.Dataset) -> Array:
+    """(pair, location, period, axis, statistic): how far each contour and its band reach along each axis."""
+    return np.fmax.reduce(design["contour"].values, axis=4).swapaxes(-1, -2)
+
+
+def figure_group(place: int, quantity: int | None = None) -> str:
+    """Where in the report the figures of a series belong; without a `quantity`, a site's contours."""
+    return f"design {place} {'contours' if quantity is None else quantity}"

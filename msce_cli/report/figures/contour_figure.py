@@ -1,0 +1,93 @@
+"""A pair's environmental contours, over every step of the record."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+
+from msce_cli.base.arrays import Array
+from msce_cli.report.figures.level_figures import legend_below, shown_periods, single_panel
+from msce_cli.report.figures.style import INK, PALETTE
+
+READING = (
+    "Grey is the record: darker where its steps are commoner, and dots where they are rare. The band is the 95% "
+    "interval of the longest period's contour. Rings mark the largest value of each quantity."
+)
+CELLS = 60
+# A cell with so few steps shows them as dots, which bounds their number.
+MOST_DOTS_IN_CELL = 4
+GREYS = LinearSegmentedColormap.from_list("greys", ["#dcdcdc", "#555555"])
+
+
+class PairRecord(NamedTuple):
+    points: Array  # (step, axis), with NaN in gaps
+    times: Array | None  # (step,)
+    labels: list[str]  # by axis
+    site: str
+
+
+def contours(own: xr.Dataset, record: PairRecord) -> Figure:
+    """`own` is design.nc at one pair and location. The first quantity runs upward, as Hs does against a period."""
+    figure, axes = single_panel(f"Contours at {record.site}")
+    steps = np.flatnonzero(np.isfinite(record.points).all(axis=1))
+    points, curves, periods = record.points[steps], own["contour"].values, shown_periods(own)
+    contour, lower, upper = (_closed(each) for each in curves[-1])
+
+    _draw_record(axes, points)
+    # The lower curve is traced backward, which leaves a hole.
+    axes.fill(*np.vstack([upper, lower[::-1]]).T[::-1], color=PALETTE[2], alpha=0.16, lw=0, label="95% band", zorder=0)
+    for period, name, shade in reversed(periods):
+        axes.plot(*_closed(curves[period, 0]).T[::-1], color=shade, label=name, zorder=3)
+    if (outside := is_outside(points, contour)).any():
+        style = {"color": PALETTE[4], "ms": 3.5, "mew": 0, "zorder": 4}
+        axes.plot(*points[outside].T[::-1], "o", label=f"outside the {periods[-1][1]}", **style)
+
+    everything = np.vstack([points.min(axis=0), points.max(axis=0), upper, contour])
+    low, high = everything.min(axis=0), everything.max(axis=0)
+    low, high = low - 0.03 * (high - low), high + 0.07 * (high - low)
+    axes.set(xlim=(low[1], high[1]), ylim=(low[0], high[0]), xlabel=record.labels[1], ylabel=record.labels[0])
+    axes.locator_params(nbins=6)
+    _ring_largest(axes, points, None if record.times is None else record.times[steps], (low + high) / 2)
+    legend_below(figure)
+    return figure
+
+
+def is_outside(points: Array, contour: Array) -> Array:
+    """(point,): to the right of some side of the closed, convex and anticlockwise `contour` (vertex, axis)."""
+    outside, (first, second) = np.zeros(len(points), dtype=bool), points.T.copy()
+    for start, side in zip(contour, np.diff(contour, axis=0), strict=False):
+        outside |= side[1] * (first - start[0]) - side[0] * (second - start[1]) > 1e-6 * np.hypot(*side)
+    return outside
+
+
+def _closed(corners: Array) -> Array:
+    corners = corners[np.isfinite(corners[:, 0])]
+    return np.vstack([corners, corners[:1]])
+
+
+def _draw_record(axes: Any, points: Array) -> None:
+    low, high = points.min(axis=0), points.max(axis=0)
+    cells = np.minimum((CELLS * (points - low) / (high - low)).astype(int), CELLS - 1)
+    cell = CELLS * cells[:, 0] + cells[:, 1]
+    counts = np.bincount(cell, minlength=CELLS**2)
+    density = np.log(np.where(counts > MOST_DOTS_IN_CELL, counts, np.nan)).reshape(CELLS, CELLS)
+    if np.isfinite(density).any():
+        extent = (low[1], high[1], low[0], high[0])
+        axes.imshow(density, GREYS, extent=extent, origin="lower", aspect="auto", interpolation="nearest", zorder=1)
+    axes.plot(*points[counts[cell] <= MOST_DOTS_IN_CELL].T[::-1], "o", color="#777777", ms=1.8, mew=0, zorder=2)
+
+
+def _ring_largest(axes: Any, points: Array, times: Array | None, middle: Array) -> None:
+    """The first's date stands above its ring and the second's below, so that they cannot collide."""
+    for place, step in enumerate(dict.fromkeys(points.argmax(axis=0).tolist())):
+        up, across = points[step]
+        axes.plot(across, up, "o", color=INK, mfc="none", ms=8, mew=1, zorder=5)
+        if times is not None:
+            style = {"ha": "right" if across > middle[1] else "left", "va": "center", "size": 8, "zorder": 5}
+            backing = {"facecolor": "white", "alpha": 0.7, "lw": 0, "pad": 0.6}
+            offset = (0, -11 if place else 10)
+            axes.annotate(
+                str(times[step])[:10], (across, up), offset, textcoords="offset points", bbox=backing, **style
+            )
