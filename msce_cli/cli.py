@@ -107,9 +107,10 @@ def run_stage(name: str, config: Any, **options: Any) -> Path:
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 @click.option(
     "--example",
-    type=click.Choice(["transect", "buoys", "region"]),
+    type=click.Choice(["transect", "buoys", "region", "platform"]),
     default="transect",
-    help="A satellite and a hindcast along a line (the default), the risk at buoys with gaps, or maps of a sea.",
+    help="A satellite and a hindcast along a line (the default), the risk at buoys with gaps, maps of a sea, "
+    "or the design basis of a platform.",
 )
 def init(folder: Path, example: str) -> None:
     """Write a commented config, and synthetic data that it runs on."""
