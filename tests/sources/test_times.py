@@ -20,7 +20,7 @@ from msce_cli.margins.bins import season
 from msce_cli.sources.conventions import cf_time, zones
 from msce_cli.sources.conventions.clocks import Clock
 from msce_cli.sources.formats.row_times import RowTimes
-from msce_cli.sources.formats.tables import table_of_text
+from msce_cli.sources.formats.tables import read_table, table_of_text
 
 # The tests open artefacts as a user would, and xarray says that it gives far years as cftime dates.
 pytestmark = pytest.mark.filterwarnings("ignore:Unable to decode time axis")
@@ -204,6 +204,7 @@ def test_spellings_of_a_time(heading, cells, keys):
     [
         ("time", ["43870.5", "43871"], "time_units"),
         ("time", ["1501011200", "1501011300"], "time_units"),
+        ("time", ["2.02002E+11", "2.02003E+11"], "rounded by a spreadsheet"),
         ("time", ["98010112", "98010113"], "time_units"),
         ("time", ["2020020920", "2020023021", "2020020922"], "line 3: '2020023021' is not a real date"),
         ("time", ["2020-02-28", "2020-02-30"], "`calendar`"),
@@ -328,3 +329,18 @@ def test_a_real_file_of_360_days(tmp_path, records):
     found = register(tmp_path, {"format": "grid", "files": path}, {"value": "pr"}, [(-73.5, 43.5)], step_hours=24)
     times = written(event_seconds(found))
     assert (len(times), times[0], times[-1]) == (360, "2095-01-01T00:00", "2095-12-30T00:00")
+
+
+@pytest.mark.parametrize(
+    ("pattern", "column", "keys", "peak"),
+    [
+        ("produkt_ff_stunde_*", "F", {}, "2020-02-09T20:00"),
+        ("spotter_*", "Significant Wave Height", {}, "2021-09-03T22:12"),
+        ("VLISSGN_*", "level", {"columns": ["time", "level"]}, "2018-01-03T13:30"),
+        ("met_6358_*", "Wind Spd", {"utc_offset_hours": -4}, "2003-09-29T04:00"),
+    ],
+)
+def test_real_tables_date_their_peaks(records, pattern, column, keys, peak):
+    path = next((records / "gauges_and_stations").glob(pattern))
+    table = read_table(path, path.name, source_with(**keys), (0, 50))
+    assert written(table.time().read()[[np.nanargmax(table.find(column).read())]]) == [peak]

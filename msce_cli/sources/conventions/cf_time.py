@@ -13,7 +13,7 @@ from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
 from msce_cli.config.register_schema import Source
 from msce_cli.sources.conventions import zones
-from msce_cli.sources.conventions.clocks import Clock, strays
+from msce_cli.sources.conventions.clocks import USUAL_SECONDS, Clock, strays
 from msce_cli.sources.conventions.zones import Zone
 
 UNIT_SECONDS = {
@@ -50,14 +50,14 @@ def decode(values: Array, units: str, calendar: str = "standard") -> Array:
     parsed = parse_units(units, calendar)
     if parsed.zone and (parsed.zone.seconds is None or parsed.zone.place):
         raise ValueError(f"the zone in the units '{units}' cannot be read")
-    offset = parsed.zone.seconds if parsed.zone else 0
-    return calendars.to_real(_counted(values, parsed, calendar) - (offset or 0), calendar)
+    in_utc = parsed._replace(origin=parsed.origin - (parsed.zone.seconds or 0)) if parsed.zone else parsed
+    return calendars.to_real(_counted(values, in_utc, calendar), calendar)
 
 
 def read(values: Array, attrs: Mapping[str, Any], clock: Clock) -> Array:
     """As `converted`, with a finding for the times that cannot be read."""
     seconds = converted(values, attrs, clock)
-    clock.count_unread(int(np.isnan(seconds).sum()), seconds.size)
+    clock.count_unread(int(np.count_nonzero(np.isnan(seconds))), seconds.size)
     return seconds
 
 
@@ -103,6 +103,8 @@ def _configured_units(clock: Clock, calendar: str) -> str | None:
 def _counted(values: Array, units: Units, calendar: str) -> Array:
     """Rounding joins rows that are a microsecond apart. An undeclared fill gives NaN."""
     seconds = np.round(values * units.step + units.origin)
+    if seconds.size and USUAL_SECONDS[0] < seconds.min() and seconds.max() < USUAL_SECONDS[1]:
+        return np.asarray(seconds)
     seconds = np.where(calendars.in_range(seconds, calendar), seconds, np.nan)
     return np.where(strays(seconds), np.nan, seconds)
 

@@ -32,16 +32,18 @@ class Clock:
 
     def to_utc(self, seconds: Array, stated: Zone | None, calendar: str, in_utc: Array | bool = False) -> Array:
         """`seconds` are the clock's, in `calendar`. Those `in_utc` came with offsets of their own."""
-        if not np.all(in_utc | np.isnan(seconds)) and (zone := self._zone(stated)):
+        has_zone = stated or self.source.time_zone or self.source.utc_offset_hours is not None
+        if has_zone and not np.all(in_utc | np.isnan(seconds)) and (zone := self._zone(stated)):
             if not zone.place:
                 seconds = np.where(in_utc, seconds, seconds - (zone.seconds or 0))
             else:
                 dated = calendars.to_real(seconds, calendar)
                 offsets = self._offsets(np.where(in_utc, np.nan, dated).ravel(), zone.place).reshape(seconds.shape)
                 seconds = np.where(in_utc, seconds, seconds - offsets)
-        if not calendars.is_real(seconds, calendar):
-            self.warnings[calendars.finding(calendar)] += 1
-        return calendars.to_real(seconds, calendar)
+        if calendars.is_real(seconds, calendar):
+            return seconds
+        self.warnings[calendars.finding(calendar)] += 1
+        return calendars.to_real(np.asarray(seconds), calendar)
 
     def count_unread(self, unread: int, total: int) -> None:
         if unread:

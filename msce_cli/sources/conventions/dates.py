@@ -174,7 +174,7 @@ def _date_parts(text: str, day_first: bool, any_year: bool) -> tuple[int, int, i
     if len(parts) != 3:
         return -1, -1, -1
     if len(parts[0]) in (3, 4) and parts[0].isdecimal():
-        year, month, day = parts[0].zfill(4), *parts[1:]
+        year, month, day = parts[0].zfill(4), parts[1], parts[2]
     elif parts[1].isalpha() or (day_first and not parts[0].isalpha()):
         day, month, year = parts
     else:

@@ -152,7 +152,7 @@ class RowTimes:
         """Unless they are text, or SWAN's 20200131.180000, or a model's 04010101."""
         if plain is not None and plain.dtype.kind == "f":
             first = str(int(plain[np.argmax(np.isfinite(plain))])) if np.isfinite(plain).any() else ""
-            is_pointed = len(first) == 8 and (plain % 1 > 0).any()
+            is_pointed = len(first) == 8 and bool((plain % 1 > 0).any())
         else:
             first = first_cell(self._columns, place) if plain is None else plain[0].decode(errors="replace").strip()
             first = first or first_cell(self._columns, place)
@@ -181,6 +181,10 @@ class RowTimes:
 
     def _from_numbers(self, numbers: Array, place: int) -> Array:
         key, heading = self._header.keys[place], self._header.headings[place]
+        known = numbers[np.isfinite(numbers)]
+        # 2.02002E+11 would pass for a Unix time.
+        if known.min() > 1e8 and not (known % 10_000).any() and "E" in first_cell(self._columns, place):
+            raise DateError(0, "has been rounded by a spreadsheet. Format the column as text, and save it again")
         announced = bool(re.fullmatch(UNIX, key) or re.search(r"(?i)unix|posix|epoch", self._header.units_of(place)))
         if not announced and (self._calendar or numeric_times.are_packed(numbers)) and np.nanmedian(numbers) > 1e4:
             if not numeric_times.are_packed(numbers, self._calendar):
