@@ -66,7 +66,14 @@ def _artefact_groups(path: Path) -> dict[str, xr.Dataset] | None:
                 or {"quantity", "location"} <= set(tree.dims)
             )
             return (
-                {node.path: xr.decode_cf(node.to_dataset().load(), decode_timedelta=False) for node in tree.subtree}
+                {
+                    node.path: xr.decode_cf(
+                        node.to_dataset().load(),
+                        decode_times=xr.coders.CFDatetimeCoder(time_unit="s"),
+                        decode_timedelta=False,
+                    )
+                    for node in tree.subtree
+                }
                 if ours
                 else None
             )

@@ -14,6 +14,7 @@ from msce_cli.base.errors import MsceError, listing
 from msce_cli.base.findings import Finding, Grade
 from msce_cli.config.register_schema import Source
 from msce_cli.sources.conventions import cf_time, flags, moorings
+from msce_cli.sources.conventions.clocks import Clock
 from msce_cli.sources.conventions.packing import NotNumbersError
 from msce_cli.sources.formats.contents import ArrayVariable, Contents, Index, UnreadableError, Variable
 
@@ -82,10 +83,10 @@ class CfContents(Contents):
     def time(self, of: Variable | None = None) -> Variable:
         found = self.stored_time(of)
         try:
-            units, calendar = str(found.attrs.get("units", "")), str(found.attrs.get("calendar", "standard"))
-            return ArrayVariable(found.name, found.dims, cf_time.decode(found.read(), units, calendar))
+            clock = Clock(self.label, self.source, self.warnings)
+            return ArrayVariable(found.name, found.dims, cf_time.read(found.read(), found.attrs, clock))
         except ValueError as error:
-            remedy = "Correct the file, or name another variable with the source's `time` key."
+            remedy = "Set the source's `time_units` or `calendar`, or name another variable with its `time` key."
             raise UnreadableError(f"{self.label}: {found.name} is no usable time: {error}. {remedy}") from error
 
     def station_names(self, dims: tuple[str, ...]) -> list[str] | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import cftime
 import numpy as np
 import pandas as pd
 
@@ -54,6 +55,10 @@ class FrameColumns(Columns):
     def dated(self) -> list[str]:
         return [heading for heading, values in zip(self.header.headings, self._values, strict=True) if _is_time(values)]
 
+    def calendar(self) -> str | None:
+        """That of any column of cftime dates."""
+        return next((values[0].calendar for values in self._values if isinstance(values[0], cftime.datetime)), None)
+
     def content(self) -> Iterator[bytes]:
         for heading, (column, values) in zip(self.header.headings, enumerate(self._values), strict=True):
             yield repr((heading, str(values.dtype), len(values))).encode()
@@ -66,7 +71,10 @@ class FrameColumns(Columns):
 
 
 def table_of_frame(frame: pd.DataFrame, label: str, source: Source, position: tuple[float, float] | None) -> Table:
-    return Table(FrameColumns(frame, label), label, source, position)
+    columns = FrameColumns(frame, label)
+    if calendar := columns.calendar():
+        source = source.model_copy(update={"calendar": calendar})
+    return Table(columns, label, source, position)
 
 
 def _levels(index: pd.Index, headings: list[str]) -> Iterator[tuple[str, pd.Index]]:
@@ -84,7 +92,9 @@ def _levels(index: pd.Index, headings: list[str]) -> Iterator[tuple[str, pd.Inde
 
 
 def _is_time(values: pd.Index) -> bool:
-    return values.inferred_type in ("datetime64", "datetime", "date", "period")
+    return values.inferred_type in ("datetime64", "datetime", "date", "period") or isinstance(
+        values[0], cftime.datetime
+    )
 
 
 def _stamps(times: pd.DatetimeIndex) -> Array:

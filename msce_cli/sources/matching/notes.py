@@ -8,6 +8,7 @@ import numpy as np
 
 from msce_cli.base import time_spans
 from msce_cli.base.arrays import Array
+from msce_cli.sources.matching.levels import Level
 from msce_cli.sources.matching.tally import Tally
 
 STEPS_JUDGED = 10_000
@@ -25,6 +26,8 @@ class QuantityNotes:
     nearest_km: Any = np.inf  # per location
     files_by_roles: dict[frozenset[str], list[str]] = field(default_factory=dict)
     seconds_by_step: Counter[int] = field(default_factory=Counter)  # the time covered by files of each usual step
+    levels: dict[Level, str] = field(default_factory=dict)  # each scalar height or depth -> a file
+    is_selected: bool = False  # whether any file fits the source's `select`
     step_maxima: set[bool] = field(default_factory=set)  # whether its files call each value its step's largest
 
     def add_times(self, times: Array) -> None:
@@ -45,6 +48,8 @@ class QuantityNotes:
         for roles, labels in other.files_by_roles.items():
             self.files_by_roles.setdefault(roles, []).extend(labels)
         self.units = other.units | self.units
+        self.levels |= other.levels
+        self.is_selected |= other.is_selected
         self.rejected += other.rejected
         self.tally.add(other.tally)
         self.seconds_by_step += other.seconds_by_step

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msce_cli.base import clusters, time_spans
+from msce_cli.base import calendars, clusters, time_spans
 from msce_cli.base.arrays import Array, distinct
 from msce_cli.base.errors import MsceError
 from msce_cli.base.labels import Labels
@@ -60,7 +60,8 @@ def sample(
     elif settings.sampling == "regular":
         times = _regular_times(readers, sites, settings.step_hours, settings.keeps_incomplete)
         step = round(3600 * settings.step_hours)
-        spans = np.array([[times[0], times[-1] + step]])
+        calendar = calendars.shared(reader.warnings for reader in readers)
+        spans = calendars.to_real(calendars.to_model(times[[0, -1]], calendar) + np.array([[0, step]]), calendar)
     elif settings.sampling == "peaks":
         times, spans, step = _series_peaks(settings, readers, sites, labels, exclusions)
     else:
@@ -167,6 +168,9 @@ def _series_peaks(
             f"{sites[reader.name].describe(location)} ({found}). Move it, or raise register.max_distance_km."
         )
     times, values = times[valid], series.value[valid, 0]
+    # In a model's own time, the days that its calendar lacks are no gaps.
+    calendar = calendars.shared([reader.warnings])
+    times = calendars.to_model(times, calendar)
     separation = 3600 * settings.peaks.separation_hours
     step = int(np.median(np.diff(times))) if len(times) > 1 else 0
     if separation < step:
@@ -175,7 +179,8 @@ def _series_peaks(
             "hours, so every value would be a storm. Raise it; or if each is one, set register.sampling: events."
         )
     longest_gap = max(separation, 1.5 * step)
-    return times[clusters.peaks(times, values, separation)], time_spans.spans_of(times, longest_gap), step
+    peaks, spans = times[clusters.peaks(times, values, separation)], time_spans.spans_of(times, longest_gap)
+    return calendars.to_real(peaks, calendar), calendars.to_real(spans, calendar), step
 
 
 def _own_times(reader: SourceReader, sites: Locations, quantity: str) -> Array:
@@ -226,22 +231,26 @@ def _regular_times(readers: list[SourceReader], sites: Mapping[str, Locations], 
                 raise MsceError(f"sources.{reader.name}: its files hold no valid time for {name}. Check them.")
             periods[name] = findings.spans
     step = round(3600 * step_hours)
+    # The steps are even in a model's own time.
+    calendar = calendars.shared(reader.warnings for reader in readers)
+    begins = calendars.to_model(np.array(list(starts.values()), dtype=np.int64), calendar).tolist()
     if gaps:
         # In step with the series that starts last, as without gaps.
-        everything = np.concatenate(list(periods.values()))
-        first = everything.min() + (max(starts.values(), default=everything.min()) - everything.min()) % step
+        everything = calendars.to_model(np.concatenate(list(periods.values())), calendar)
+        first = everything.min() + (max(begins, default=everything.min()) - everything.min()) % step
         check_size((everything.max() - first) // step + 1, 1)
-        return np.arange(first, everything.max() + 1, step)
+        return calendars.to_real(np.arange(first, everything.max() + 1, step), calendar)
     common = next(iter(periods.values()))
     for spans in periods.values():
         common = time_spans.common(common, spans)
     if not len(common):
         described = "; ".join(f"{name} covers {describe_period(spans)}" for name, spans in periods.items())
         raise MsceError(f"The sources have no time in common: {described}. Use files that overlap.")
+    common = calendars.to_model(common, calendar)
     last = common.max()
-    first = min(max([common.min(), *starts.values()]), last)
+    first = min(max([common.min(), *begins]), last)
     check_size((last - first) // step + 1, 1)
-    return np.arange(first, last + 1, step)
+    return calendars.to_real(np.arange(first, last + 1, step), calendar)
 
 
 def describe_period(times: Array) -> str:

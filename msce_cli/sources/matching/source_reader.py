@@ -16,6 +16,7 @@ from msce_cli.sources.conventions import units
 from msce_cli.sources.formats.contents import Contents, UnreadableError
 from msce_cli.sources.formats.files import DAMAGE, SourceFile, damaged, list_files, open_contents
 from msce_cli.sources.matching.bindings import Binding, Field
+from msce_cli.sources.matching.levels import refuse_mixed_levels
 from msce_cli.sources.matching.notes import QuantityNotes
 from msce_cli.sources.matching.tally import Tally
 
@@ -83,6 +84,9 @@ class SourceReader:
         for each in self.fields:
             self._check_complete(each, list(variables))
             self._check_units(each)
+            if not self.findings[each.name].is_selected:
+                raise MsceError(f"sources.{self.name}.select fits no file of {each.name}. Correct it.")
+            refuse_mixed_levels(each.name, self.name, self.findings[each.name].levels)
             self._name_partial_files(each)
 
     def units_of(self, name: str) -> str:
@@ -165,6 +169,8 @@ def _read_file(
             for binding in bindings:
                 findings = result.findings[binding.field.name]
                 findings.roles |= set(binding.variables)
+                findings.is_selected |= not binding.passed_over
+                findings.levels |= dict.fromkeys(binding.levels, contents.label)
                 findings.files_by_roles.setdefault(frozenset(binding.variables), [contents.label])
                 if set(binding.variables) != {"direction"}:
                     findings.units.setdefault((binding.units, binding.stated_units), contents.label)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msce_cli.base import calendars
 from msce_cli.base.arrays import Array, distinct
 from msce_cli.base.errors import MsceError
 from msce_cli.base.labels import Labels
@@ -55,8 +56,12 @@ class Clock:
     ticks: Array  # in seconds: those at which any file has a time
     files: dict[str, list[FileSpan]]  # by source: those that reach a location
     overlaps: dict[str, dict[bytes, Overlap]] = field(default_factory=dict)  # by quantity and grid
+    # The origin and the ticks are in its seconds, in which the days that it lacks are no gaps.
+    calendar: str = calendars.REAL
 
     def nearest(self, seconds: Array) -> Array:
+        """The tick of each real time."""
+        seconds = calendars.to_model(seconds, self.calendar)
         return self.origin + (seconds - self.origin + self.step // 2) // self.step * self.step
 
     def files_at(self, source: str, ticks: Array) -> list[SourceFile]:
@@ -94,12 +99,14 @@ def find_clock(
     if not records:
         return Clock(0, SHORTEST_STEP, np.empty(0, dtype=np.int64), files), finest < 0
     axes = [distinct(np.concatenate(parts)) for parts in records.values()]
-    steps = np.array([_own_step(times) for times in axes])
+    calendar = calendars.shared(reader.warnings for reader in readers)
+    steps = np.array([_own_step(calendars.to_model(times, calendar)) for times in axes])
     for (quantity, _), locations, step in zip(records, reached.values(), steps, strict=True):
         at = (labels.quantities.index(quantity), locations)
         finest[at] = np.minimum(finest[at], step)
     leader = _leader(axes, steps, np.array(list(map(len, reached.values()))), separation)
-    clock = Clock(int(axes[leader][0]), int(steps[leader]), np.empty(0), files)
+    origin = calendars.to_model(axes[leader][:1], calendar)[0]
+    clock = Clock(int(origin), int(steps[leader]), np.empty(0), files, calendar=calendar)
     ticks = distinct(clock.nearest(np.concatenate(axes)))
     overlaps = {quantity: find_overlaps(own) for quantity, own in grids.items()}
     return replace(clock, ticks=ticks, overlaps=overlaps), np.isfinite(finest) & (finest > separation)

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from msce_cli.base import clusters, jit, time_spans, workers
+from msce_cli.base import calendars, clusters, jit, time_spans, workers
 from msce_cli.base.arrays import Array, distinct, generator
 from msce_cli.base.labels import Labels
 from msce_cli.sources.matching.exclusions import Exclusions
@@ -69,10 +69,11 @@ def sample_storms(
         readers[0].warnings[coarse_finding(coarse, labels, hours)] += 1
     if pieces is None:
         nothing = {name: Matches.empty(1, len(labels.sites), Gap.INVALID) for name in labels.quantities}
-        return ticks[:1], nothing, time_spans.spans_of(ticks[:0]), clock.step
+        return calendars.to_real(ticks[:1], clock.calendar), nothing, time_spans.spans_of(ticks[:0]), clock.step
     observed = distinct(np.concatenate([cut.observed for cut in cuts]))
     spans = time_spans.spans_of(observed, max(separation, 1.5 * clock.step)) + np.array([0, clock.step])
-    return pieces.times, matches_of(pieces, clock.step, coarse, readers, sites, labels), spans, clock.step
+    times, spans = (calendars.to_real(each, clock.calendar) for each in (pieces.times, spans))
+    return times, matches_of(pieces, clock.step, coarse, readers, sites, labels), spans, clock.step
 
 
 @dataclass
