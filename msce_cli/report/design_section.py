@@ -23,7 +23,8 @@ INTRODUCTION = (
 )
 ASSOCIATED = "What comes with a design level is the other quantities' value at the moment of that peak."
 CONTOURS = (
-    "Each side of a contour is crossed by one storm per return period, so several times as many leave it somewhere."
+    "Each side of a contour is crossed by one storm per return period, so several times as many leave it somewhere. "
+    "At its low sides those storms are calms."
 )
 
 

@@ -15,7 +15,7 @@ CAUTIOUS = "†"
 CAUTIOUS_NOTE = (
     f"{CAUTIOUS} Too few storms for a tail of its own: a cautious value from the record's peaks, which errs high."
 )
-DIRECTIONS_NOTE = "Directions are those that it comes from, clockwise from true north."
+DIRECTIONS_NOTE = 'Directions are "from", in degrees clockwise from true north.'
 
 
 def period_names(design: xr.Dataset) -> list[str]:
@@ -110,8 +110,8 @@ def _contours(design: xr.Dataset, sites: Sites, place: int, pair: int) -> Table:
     maxima = design_basis.contour_maxima(design)[pair, place]
     outside, years = design["contour_storms_outside"].values[pair, place], design["contour_years"].values[pair, place]
     columns = [period_names(design), [f"{each:.0f}" for each in outside], *map(level_cells, maxima.swapaxes(0, 1))]
-    header = ["Contour", f"Storms that left it in {figure_text(years)} years"]
+    header = ["Contour", "Storms that left it"]
     header += [f"Its largest {named(*each)}" for each in quantities]
-    title = f"Contours of {quantities[0][0]} and {quantities[1][0]} at {sites[place]}"
+    title = f"Contours of {quantities[0][0]} and {quantities[1][0]} at {sites[place]}, from {figure_text(years)} years"
     files = f"{design_files.CONTOUR_STORMS}, and the curves in {design_files.CONTOURS}"
     return Table(header, list(zip(*columns, strict=True)), title, files)

@@ -48,7 +48,7 @@ def _hindcast(hours: Array, waves: Array, wind: Array, rng: np.random.Generator)
         "lon": ("station", [LON], {"units": "degrees_east", "standard_name": "longitude"}),
         "lat": ("station", [LAT], {"units": "degrees_north", "standard_name": "latitude"}),
     }
-    variables = {name: packed("time station", values[:, None], *rest) for name, (values, *rest) in fields.items()}
+    variables = {name: packed("time station", each[0][:, None], *each[1:]) for name, each in fields.items()}
     return xr.Dataset(variables, coords, ABOUT | {"title": "Synthetic hindcast", "featureType": "timeSeries"})
 
 

@@ -36,21 +36,23 @@ def contours(own: xr.Dataset, record: PairRecord) -> Figure:
     contour, lower, upper = (_closed(each) for each in curves[-1])
 
     _draw_record(axes, points)
+    entries = []
+    for period, name, shade in periods:
+        entries += axes.plot(*_closed(curves[period, 0]).T[::-1], color=shade, label=name, zorder=3)
     # The lower curve is traced backward, which leaves a hole.
-    axes.fill(*np.vstack([upper, lower[::-1]]).T[::-1], color=PALETTE[2], alpha=0.16, lw=0, label="95% band", zorder=0)
-    for period, name, shade in reversed(periods):
-        axes.plot(*_closed(curves[period, 0]).T[::-1], color=shade, label=name, zorder=3)
+    band = np.vstack([upper, lower[::-1]])
+    entries += axes.fill(*band.T[::-1], color=PALETTE[2], alpha=0.16, lw=0, label="95% band", zorder=0)
     if (outside := is_outside(points, contour)).any():
         style = {"color": PALETTE[4], "ms": 3.5, "mew": 0, "zorder": 4}
-        axes.plot(*points[outside].T[::-1], "o", label=f"outside the {periods[-1][1]}", **style)
+        entries += axes.plot(*points[outside].T[::-1], "o", label=f"outside the {periods[-1][1]}", **style)
 
     everything = np.vstack([points.min(axis=0), points.max(axis=0), upper, contour])
     low, high = everything.min(axis=0), everything.max(axis=0)
-    low, high = low - 0.03 * (high - low), high + 0.07 * (high - low)
+    low, high = low - 0.03 * (high - low), high + 0.08 * (high - low)
     axes.set(xlim=(low[1], high[1]), ylim=(low[0], high[0]), xlabel=record.labels[1], ylabel=record.labels[0])
     axes.locator_params(nbins=6)
-    _ring_largest(axes, points, None if record.times is None else record.times[steps], (low + high) / 2)
-    legend_below(figure)
+    _ring_largest(axes, points, None if record.times is None else record.times[steps])
+    legend_below(figure, entries)
     return figure
 
 
@@ -79,15 +81,13 @@ def _draw_record(axes: Any, points: Array) -> None:
     axes.plot(*points[counts[cell] <= MOST_DOTS_IN_CELL].T[::-1], "o", color="#777777", ms=1.8, mew=0, zorder=2)
 
 
-def _ring_largest(axes: Any, points: Array, times: Array | None, middle: Array) -> None:
-    """The first's date stands above its ring and the second's below, so that they cannot collide."""
-    for place, step in enumerate(dict.fromkeys(points.argmax(axis=0).tolist())):
+def _ring_largest(axes: Any, points: Array, times: Array | None) -> None:
+    """One date stands above the highest step and one beside the rightmost, where they can hide no other."""
+    placings: Any = ({"xytext": (0, 7), "ha": "center"}, {"xytext": (7, 0), "va": "center", "rotation": 90})
+    for step, placing in zip(dict.fromkeys(points.argmax(axis=0).tolist()), placings, strict=False):
         up, across = points[step]
         axes.plot(across, up, "o", color=INK, mfc="none", ms=8, mew=1, zorder=5)
         if times is not None:
-            style = {"ha": "right" if across > middle[1] else "left", "va": "center", "size": 8, "zorder": 5}
             backing = {"facecolor": "white", "alpha": 0.7, "lw": 0, "pad": 0.6}
-            offset = (0, -11 if place else 10)
-            axes.annotate(
-                str(times[step])[:10], (across, up), offset, textcoords="offset points", bbox=backing, **style
-            )
+            date = str(times[step])[:10]
+            axes.annotate(date, (across, up), textcoords="offset points", size=8, bbox=backing, zorder=5, **placing)

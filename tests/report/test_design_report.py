@@ -1,0 +1,200 @@
+"""The design basis and the calibration for people. Every number of these made-up artefacts tells where it belongs."""
+
+import csv
+import html
+import io
+import re
+
+import numpy as np
+import pytest
+from matplotlib.patches import Wedge
+
+from msce_cli.artefacts import variables
+from msce_cli.artefacts.datasets import build_dataset
+from msce_cli.report import calibration_section, design_basis, design_section
+from msce_cli.report.blocks import Figures, Table, render
+from msce_cli.report.figures import calibration_figure, contour_figure, design_figures, level_figures
+
+# A leader, its follower, and the measurements that the leader is calibrated to.
+QUANTITIES = ["=cmd", "$x$", "Buoy"]
+SITES = ["<b>A</b>", "../x", r"$\frac$"]
+SQUARE = np.array([[1, 2], [9, 2], [9, 12], [1, 12]], dtype=float)
+
+
+def coords_of(sites):
+    return {
+        "quantity": QUANTITIES,
+        "at_peak_of": ["", QUANTITIES[0], ""],
+        "calibrated_to": [QUANTITIES[2], "", ""],
+        "location": 10 + np.arange(sites),
+        "name": (SITES + [f"S{each}" for each in range(sites)])[:sites],
+        "lon": np.linspace(0, 5, sites),
+        "lat": np.full(sites, 60.0),
+    }
+
+
+def made_design(sites=1):
+    sizes = {"quantity": 3, "other_quantity": 3, "location": sites, "sector": 4, "month": 12, "period": 2}
+    sizes |= {"statistic": 3, "probability": 3, "pair": 1, "axis": 2, "vertex": 6}
+    values = {name: np.zeros([sizes[dim] for dim in each.dims]) for name, each in variables.DESIGN.items()}
+    by_period = np.array([[10, 9, 11], [20, 18, 23]])
+    values["overall_level"] += by_period
+    values["overall_level"][1] = np.nan
+    values["sector_level"] += by_period - np.array([3, 0.5, 2, 4])[:, None, None]
+    values["month_level"] += by_period - 1 - 0.1 * abs(np.arange(12) - 1)[:, None, None]
+    values["sector_criterion"] += values["sector_level"][..., 0] + 1.5
+    values["criterion_period"] += [3.5, 350]
+    values["sector_cautious"][:, :, 3] = values["month_cautious"][:, :, 6] = 1
+    values["associated"] += [[5, 6, 8], [7, 7.5, 9]]
+    values["contour"][:] = np.nan
+    values["contour"][..., :4, :] = SQUARE * np.multiply.outer([1, 2], [1, 0.9, 1.2])[..., None, None]
+    values["contour_years"] += 30
+    values["contour_storms_outside"] += [41, 2]
+    values |= {"units": ["m", "s", "m"], "sector_start": [315, 45, 135, 225], "contour_quantity": [QUANTITIES[:2]]}
+    return build_dataset(variables.DESIGN, values, coords_of(sites) | {"period": [1.0, 100.0]})
+
+
+def made_series(sites=1, steps=20_000):
+    value = np.random.default_rng(0).normal([[5], [9], [5]], 0.8, (steps, 3, sites))
+    value[7, :2], value[9] = [[30], [10]], np.nan
+    time = np.datetime64("2000-01-01", "s") + np.arange(steps) * np.timedelta64(1, "D")
+    return build_dataset(variables.SERIES, {"value": value}, coords_of(sites) | {"time": time})
+
+
+def made_registered():
+    """The second site has no measurements."""
+    ratio, error, storms = np.full((3, 3, 2), np.nan)
+    ratio[0], error[0], storms[0] = [1.25, 1.25], [0.02, 0.1], [60, 0]
+    modelled = np.full((3, 2, 4), np.nan)
+    modelled[0, 0, :3] = [8, 6, 4]
+    values = {"calibration_ratio": ratio, "calibration_error": error, "calibration_storms": storms}
+    values |= {"shared_modelled": modelled, "shared_measured": modelled + 1, "units": ["m", "s", "m"]}
+    return build_dataset(variables.REGISTERED, values, coords_of(2))
+
+
+def rows_of(content):
+    return list(csv.DictReader(io.StringIO(content.decode())))
+
+
+def cells(row, *names):
+    return [float(row[name]) for name in names]
+
+
+def tables_of(section):
+    return {block.file.split(".")[0]: block for block in section.blocks if isinstance(block, Table)}
+
+
+def page_of(section):
+    return render("sweep.html", title="", summary="", warnings=[], sections=[section]).decode()
+
+
+def test_the_files_hold_the_numbers_with_their_units_and_convention():
+    files = {name: rows_of(content) for name, content in design_section.csv_files(made_design()).items()}
+    sector = files["design_sectors.csv"][3]
+    assert cells(sector, "sector_start_degrees", "sector_end_degrees", "return_period_years") == [45, 135, 100]
+    assert cells(sector, "design_level", "lower", "upper") == [19.5, 17.5, 22.5]
+    assert cells(sector, "criterion", "criterion_period_years", "location") == [21, 350, 10]
+    assert (sector["units"], sector["direction_convention"]) == ("m", "from, clockwise from true north")
+    assert {row["month"] for row in files["design_months.csv"] if row["cautious"] == "yes"} == {"7"}
+    associated = files["design_associated.csv"][1]
+    assert cells(associated, "design_level", "median", "quantile_05", "quantile_95") == [20, 7.5, 7, 9]
+    curve = [
+        row for row in files["design_contours.csv"] if (row["curve"], row["return_period_years"]) == ("upper", "1")
+    ]
+    closed = 1.2 * SQUARE[[0, 1, 2, 3, 0]]
+    assert np.allclose([cells(row, "first_value", "second_value") for row in curve], closed)
+    longest = files["design_contour_storms.csv"][1]
+    assert cells(longest, "storms_outside", "first_largest", "second_largest_upper") == [2, 18, 28.8]
+
+
+def test_followers_have_no_levels_and_measurements_are_left_out():
+    design = made_design()
+    for content in design_section.csv_files(design).values():
+        assert {row.get("quantity") or row["first_quantity"] for row in rows_of(content)} == {"'=cmd"}
+        assert b"Buoy" not in content
+    assert "Buoy" not in page_of(design_section.section(design, [])) + "".join(design_section.printed(design))
+
+
+def test_the_tables_and_the_summary():
+    section = design_section.section(made_design(), [])
+    tables = tables_of(section)
+    sectors = tables["design_sectors"].rows
+    assert sectors[1] == ["E (45–135°)", "0", "9.50 (8.50 to 10.5)", "19.5 (17.5 to 22.5)", "11.0", "21.0"]
+    assert [sum("†" in cell for cell in row) for row in sectors] == [0, 0, 0, 4, 0, 0]
+    assert sectors[-1][-2:] == ["3.50", "350"] and "the sectors&#39; 350-year levels" in page_of(section)
+    assert [row[0] for row in tables["design_months"].rows if "†" in row[-1]] == ["July"]
+    assert tables["design_associated"].rows[1] == ("100 years", "20.0", "7.50 (7.00 to 9.00)")
+    assert tables["design_contour_storms"].rows[0][:3] == ("1 year", "41", "9.00 (8.10 to 10.8)")
+    assert re.search(r"20.0 m, .* 7.50 s\. .* from E \(19.5 m\) and in February \(19.0 m\)", section.in_short[1])
+
+
+def test_what_a_record_lacks_gets_no_table_file_or_figure():
+    design = made_design().drop_dims("pair")
+    for name in ("sector_level", "month_level", "associated"):
+        design[name][:] = np.nan
+    assert list(design_section.csv_files(design)) == ["design_levels.csv"]
+    assert list(tables_of(design_section.section(design, []))) == ["design_levels"]
+    assert not design_figures.pictures(design, made_series())
+    design["overall_level"][:] = np.nan
+    assert not design_section.section(design, []).in_short and len(design_section.printed(design)) == 1
+
+
+def test_many_sites_keep_the_page_short_and_the_files_whole():
+    design = made_design(200)
+    design["overall_level"][:, 0] = design["contour_years"][:, 0] = np.nan
+    assert design_basis.detailed_sites(design) == [1, 2, 3]
+    assert page_of(design_section.section(design, [])).count(", by direction") == 3
+    assert len(rows_of(design_section.csv_files(design)["design_months.csv"])) == 199 * 12 * 2
+    assert len(design_section.printed(design)) == 3
+
+
+@pytest.mark.parametrize("place", [0, 2])
+def test_names_stay_text(place):
+    design, series = (each.isel(location=[place]) for each in (made_design(3), made_series(3, 500)))
+    pictures = design_figures.pictures(design, series)
+    section = design_section.section(design, pictures)
+    assert sum(len(block.pictures) for block in section.blocks if isinstance(block, Figures)) == len(pictures) == 3
+    assert all(re.fullmatch(r"figures/[\w-]+\.png", each.path) for each in pictures)
+    assert "<b>" not in page_of(section) and html.escape(SITES[place]) in page_of(section)
+
+
+def test_sectors_of_any_edges_go_round_once():
+    design = made_design().assign(sector_start=("sector", [200, 350, 0, 90.0]))
+    assert [each.label for each in design_basis.sectors_of(design)] == ["200–350°", "350–360°", "NE (0–90°)", "90–200°"]
+
+
+def test_the_rose_runs_clockwise_from_north():
+    (axes,) = level_figures.rose(made_design().isel(quantity=0, location=0), "Hs", "A").axes
+    longest = max((each for each in axes.patches if isinstance(each, Wedge)), key=lambda wedge: wedge.r)
+    assert (longest.r, longest.theta1, longest.theta2) == (19.5, -45, 45)
+    assert {text.get_text(): text.get_position() for text in axes.texts}["E"][0] > longest.r
+
+
+def test_the_largest_storm_shows_outside_the_contour_among_few_dots():
+    series = made_series()
+    record = contour_figure.PairRecord(series["value"].values[:, :2, 0], series["time"].values, ["Hs", "Tp"], "A")
+    (axes,) = contour_figure.contours(made_design().isel(pair=0, location=0), record).axes
+    (outside,) = (line for line in axes.lines if line.get_label().startswith("outside"))
+    assert [10, 30] in outside.get_xydata().tolist() and len(outside.get_xydata()) < 10
+    assert axes.get_ylim()[1] > 30 and axes.texts[0].get_text() == "2000-01-08"
+    assert sum(len(line.get_xydata()) for line in axes.lines) < 2000
+
+
+def test_the_calibration_gives_each_ratio_and_the_shared_storms():
+    registered = made_registered()
+    files = {name: rows_of(content) for name, content in calibration_section.csv_files(registered).items()}
+    own, borrowed = files["calibration.csv"]
+    assert cells(own, "ratio", "lower", "upper") == pytest.approx([1.25, 1.2019, 1.3], abs=1e-4)
+    assert (own["ratio_from"], borrowed["ratio_from"]) == ("shared storms", "other sites")
+    peaks = [cells(row, "measured_peak", "modelled_peak", "scaled_peak") for row in files["calibration_storms.csv"]]
+    assert peaks == [[9, 8, 10], [7, 6, 7.5], [5, 4, 5]]
+    (axes,) = calibration_figure.shared_storms(registered, [(0, 0)]).axes
+    assert axes.lines[0].get_xydata()[0].tolist() == [8, 9] and axes.get_ylabel() == "Buoy (m), measured"
+    section = calibration_section.section(registered, calibration_section.pictures(registered))
+    assert tables_of(section)["calibration"].rows[1] == ["../x", "1.25 (1.03 to 1.52)", "10.0%", "0"]
+    assert "<b>" not in page_of(section) and page_of(section).count("<img") == 1
+
+
+def test_a_record_without_a_calibration_gets_nothing():
+    registered = made_registered().drop_vars("calibration_ratio")
+    assert not calibration_section.csv_files(registered) and not calibration_section.pictures(registered)
