@@ -86,7 +86,9 @@ def _file_entries(given: Any) -> Any:
 class Flags(Section):
     use: bool = True
     variable: Name | None = None
-    accept: Annotated[list[Whole], BeforeValidator(as_list)] | None = None
+    accept: (
+        Annotated[list[Annotated[Whole | Name, Field(union_mode="left_to_right")]], BeforeValidator(as_list)] | None
+    ) = None
     reject: Annotated[list[Annotated[Whole, Field(ge=1, lt=2**62)]], BeforeValidator(as_list)] | None = None
 
     @model_validator(mode="before")

@@ -10,6 +10,7 @@ import xarray as xr
 from msce_cli.artefacts.provenance import recorded
 from msce_cli.artefacts.versions import refuse_newer
 from msce_cli.base.errors import MsceError, listing
+from msce_cli.base.paths import netcdf_path
 from msce_cli.sources.formats.files import is_store
 
 # Attributes too long to print, or shown in their own way.
@@ -59,7 +60,7 @@ def _artefact_groups(path: Path) -> dict[str, xr.Dataset] | None:
         if not file.read(4).startswith((b"CDF", b"\x89HDF")):
             return None
     try:
-        with xr.open_datatree(path, engine="netcdf4", decode_times=False, decode_timedelta=False) as tree:
+        with xr.open_datatree(netcdf_path(path), engine="netcdf4", decode_times=False, decode_timedelta=False) as tree:
             ours = (
                 "msce_version" in tree.attrs
                 or "posterior" in tree.children

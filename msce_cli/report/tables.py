@@ -13,7 +13,8 @@ from msce_cli.base.arrays import Array
 def as_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_csv_cell, row) for row in (header, *rows))
-    return text.getvalue().encode()
+    # Without the mark, Excel takes other letters than ASCII for those of its own code page.
+    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
 
 def records_as_csv(rows: Sequence[dict[str, object]]) -> bytes:

@@ -9,6 +9,7 @@ from pathlib import Path
 from msce_cli.artefacts import storage
 from msce_cli.base import console
 from msce_cli.base.errors import MsceError
+from msce_cli.base.paths import netcdf_target
 
 
 def write_study(folder: Path, example: str = "transect") -> None:
@@ -37,7 +38,8 @@ def write_data(folder: Path, example: str = "transect", keep: Collection[Path] =
                     if isinstance(content, str):
                         temporary.write_bytes(content.encode())
                     else:
-                        content.to_netcdf(temporary, engine="netcdf4")
+                        with netcdf_target(temporary) as target:
+                            content.to_netcdf(target, engine="netcdf4")
             advance(1)
 
 

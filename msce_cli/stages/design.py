@@ -91,7 +91,13 @@ def _question(stage: StageRun, marginal: Stored, labels: Labels) -> Question:
 def _every_step(stage: StageRun, registered: Stored, chosen: list[int]) -> Stored:
     """At the `chosen` sites. Where the record is a list of events, those are all that there is."""
     sampling, series = str(registered.dataset.attrs.get("sampling")), stage.optional_input(SERIES)
-    if series is None and (sampling in ("events", "passes") or "msce_version" not in registered.dataset.attrs):
+    # Passes that were sampled by their peaks leave no series.nc either.
+    asked_for = "design" in recorded(registered.dataset.attrs, "settings") and not registered.dataset.attrs.get(
+        "has_series"
+    )
+    if series is None and (
+        sampling in ("events", "passes") or asked_for or "msce_version" not in registered.dataset.attrs
+    ):
         events = registered.dataset.isel(location=chosen, event=np.argsort(_clock(registered), kind="stable"))
         if "direction" not in events:
             events["direction"] = xr.full_like(events["value"], np.nan, float)

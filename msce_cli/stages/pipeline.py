@@ -13,7 +13,7 @@ import numpy as np
 
 from msce_cli.artefacts import companions, storage
 from msce_cli.artefacts.datasets import labels_of
-from msce_cli.artefacts.kinds import CATALOGUE, MARGINAL, REGISTERED, Artefact
+from msce_cli.artefacts.kinds import CATALOGUE, MARGINAL, REGISTERED, SERIES, Artefact
 from msce_cli.artefacts.read_write import Stored, load_group, missing_artefact
 from msce_cli.artefacts.versions import NewerFormatError
 from msce_cli.base import clusters, console, workers
@@ -200,6 +200,8 @@ def is_current(stage: StageRun) -> bool:
     if attrs is None or not stage.provenance.matches(attrs):
         return False
     if stage.name == "marginal" and _sampling_differs(attrs, stage.input(REGISTERED)):
+        return False
+    if attrs.get("has_series") and not (stage.folder / SERIES.file_name).exists():
         return False
     return companions.are_whole(attrs, stage.folder)
 

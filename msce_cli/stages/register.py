@@ -10,20 +10,28 @@ import numpy as np
 import xarray as xr
 
 from msce_cli.artefacts import variables
-from msce_cli.artefacts.datasets import build_dataset
+from msce_cli.artefacts.datasets import ROLES, build_dataset
 from msce_cli.base import time_spans
 from msce_cli.base.arrays import Array, float_for
 from msce_cli.base.errors import MsceError
 from msce_cli.base.labels import Labels
 from msce_cli.config.load import Config
-from msce_cli.config.register_schema import Source
+from msce_cli.config.register_schema import Register, Source
+from msce_cli.config.schema import Settings
 from msce_cli.margins import exposure
 from msce_cli.margins.bins import season
-from msce_cli.report import account_section
-from msce_cli.report.messages import account_messages, position_findings, register_messages, spike_messages
+from msce_cli.report import account_section, calibration_section
+from msce_cli.report.messages import (
+    account_messages,
+    derived_messages,
+    position_findings,
+    register_messages,
+    spike_messages,
+)
 from msce_cli.sources.matching import sampling
 from msce_cli.sources.matching.account import Account, account_of
 from msce_cli.sources.matching.bindings import Field
+from msce_cli.sources.matching.derived import Derivations
 from msce_cli.sources.matching.drops import Drops
 from msce_cli.sources.matching.events import Events, kept_events
 from msce_cli.sources.matching.exclusions import Exclusions
@@ -31,6 +39,8 @@ from msce_cli.sources.matching.locations import Locations
 from msce_cli.sources.matching.members import member_readers
 from msce_cli.sources.matching.source_reader import SourceReader
 from msce_cli.sources.matching.transect import locate
+from msce_cli.stages import derived_quantities, series_file
+from msce_cli.stages.design_sites import design_sites
 from msce_cli.stages.plan import used_sources
 from msce_cli.stages.stage_run import StageRun
 
@@ -41,39 +51,59 @@ class Member(NamedTuple):
     events: Events
     network_years: Array  # (month,)
     steps: dict[str, Array]
-    candidates: int
+    candidates: sampling.Candidates
     dropped: register_messages.DropAccount
     account: Account
 
 
 def run(stage: StageRun) -> None:
-    settings, names = stage.settings.register_, list(stage.settings.quantities)
+    settings, names = _settings(stage.settings), list(stage.settings.quantities)
+    derivations = derived_quantities.derivations(stage.settings)
     ensemble = member_readers(used_sources(stage.config), partial(_reader, stage.config))
     sites = locate(stage.settings.transect, ensemble[0], settings.max_distance_km)
-    locations = sites[ensemble[0][0].name]
-    labels = Labels(names, locations.names, locations.lon, locations.lat)
+    labels = derived_quantities.labels(stage.settings, sites[ensemble[0][0].name])
     # A mistyped series is refused here, before the long reading.
     exclusions = Exclusions(settings.exclude, labels)
     peak_series = sampling.peak_series(settings, labels) if settings.sampling == "peaks" else None
+    derivations = derived_quantities.at_sites(derivations, stage.settings, labels, len(ensemble))
+    kept_sites = design_sites(stage.settings.design.sites, labels) if "design" in stage.config.given else []
 
-    members = [_sample(stage, readers, sites, labels, exclusions) for readers in ensemble]
+    members = [_sample(stage, readers, sites, labels, exclusions, derivations) for readers in ensemble]
     events, account = _pooled(members), reduce(operator.add, (each.account for each in members))
-    stage.warn(*account_messages.findings(account, labels))
+    derivations = members[0].candidates.derivations
+    events = events._replace(units=derived_quantities.units(stage.settings, events.units))
+    undefined = np.broadcast_to(sum(each.candidates.undefined for each in members), events.value.shape[1:])
+    stage.warn(*account_messages.findings(account, labels), *derived_messages.findings(derivations, undefined, labels))
     stage.warn(*register_messages.suspicions(names, events.value, events.direction))
     stage.warn(*members[0].dropped.empty_series(labels, events.value))
     stage.warn(*register_messages.unused_exclusions(exclusions.unused))
     for reader in ensemble[0] if stage.settings.transect is None else ():
         stage.warn(*position_findings.waves_inland(reader, labels, np.isfinite(events.value).sum(axis=0) > 0))
 
-    dataset = _dataset(members, events, account, labels, settings.sampling)
+    dataset = _dataset(members, events, account, labels, stage.settings)
     skipped = dict.fromkeys(path for readers in ensemble for reader in readers for path in reader.skipped)
     dataset.attrs["skipped_files"] = json.dumps(list(skipped))
     if peak_series:
         dataset.attrs["peak_series"] = json.dumps(peak_series, ensure_ascii=False)
-    stage.write(dataset, tables=account_section.csv_files(dataset))
     pooling = [f"{len(members)} members, each of which is further years of record"] if len(members) > 1 else []
-    summary = register_messages.summary(dataset, events, members[0].dropped)
-    stage.report(*summary, *pooling, *account_messages.summary(account, labels))
+    summary = [*register_messages.summary(dataset, events, members[0].dropped), *pooling]
+    summary += [*account_messages.summary(account, labels), *derived_messages.summary(derivations)]
+
+    series = None
+    if kept_sites and settings.sampling in series_file.SAMPLINGS:
+        study = series_file.Sources(sites, labels, exclusions, derivations, settings)
+        series = study.every_step(dataset, kept_sites, ensemble, [each.candidates.source for each in members])
+    tables = account_section.csv_files(dataset) | calibration_section.csv_files(dataset)
+    dataset.attrs["has_series"] = int(series is not None)
+    stage.write(dataset, calibration_section.pictures(dataset), tables, series)
+    stage.report(*summary)
+
+
+def _settings(settings: Settings) -> Register:
+    """A long record is not cut down to the measurements that calibrate it."""
+    if settings.register_.incomplete is None and any(each.calibrate_to for each in settings.quantities.values()):
+        return settings.register_.model_copy(update={"incomplete": "keep"})
+    return settings.register_
 
 
 def _reader(config: Config, name: str, source: Source) -> SourceReader:
@@ -83,10 +113,16 @@ def _reader(config: Config, name: str, source: Source) -> SourceReader:
 
 
 def _sample(
-    stage: StageRun, readers: list[SourceReader], sites: Mapping[str, Locations], labels: Labels, exclusions: Exclusions
+    stage: StageRun,
+    readers: list[SourceReader],
+    sites: Mapping[str, Locations],
+    labels: Labels,
+    exclusions: Exclusions,
+    derivations: Derivations,
 ) -> Member:
-    settings = stage.settings.register_
-    drops = Drops(sampling.sample(settings, readers, sites, labels, exclusions), readers, settings.keeps_incomplete)
+    settings = _settings(stage.settings)
+    candidates = sampling.sample(settings, readers, sites, labels, exclusions, derivations)
+    drops = Drops(candidates, readers, settings.keeps_incomplete)
     dropped = register_messages.DropAccount(drops, sites, settings)
     skipped = {path: why for reader in readers for path, why in reader.skipped.items()}
     stage.warn(*register_messages.reading_warnings(readers, skipped))
@@ -97,7 +133,7 @@ def _sample(
     annual = settings.sampling == "annual_maxima"
     years = len(events.times) * time_spans.MONTH_SHARES if annual else drops.covered_years()
     steps = drops.steps(labels.quantities, settings.sampling)
-    return Member(events, years, steps, len(drops.kept), dropped, account_of(drops, labels, settings))
+    return Member(events, years, steps, candidates, dropped, account_of(drops, labels, settings))
 
 
 def _pooled(members: list[Member]) -> Events:
@@ -110,7 +146,8 @@ def _pooled(members: list[Member]) -> Events:
     return first._replace(**joined)
 
 
-def _dataset(members: list[Member], events: Events, account: Account, labels: Labels, sampled: str) -> xr.Dataset:
+def _dataset(members: list[Member], events: Events, account: Account, labels: Labels, settings: Settings) -> xr.Dataset:
+    sampled = settings.register_.sampling
     times = events.times.astype("datetime64[s]")
     direction: Array = events.direction.astype(float_for(events.direction.size), copy=False)
     # Single precision can round up to a whole turn.
@@ -144,11 +181,14 @@ def _dataset(members: list[Member], events: Events, account: Account, labels: La
     if any(labels.sites):
         coords["name"] = labels.sites
     coords |= {"time": times, "month": np.arange(1, 13)} | account.coords()
-    dataset = build_dataset(variables.REGISTERED, results | members[0].steps | account.variables(), coords)
+    coords |= {role: list(names) for role in ROLES if any(names := getattr(labels, role))}
+    results |= derived_quantities.variables(members[0].candidates.derivations, events)
+    results |= derived_quantities.steps(settings, members[0].steps)
+    dataset = build_dataset(variables.REGISTERED, results | account.variables(), coords)
     dataset.attrs = {
         "years": float(network_years.sum()),
         "sampling": sampled,
-        "candidate_events": sum(each.candidates for each in members),
+        "candidate_events": sum(len(each.candidates.times) for each in members),
         "dropped": json.dumps([cause for each in members for cause in each.dropped.record()]),
     }
     return dataset

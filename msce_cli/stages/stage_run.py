@@ -10,7 +10,7 @@ import netCDF4
 import xarray as xr
 
 from msce_cli.artefacts import companions, storage
-from msce_cli.artefacts.kinds import REGISTERED, Artefact
+from msce_cli.artefacts.kinds import REGISTERED, SERIES, Artefact
 from msce_cli.artefacts.provenance import Provenance, stamp_attrs
 from msce_cli.artefacts.read_write import Stored, read_artefact, write_artefact
 from msce_cli.base import console
@@ -77,6 +77,7 @@ class StageRun:
         dataset: xr.Dataset,
         pictures: Iterable[Picture] = (),
         tables: Mapping[str, bytes] | None = None,
+        series: xr.Dataset | None = None,
         **groups: xr.Dataset,
     ) -> None:
         """The artefact and the files that go with it, all or none.
@@ -93,6 +94,10 @@ class StageRun:
                 files.remove(path)
             for name, content in contents.items():
                 files.write_bytes(self.folder / name, content)
+            if series is not None:
+                write_artefact(files, SERIES, self.folder, self.stamped(series))
+            elif self.plan.writes == REGISTERED:
+                files.remove(self.folder / SERIES.file_name)
             write_artefact(files, self.plan.writes, self.folder, self.stamped(dataset), **groups)
 
     def _earlier_companions(self) -> list[Path]:

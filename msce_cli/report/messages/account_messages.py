@@ -26,6 +26,8 @@ MOST_LINES = 8
 def summary(account: Account, labels: Labels) -> Iterator[str]:
     """A line for each quantity, over all of its locations."""
     for at, name in enumerate(labels.quantities[:MOST_LINES]):
+        if not account.origins[at].source:
+            continue
         totals = {key: int(account[key][at].sum()) for key in (*Fate, *Remark) if key != Remark.READ}
         parts = {key: f"{total} {WORDS[key]}" for key, total in totals.items() if total or key == Fate.USED}
         fates = ", ".join(text for key, text in parts.items() if isinstance(key, Fate))

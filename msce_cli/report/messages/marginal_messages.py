@@ -224,10 +224,12 @@ def _thin_bins(fitter: MarginFitter, bin_events: Array, quantity: int) -> Iterat
 
 def _describe(one: xr.Dataset) -> str:
     shapes = one["shape"].median("bootstrap").values
-    text = f"{one['quantity'].item()}: shape {shapes.min():.2f} to {shapes.max():.2f}"
+    text = f"{one['quantity'].item()}: shape {_span(shapes, 2)}"
     for index, period in enumerate(one["period"].values):
-        levels = one["design_level"].values[:, index]
-        text += (
-            f"; {period:g}-year design level {levels.min():.1f} to {levels.max():.1f} {one['units'].item()}".rstrip()
-        )
+        levels = _span(one["design_level"].values[:, index], 1)
+        text += f"; {period:g}-year design level {levels} {one['units'].item()}".rstrip()
     return text
+
+
+def _span(values: Array, digits: int) -> str:
+    return " to ".join(dict.fromkeys(f"{each:.{digits}f}" for each in (values.min(), values.max())))

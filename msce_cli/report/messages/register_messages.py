@@ -51,6 +51,8 @@ class DropAccount:
 
     def empty_series(self, labels: Labels, values: Array) -> Iterator[Finding]:
         for name, empty in zip(labels.quantities, np.asarray(np.isnan(values).all(axis=0)), strict=True):
+            if name not in self._drops.readers:
+                continue
             far = empty & (self._drops.readers[name].findings[name].nearest_km > self._sites_of(name).limit_km)
             if far.any():
                 yield note(

@@ -22,6 +22,7 @@ from msce_cli.sources.formats.time_columns import UNIX, WITHIN_YEAR, YEAR, first
 from msce_cli.sources.formats.time_columns import names_time as names_time
 
 ZONE_COLUMN = "tz|tzcd|timezone"
+NAMES_A_ZONE = re.compile(r"(?i)(?!(mm|nan?|n/a|null|none)$)[a-z].*|[+-]\d\d:?\d\d")
 # A zone's name after a time of day, or in brackets after its offset.
 NAME_AFTER_TIME = re.compile(r"(?i)(?<=\d)(\s*[ap]\.?m\.?)?\s*[(\[]?(?![ap]\.?m\b)([a-z]{2,}(?:/[\w/+-]+)?)[)\]]?$")
 
@@ -108,7 +109,10 @@ class RowTimes:
     def _zone_of_names(self, names: set[str]) -> zones.Zone | None:
         """Of those that follow the times, or fill a column of their own."""
         if (place := self._header.matching(ZONE_COLUMN)) is not None:
-            names = names | {cell.strip() for cell in self._columns.cells(place)} - {""}
+            stated = {cell.strip() for cell in self._columns.cells(place)} - {""}
+            # Tz is also the period of the waves.
+            if self._header.keys[place] != "tz" or all(map(NAMES_A_ZONE.fullmatch, stated)):
+                names = names | stated
         if len(names) < 2:
             return zones.of_name(names.pop()) if names else None
         words = ", ".join(sorted(names))

@@ -86,7 +86,11 @@ def account_of(drops: Drops, labels: Labels, settings: Register) -> Account:
     used_rows[kept_rows(drops, labels, settings)] = True
     tallies, origins = [], []
     for name in labels.quantities:
-        reader = drops.readers[name]
+        if (reader := drops.readers.get(name)) is None:
+            # A formula has no values in any file.
+            tallies.append(Tally())
+            origins.append(Origin("", False, ()))
+            continue
         tally = _closed(drops.candidates.matches[name], drops.kept, used_rows, reader, name)
         if settings.sampling == "peaks" and name in reader.searched:
             _adopt_search(tally, *reader.searched[name], labels)

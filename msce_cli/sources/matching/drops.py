@@ -18,9 +18,11 @@ class Drops:
         self.kept = np.ones(len(candidates.times), dtype=bool)
         self.causes: list[tuple[str, Gap, int, Array]] = []  # quantity, gap, events, and events per location
         self.keeps_incomplete, spared = keeps_incomplete, np.zeros(len(self.kept), dtype=bool)
-        for matches in candidates.matches.values() if keeps_incomplete else ():
+        # A formula's gaps follow from those of the quantities that are read.
+        read = {name: candidates.matches[name] for name in candidates.matches if name in self.readers}
+        for matches in read.values() if keeps_incomplete else ():
             spared |= (matches.gap == Gap.NONE).any(axis=1)
-        for name, matches in candidates.matches.items():
+        for name, matches in read.items():
             for gap in (Gap.TOO_FAR, Gap.NO_TIME, Gap.INVALID, Gap.EXCLUDED):
                 hit = (matches.gap == gap) & (self.kept & ~spared)[:, None]
                 if hit.any():
@@ -47,15 +49,17 @@ class Drops:
         """`step_hours` and `step_maximum` (quantity,). Taking only some steps loses what they are the maxima of."""
         if self.candidates.step is None:
             return {}
-        notes = [self.readers[name].findings[name] for name in names]
-        own = np.array([each.step or self.candidates.step for each in notes])
+        # A formula has the longest step of its inputs, and is each step's largest if they all are.
+        inputs = [self.candidates.derivations.inputs(quantity) for quantity in range(len(names))]
+        notes = [[self.readers[names[at]].findings[names[at]] for at in own] for own in inputs]
+        own = np.array([max(each.step or self.candidates.step for each in used) for used in notes])
         taken = np.maximum(own, self.candidates.step) if sampling == "regular" else own
-        maximum = np.array([each.step_maxima == {True} for each in notes]) & (taken == own)
+        maximum = np.array([all(each.step_maxima == {True} for each in used) for used in notes]) & (taken == own)
         return {"step_hours": taken / 3600, "step_maximum": maximum.astype(np.int8)}
 
     def _covered_by_passes(self) -> Array:
         """The time that all quantities cover, less long stretches in which every event was dropped."""
-        spans = [self.readers[name].findings[name].spans for name in self.candidates.matches]
+        spans = [self.readers[name].findings[name].spans for name in self.readers]
         if self.keeps_incomplete:
             # Only while a satellite flew were there events to be had.
             flown = [reader.findings[name].spans for name, reader in self.readers.items() if reader.is_swath]

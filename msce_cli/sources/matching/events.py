@@ -49,7 +49,7 @@ def kept_events(drops: Drops, labels: Labels, settings: Register) -> Events:
     km[np.isnan(value)] = np.nan
     undirected = {each.name for reader in drops.readers.values() for each in reader.fields if each.undirected}
     direction[:, [name in undirected for name in names]] = np.nan
-    units = [drops.readers[name].units_of(name) for name in names]
+    units = [drops.readers[name].units_of(name) if name in drops.readers else "" for name in names]
     marks = [own[kept] for name in names if (own := candidates.matches[name].lower_bound) is not None]
     lower_bound = np.stack(marks, axis=1) if marks else None
     return Events(candidates.times[kept], value, direction, km, units, off_peak, lower_bound)

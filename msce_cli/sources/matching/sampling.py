@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,18 @@ from msce_cli.sources.formats.contents import Contents
 from msce_cli.sources.matching import grids, listed_events, swaths
 from msce_cli.sources.matching.bindings import Binding
 from msce_cli.sources.matching.cells import Cells
+from msce_cli.sources.matching.derived import Derivations
 from msce_cli.sources.matching.exclusions import Exclusions
 from msce_cli.sources.matching.locations import Locations, first_of_each
 from msce_cli.sources.matching.matches import Gap, Matches, check_size, nearest_index
 from msce_cli.sources.matching.notes import QuantityNotes
 from msce_cli.sources.matching.source_reader import SourceReader
+
+if TYPE_CHECKING:
+    from msce_cli.sources.matching.storms.blocks import BlockReader
+
+# The first four fields of `Candidates`.
+Read = tuple[Array, dict[str, Matches], Array | None, int | None]
 
 
 class Candidates(NamedTuple):
@@ -30,6 +37,9 @@ class Candidates(NamedTuple):
     # The time that all of them stand for. None for passes, whose gaps are their nature.
     spans: Array | None
     step: int | None  # of the times that they were taken from
+    derivations: Derivations  # with the calibrations that were found
+    undefined: Array | int = 0  # (quantity, location): the steps at which a formula had no finite value
+    source: "BlockReader | None" = None  # of every step, where the sampling has used one
 
 
 def sample(
@@ -38,14 +48,48 @@ def sample(
     sites: Mapping[str, Locations],
     labels: Labels,
     exclusions: Exclusions,
+    derivations: Derivations,
 ) -> Candidates:
+    separation = 3600 * settings.storms.separation_hours
     if settings.sampling == "storms":
-        # It brings numba, which the other samplings do without.
-        from msce_cli.sources.matching.storms.streaming import sample_storms
+        # They bring numba, which the other samplings do without.
+        from msce_cli.sources.matching.storms import every_step, streaming
 
-        return Candidates(*sample_storms(readers, sites, labels, exclusions, settings.storms.separation_hours))
-    if settings.sampling in ("events", "annual_maxima"):
-        return _listed(settings, readers, sites, labels, exclusions)
+        source, coarse = every_step.block_reader(readers, sites, labels, exclusions, derivations, separation)
+        source = every_step.calibrated(source, separation)
+        times, matches, spans, undefined = streaming.sample_storms(source, coarse, settings.storms.separation_hours)
+        return Candidates(times, matches, spans, source.clock.step, source.derivations, undefined, source)
+    read = _listed if settings.sampling in clusters.TABLES else _at_common_times
+    candidates = Candidates(*read(settings, readers, sites, labels, exclusions), derivations)
+    if len(candidates.times) and (derivations.formulas or derivations.calibrate_to):
+        return _with_derived(candidates, separation)
+    return candidates
+
+
+def _with_derived(candidates: Candidates, separation: float) -> Candidates:
+    """Where all of an event's values are of one moment."""
+    derivations, matches = candidates.derivations, dict(candidates.matches)
+    events, sites = next(iter(matches.values())).value.shape
+    for quantity in derivations.formulas:
+        matches[derivations.names[quantity]] = formula = Matches.empty(events, sites, Gap.NONE)
+        formula.km = np.max([matches[derivations.names[each]].km for each in derivations.inputs(quantity)], axis=0)
+    value, direction = (
+        np.array([getattr(matches[name], part) for name in derivations.names]) for part in ("value", "direction")
+    )
+    derivations = derivations.calibrated(candidates.times, value, list(range(sites)), sites, separation)
+    undefined = derivations.apply(value, direction).sum(axis=1)
+    for at, name in enumerate(derivations.names):
+        matches[name].value, matches[name].direction = value[at], np.where(np.isnan(value[at]), np.nan, direction[at])
+    return candidates._replace(matches=matches, derivations=derivations, undefined=undefined)
+
+
+def _at_common_times(
+    settings: Register,
+    readers: list[SourceReader],
+    sites: Mapping[str, Locations],
+    labels: Labels,
+    exclusions: Exclusions,
+) -> Read:
     gap, offset = 60 * settings.pass_gap_minutes, 60 * settings.max_offset_minutes
     leader = _pass_source(readers) if settings.sampling != "regular" else None
     matches: dict[str, Matches] = {}
@@ -79,7 +123,7 @@ def sample(
                 matches |= grids.at_times(reader, sites[reader.name], times, offset)
     for name, own in matches.items():
         exclusions.apply(name, times, own, np.arange(len(labels.sites)))
-    return Candidates(times, matches, spans, step)
+    return times, matches, spans, step
 
 
 def _listed(
@@ -88,7 +132,7 @@ def _listed(
     sites: Mapping[str, Locations],
     labels: Labels,
     exclusions: Exclusions,
-) -> Candidates:
+) -> Read:
     """Each row is a storm, or a year."""
     annual, rows = settings.sampling == "annual_maxima", listed_events.row_times(readers, sites, settings.sampling)
     offset = 0 if annual else 60 * settings.max_offset_minutes
@@ -100,14 +144,14 @@ def _listed(
     for name, own in matches.items():
         exclusions.apply(name, times, own, np.arange(len(labels.sites)))
     if not len(times):
-        return Candidates(times, matches, None, None)
+        return times, matches, None, None
     if annual:
-        return Candidates(*listed_events.by_year(times, listed_events.year_of(times, rows), matches), None, None)
+        return *listed_events.by_year(times, listed_events.year_of(times, rows), matches), None, None
     spans = listed_events.storm_spans(times)
     listed_events.require_shared_storms(matches)
     if gap := listed_events.long_gap(times):
         readers[0].warnings[gap] += 1
-    return Candidates(times, matches, spans, None)
+    return times, matches, spans, None
 
 
 def _with_passes(

@@ -13,6 +13,7 @@ from msce_cli.base.findings import Finding
 from msce_cli.base.labels import Labels
 from msce_cli.sources.formats.contents import Contents
 from msce_cli.sources.matching.bindings import Binding
+from msce_cli.sources.matching.derived import Derivations
 from msce_cli.sources.matching.exclusions import Exclusions
 from msce_cli.sources.matching.locations import Locations
 from msce_cli.sources.matching.matches import SAME_KM
@@ -34,6 +35,7 @@ class Block(NamedTuple):
     direction: Array  # not yet brought within 0 to 360
     km: Array
     directed: Array  # (quantity,): whether it has directions
+    leaders: Array  # (quantity,): the one at whose peak it is taken
 
 
 @dataclass
@@ -46,6 +48,7 @@ class Notes:
     warnings: Counter[str | Finding] = field(default_factory=Counter)
     skipped: dict[str, str] = field(default_factory=dict)
     exclusions: set[int] = field(default_factory=set)
+    undefined: Array | int = 0  # (quantity, location): the ticks at which a formula had no finite value
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,28 +58,55 @@ class BlockReader:
     labels: Labels
     exclusions: Exclusions
     clock: Clock
+    derivations: Derivations
 
     def read(self, ticks: Array, notes: Notes) -> Block:
-        names, size = self.labels.quantities, len(self.labels.sites)
-        shape = (len(names), len(ticks), size)
-        directed = [each.name for reader in self.readers for each in reader.fields if reader.has_direction(each)]
+        names, leaders = self.labels.quantities, self.derivations.leaders
+        shape = (len(names), len(ticks), len(self.labels.sites))
         value, direction, km = np.full(shape, np.nan), np.zeros(shape, np.float32), np.full(shape, np.inf, np.float32)
         touched = np.zeros(shape[:2], dtype=bool)
+        # Within a tick, a quantity that is taken at another's peak has the value nearest in time to that one's.
+        follows = self.derivations.at_peak_of
+        moments = {
+            at: np.repeat(self.clock.real(ticks)[:, None].astype(float), shape[2], axis=1)
+            for at in (*follows, *follows.values())
+        }
+        for at, slab, found in self._leaders_first(ticks, notes):
+            rows = np.searchsorted(ticks, self.clock.nearest(slab.times))
+            targets: tuple[Array, ...] = (value[at], direction[at], km[at])
+            moment = np.broadcast_to(slab.times[:, None], found[0].shape)
+            if at in follows:
+                moment = -np.abs(moment - moments[follows[at]][np.ix_(rows, slab.locations)])
+            if at in moments:
+                targets, found = (*targets, moments[at]), (*found, moment)
+            merged = _merge(targets, found, 3 if at in follows else 0, rows, slab, touched[at])
+            notes.tallies[slab.quantity].count(Fate.MERGED, among(shape[2], slab.locations, merged))
+
+        if self.derivations.formulas or self.derivations.calibrations:
+            notes.undefined += self.derivations.apply(value, direction)[:, ticks >= notes.counted_from].sum(axis=1)
+        for quantity in self.derivations.formulas:
+            km[quantity] = km[self.derivations.inputs(quantity)].max(axis=0)
+        directed = [each.name for reader in self.readers for each in reader.fields if reader.has_direction(each)]
+        return Block(ticks, value, direction, km, self.derivations.directed(np.isin(names, directed)), leaders)
+
+    def _leaders_first(self, ticks: Array, notes: Notes) -> Iterator[tuple[int, Slab, tuple[Array, ...]]]:
+        """Each slab, with its quantity's place and its values, directions and distances."""
+        size, followers = len(self.labels.sites), []
         firsts: dict[tuple[str, int], FirstValues] = {}
         for reader in self.readers:
             for slab in joined(self._slabs(reader, ticks, notes), reader, notes.tallies, size):
-                at, tally = names.index(slab.quantity), notes.tallies[slab.quantity]
-                found = self._without_exclusions(slab, notes)
+                at, found = self.labels.quantities.index(slab.quantity), self._without_exclusions(slab, notes)
                 if overlap := self.clock.overlaps[slab.quantity].get(slab.grid):
                     key = (slab.quantity, overlap.group)
                     if key not in firsts:
                         times = overlap.times[np.isin(self.clock.nearest(overlap.times), ticks)]
                         firsts[key] = FirstValues(times, overlap.cells)
-                    firsts[key].compare(slab, found[0], overlap.columns, tally, size)
-                rows = np.searchsorted(ticks, self.clock.nearest(slab.times))
-                merged = _merge((value[at], direction[at], km[at]), found, rows, slab, touched[at])
-                tally.count(Fate.MERGED, among(size, slab.locations, merged))
-        return Block(ticks, value, direction, km, np.array([name in directed for name in names]))
+                    firsts[key].compare(slab, found[0], overlap.columns, notes.tallies[slab.quantity], size)
+                if at in self.derivations.at_peak_of:
+                    followers.append((at, slab, found))
+                else:
+                    yield at, slab, found
+        yield from followers
 
     def _without_exclusions(self, slab: Slab, notes: Notes) -> tuple[Array, Array, Array]:
         """The slab's values, directions and distances."""
@@ -134,8 +164,10 @@ def _value_and_direction(values: dict[str, Array]) -> tuple[Array, Array]:
     return np.sqrt(u * u + v * v), towards + 180 + values["turn"]
 
 
-def _merge(targets: tuple[Array, ...], found: tuple[Array, ...], rows: Array, slab: Slab, touched: Array) -> Array:
-    """Each is a value, a direction and a distance. The nearer cell wins, and of equally near ones the larger value.
+def _merge(
+    targets: tuple[Array, ...], found: tuple[Array, ...], ranked: int, rows: Array, slab: Slab, touched: Array
+) -> Array:
+    """Each is a value, a direction, a distance and perhaps more. The nearer cell wins, and then the larger `ranked`.
 
     Returns how often, at each of the slab's locations, two values became one.
     """
@@ -149,7 +181,7 @@ def _merge(targets: tuple[Array, ...], found: tuple[Array, ...], rows: Array, sl
             if (both := np.isfinite(old[2]) & np.isfinite(new[2])).any():
                 merged += both[slab.counted[own]].sum(axis=0)
                 # Of two copies of a value, one may lack the direction.
-                larger = (new[0] > old[0]) | ((new[0] == old[0]) & np.isnan(old[1]))
+                larger = (new[ranked] > old[ranked]) | ((new[0] == old[0]) & np.isnan(old[1]))
                 better = (new[2] < old[2] - SAME_KM) | ((new[2] <= old[2] + SAME_KM) & larger)
             else:
                 better = np.isfinite(new[2])

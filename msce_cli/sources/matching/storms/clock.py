@@ -64,6 +64,9 @@ class Clock:
         seconds = calendars.to_model(seconds, self.calendar)
         return self.origin + (seconds - self.origin + self.step // 2) // self.step * self.step
 
+    def real(self, ticks: Array) -> Array:
+        return calendars.to_real(ticks, self.calendar)
+
     def files_at(self, source: str, ticks: Array) -> list[SourceFile]:
         spans = self.files[source]
         first, last = self.nearest(np.array([each[1:] for each in spans], dtype=np.int64).reshape(-1, 2)).T

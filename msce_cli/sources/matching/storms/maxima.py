@@ -13,7 +13,7 @@ from msce_cli.sources.matching.matches import Gap, Matches
 from msce_cli.sources.matching.repeats import refuse_several_records
 from msce_cli.sources.matching.source_reader import SourceReader
 from msce_cli.sources.matching.storms.pieces import Pieces
-from msce_cli.sources.matching.tally import Fate
+from msce_cli.sources.matching.tally import Fate, Tally
 
 
 def matches_of(
@@ -27,29 +27,30 @@ def matches_of(
     """The `coarse` series (quantity, location) keep what they have, since no storm is worse seen than the rest."""
     missed, down = pieces.too_sparse() & ~coarse[:, None], pieces.down_at_peak(step) & ~coarse[:, None]
     matches = {}
-    for reader in readers:
-        for name, notes in reader.findings.items():
-            at, tally = labels.quantities.index(name), notes.tally
-            has_value = pieces.seen[at] > 0
-            valid = has_value & ~missed[at]
-            storms, used = has_value.sum(axis=0), valid.sum(axis=0)
+    source_of = {name: reader for reader in readers for name in reader.findings}
+    for at, name in enumerate(labels.quantities):
+        has_value = np.isfinite(pieces.value[at])
+        valid = has_value & ~missed[at]
+        tally, why = Tally(), np.full(len(labels.sites), Gap.INVALID, np.int8)
+        if reader := source_of.get(name):
+            tally, storms, used = reader.findings[name].tally, has_value.sum(axis=0), valid.sum(axis=0)
             tally.count(Fate.MERGED, pieces.seen[at].sum(axis=0) - storms)
             tally.count(Fate.STORM_MISSED, storms - used)
             tally.count(Fate.USED, used)
             refuse_several_records(reader.name, name, sites[reader.name], tally, storms + tally[Fate.MERGED])
+            why[reader.findings[name].nearest_km > sites[reader.name].limit_km] = Gap.TOO_FAR
 
-            why = np.where(notes.nearest_km <= sites[reader.name].limit_km, Gap.INVALID, Gap.TOO_FAR).astype(np.int8)
-            value, direction, km = pieces.value[at], pieces.direction[at], pieces.km[at]
-            value[~valid] = direction[~valid] = km[~valid] = np.nan
-            matches[name] = Matches(
-                value,
-                geo.wrap_direction(direction),
-                km,
-                why * ~valid,
-                tally,
-                lower_bound=down[at] & valid,
-                direction_from_storm=None if pieces.lender is None else pieces.lender[at] < value,
-            )
+        value, direction, km = pieces.value[at], pieces.direction[at], pieces.km[at]
+        value[~valid] = direction[~valid] = km[~valid] = np.nan
+        matches[name] = Matches(
+            value,
+            geo.wrap_direction(direction),
+            km,
+            why * ~valid,
+            tally,
+            lower_bound=down[at] & valid,
+            direction_from_storm=None if pieces.lender is None else pieces.lender[at] < value,
+        )
     return matches
 
 

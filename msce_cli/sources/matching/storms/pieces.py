@@ -35,6 +35,7 @@ class Pieces:
     # Seconds from the last value up to the peak, and from the peak to the next. (1, piece, 1) where none is missing.
     before: Array
     after: Array
+    leaders: Array  # (quantity,): the one at whose maximum each is taken
 
     @classmethod
     def of(cls, block: Block, peak_of_tick: Array, counted: Array) -> "Pieces":
@@ -44,15 +45,15 @@ class Pieces:
         piece[counted] = numbers
         where, seen = piece_maxima(block.value, piece, len(times))
         value, direction, km = (
-            np.take_along_axis(each, where, axis=1) for each in (block.value, block.direction, block.km)
+            np.take_along_axis(each, where[block.leaders], axis=1) for each in (block.value, block.direction, block.km)
         )
-        value = np.where(seen > 0, value, np.nan)
+        value = np.where(seen[block.leaders] > 0, value, np.nan)
         lender = _lend_directions(block, piece, value, direction)
         complete = (seen == ticks[:, None]).all()
         judged = np.zeros((1, len(piece), 1)) if complete else block.value
         before, after = values_around_peaks(judged, piece, block.times - peak_of_tick, len(times))
         first, last = block.times[counted][[starts, starts + ticks - 1]]
-        return cls(times, ticks, first, last, value, km, seen, direction, lender, before, after)
+        return cls(times, ticks, first, last, value, km, seen, direction, lender, before, after, block.leaders)
 
     @classmethod
     def joined(cls, parts: list["Pieces"]) -> "Pieces":
@@ -74,6 +75,7 @@ class Pieces:
             lender=np.full(shape, np.nan) if any(part.lender is not None for part in parts) else None,
             before=np.full(around, np.inf, np.float32),
             after=np.full(around, np.inf, np.float32),
+            leaders=parts[0].leaders,
         )
         while parts:
             whole._take(parts.pop(0))
@@ -81,10 +83,11 @@ class Pieces:
 
     def _take(self, part: "Pieces") -> None:
         rows = as_slice(np.searchsorted(self.times, part.times))
-        larger = lends = (part.seen > 0) & ~(self.value[:, rows] >= part.value)
+        larger = lends = ((part.seen > 0) & ~(self.value[:, rows] >= part.value))[self.leaders]
         if self.lender is not None:
             offered = part.value if part.lender is None else part.lender
             lends = np.isfinite(offered) & ~(self.lender[:, rows] >= offered)
+            lends = np.where((self.leaders == np.arange(len(lends)))[:, None, None], lends, larger)
             self.lender[:, rows] = np.where(lends, offered, self.lender[:, rows])
         self.direction[:, rows] = np.where(lends, part.direction, self.direction[:, rows])
         self.value[:, rows] = np.where(larger, part.value, self.value[:, rows])
@@ -104,7 +107,7 @@ class Pieces:
             share, value = self.seen[quantity, :, location] / self.ticks, self.value[quantity, :, location]
             few = (share > 0) & (share < FULL_SHARE * np.median(share[share > 0]))
             sparse[quantity, :, location] = few & (value < np.quantile(value[share > 0], COUNTS_ANYWAY))
-        return sparse
+        return sparse[self.leaders]
 
     def down_at_peak(self, step: int) -> Array:
         """(quantity, piece, location): the peak lies in a gap of the series that is over 1.5 of its own steps long.
@@ -123,7 +126,7 @@ class Pieces:
             spacing = step * self.ticks / np.maximum(self.seen[at], 1)
             own_step = np.maximum(np.median(spacing[self.seen[at] > 0]), np.minimum(spacing, LONGEST_SECOND_STEP))
             down[at] = absent[at] & (gap > np.maximum(1.5 * own_step, HARMLESS_GAP))
-        return down
+        return down[self.leaders]
 
     def too_coarse(self) -> Array:
         """(quantity, location): the series that mostly have a lone value in a storm, where others have more."""
@@ -135,7 +138,7 @@ class Pieces:
 def _lend_directions(block: Block, piece: Array, value: Array, direction: Array) -> Array | None:
     """A maximum without a `direction` gets that of the piece's largest value with one, which is returned."""
     lender = None
-    for quantity in np.flatnonzero(block.directed):
+    for quantity in np.flatnonzero(block.directed & (block.leaders == np.arange(len(value)))):
         lacking = np.isnan(direction[quantity]) & np.isfinite(value[quantity])
         if len(columns := np.flatnonzero(lacking.any(axis=0))):
             directions = block.direction[quantity].take(columns, axis=1)

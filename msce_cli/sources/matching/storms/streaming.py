@@ -1,7 +1,7 @@
 """A record's storms, from one reading in blocks. Each worker takes a stretch of time, so none holds much of it."""
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -9,13 +9,10 @@ import numpy as np
 
 from msce_cli.base import calendars, clusters, jit, time_spans, workers
 from msce_cli.base.arrays import Array, distinct, generator
-from msce_cli.base.labels import Labels
 from msce_cli.sources.matching.exclusions import Exclusions
-from msce_cli.sources.matching.locations import Locations
 from msce_cli.sources.matching.matches import Gap, Matches, check_size
 from msce_cli.sources.matching.source_reader import SourceReader
 from msce_cli.sources.matching.storms.blocks import Block, BlockReader, Notes
-from msce_cli.sources.matching.storms.clock import find_clock
 from msce_cli.sources.matching.storms.maxima import coarse_finding, matches_of
 from msce_cli.sources.matching.storms.pieces import Pieces, peak_of_each
 from msce_cli.sources.matching.storms.severity import Severity
@@ -32,36 +29,45 @@ USUAL_SPACING = 2.5
 BYTES_PER_VALUE = 80
 
 
-def sample_storms(
-    readers: list[SourceReader], sites: Mapping[str, Locations], labels: Labels, exclusions: Exclusions, hours: float
-) -> tuple[Array, dict[str, Matches], Array, int]:
-    """The storms' times, each quantity's maxima in them, the spans in which any was observed, and the step."""
-    separation = 3600 * hours
-    clock, coarse = find_clock(readers, sites, labels, separation)
-    source, ticks = BlockReader(readers, sites, labels, exclusions, clock), clock.ticks
+def sample_storms(source: BlockReader, coarse: Array, hours: float) -> tuple[Array, dict[str, Matches], Array, Array]:
+    """The storms' times, each quantity's maxima in them, the spans in which any was observed, and `Notes.undefined`.
+
+    The `coarse` series (quantity, location) take no part in finding the storms.
+    """
+    readers, sites, labels, exclusions, clock = (
+        source.readers,
+        source.sites,
+        source.labels,
+        source.exclusions,
+        source.clock,
+    )
+    separation, ticks, followers = 3600 * hours, clock.ticks, ~source.derivations.leads[:, None]
+    undefined = np.zeros(coarse.shape, dtype=np.int64)
     series = len(labels.quantities) * len(labels.sites)
     if not len(ticks):
-        return ticks, {}, time_spans.spans_of(ticks), clock.step
+        return ticks, {}, time_spans.spans_of(ticks), undefined
     check_size(int(len(ticks) / max(1, USUAL_SPACING * separation / clock.step)), series, BYTES_PER_VALUE)
     jit.compile_kernels()
     if len(ticks) * series <= VALUES_IN_MEMORY:
         whole = source.read(ticks, notes := Notes())
         _pass_on(notes, readers, exclusions)
+        undefined += notes.undefined
         cutter = _Cutter(lambda *_: whole, ticks, len(ticks), Severity(whole.value), separation)
         stretches = [(0, len(ticks))]
     else:
         cutter = _Cutter(source.read, ticks, 1 + VALUES_PER_BLOCK // series, _severity(source, series), separation)
         count = int(np.clip(len(ticks) * clock.step / (SEPARATIONS_PER_STRETCH * separation), 2, MOST_STRETCHES))
         stretches = list(itertools.pairwise(np.unique(np.linspace(0, len(ticks), count + 1).astype(int)).tolist()))
-    cutter.severity.ignore(coarse)
+    cutter.severity.ignore(coarse | followers)
     pieces, cuts = _cut_all(cutter, stretches)
     # A coarse series among others on one time axis shows only in its values.
-    if pieces is not None and (pieces.too_coarse() & ~coarse).any():
-        coarse |= pieces.too_coarse()
-        cutter.severity.ignore(coarse)
+    if pieces is not None and (pieces.too_coarse() & ~coarse & ~followers).any():
+        coarse |= pieces.too_coarse() & ~followers
+        cutter.severity.ignore(coarse | followers)
         pieces, cuts = _cut_all(cutter, stretches)
     for cut in cuts:
         _pass_on(cut.notes, readers, exclusions)
+        undefined += cut.notes.undefined
     for reader in readers:
         for name, findings in reader.findings.items():
             findings.tally.count(Fate.NOT_SAMPLED, sum(cut.outside[labels.quantities.index(name)] for cut in cuts))
@@ -69,11 +75,11 @@ def sample_storms(
         readers[0].warnings[coarse_finding(coarse, labels, hours)] += 1
     if pieces is None:
         nothing = {name: Matches.empty(1, len(labels.sites), Gap.INVALID) for name in labels.quantities}
-        return calendars.to_real(ticks[:1], clock.calendar), nothing, time_spans.spans_of(ticks[:0]), clock.step
+        return calendars.to_real(ticks[:1], clock.calendar), nothing, time_spans.spans_of(ticks[:0]), undefined
     observed = distinct(np.concatenate([cut.observed for cut in cuts]))
     spans = time_spans.spans_of(observed, max(separation, 1.5 * clock.step)) + np.array([0, clock.step])
     times, spans = (calendars.to_real(each, clock.calendar) for each in (pieces.times, spans))
-    return times, matches_of(pieces, clock.step, coarse, readers, sites, labels), spans, clock.step
+    return times, matches_of(pieces, clock.step, coarse, readers, sites, labels), spans, undefined
 
 
 @dataclass

@@ -1,0 +1,97 @@
+"""The config's formulas, calibrations and `at_peak_of`, as `register` needs and stores them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from msce_cli.answers.constants import site_constants
+from msce_cli.base.arrays import Array
+from msce_cli.base.errors import MsceError
+from msce_cli.base.labels import Labels
+from msce_cli.config.schema import Settings
+from msce_cli.sources.matching.derived import Derivations
+from msce_cli.sources.matching.events import Events
+from msce_cli.sources.matching.locations import Locations
+
+
+def derivations(settings: Settings) -> Derivations:
+    """Checked against the sampling, before any file is read."""
+    found, register = Derivations.of(settings.quantities, list(settings.constants)), settings.register_
+    if register.sampling == "annual_maxima":
+        for quantity, name in enumerate(found.names):
+            if len(found.inputs(quantity)) > 1 or quantity in found.at_peak_of:
+                raise MsceError(
+                    f"quantities.{name}: the annual maxima of two quantities need not be of one moment, so they cannot "
+                    "be joined. Register the whole record, with `sampling: storms`."
+                )
+    if register.sampling == "peaks":
+        name = register.peaks.quantity or found.names[found.leads.argmax()]
+        if name in found.names and (settings.quantities[name].formula or settings.quantities[name].at_peak_of):
+            raise MsceError(
+                f"register.peaks.quantity: {name} is not read with peaks of its own. Name another, or set "
+                "register.sampling to storms."
+            )
+    for number, entry in enumerate(register.exclude):
+        if entry.quantity in found.names and settings.quantities[entry.quantity].formula:
+            raise MsceError(
+                f"register.exclude.{number}: {entry.quantity} is a formula. Leave out a value of its inputs."
+            )
+    return found
+
+
+def labels(settings: Settings, locations: Locations) -> Labels:
+    quantities = settings.quantities.values()
+    at_peak_of, calibrated_to = (
+        [each.at_peak_of or "" for each in quantities],
+        [each.calibrate_to or "" for each in quantities],
+    )
+    return Labels(list(settings.quantities), locations.names, locations.lon, locations.lat, at_peak_of, calibrated_to)
+
+
+def at_sites(found: Derivations, settings: Settings, labels: Labels, members: int) -> Derivations:
+    if found.calibrate_to and members > 1:
+        raise MsceError("calibrate_to needs the weather that was measured, which an ensemble's members do not have.")
+    used = {name for formula in found.formulas.values() for name in formula.names}
+    return replace(found, constants=site_constants(settings.constants, used, labels))
+
+
+def units(settings: Settings, as_read: list[str]) -> list[str]:
+    """A formula has those that it is given, and a calibrated quantity those of its measurements."""
+    by_name = dict(zip(settings.quantities, as_read, strict=True))
+    return [
+        (each.units or "") if each.formula else (by_name[each.calibrate_to or name] or by_name[name])
+        for name, each in settings.quantities.items()
+    ]
+
+
+def steps(settings: Settings, as_read: dict[str, Array]) -> dict[str, Array]:
+    """A formula's own `step_maximum` overrules that of its inputs."""
+    for quantity, each in enumerate(settings.quantities.values()):
+        if as_read and each.formula and each.step_maximum is not None:
+            as_read["step_maximum"][quantity] = each.step_maximum
+    return as_read
+
+
+def variables(found: Derivations, events: Events) -> dict[str, Any]:
+    results: dict[str, Any] = {}
+    if found.formulas:
+        results["formula"] = [found.formulas[at].text if at in found.formulas else "" for at in range(len(found.names))]
+    if not found.calibrations:
+        return results
+    grid, longest = events.value.shape[1:], max(each.peaks.shape[1] for each in found.calibrations.values())
+    ratio, storms, peaks = (
+        np.full(grid, np.nan),
+        np.zeros(grid, np.int32),
+        np.full((*grid, longest, 2), np.nan, np.float32),
+    )
+    for quantity, own in found.calibrations.items():
+        ratio[quantity], storms[quantity] = own.ratio, own.storms
+        peaks[quantity, :, : own.peaks.shape[1]] = own.peaks
+    return results | {
+        "calibration_ratio": ratio,
+        "calibration_error": found.relative_errors(events.value.swapaxes(0, 1), events.direction.swapaxes(0, 1)),
+        "calibration_storms": storms,
+        "shared_measured": peaks[..., 0],
+        "shared_modelled": peaks[..., 1],
+    }
