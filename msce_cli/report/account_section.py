@@ -37,7 +37,7 @@ MOST_QUANTITIES, MOST_SERIES = 6, 8
 def csv_files(registered: xr.Dataset) -> dict[str, bytes]:
     labels = labels_of(registered)
     header = ["quantity", "location", "name", "in_files", *registered["fate"].values, *registered["remark"].values]
-    parts = [registered["values_in_files"].values[..., None], registered["value_count"], registered["remark_count"]]
+    parts = [np.atleast_3d(registered[name].values) for name in ("values_in_files", "value_count", "remark_count")]
     rows = [
         [quantity, location, labels.sites[location], *counts]
         for quantity, own in zip(labels.quantities, np.concatenate(parts, axis=-1).tolist(), strict=True)

@@ -284,6 +284,15 @@ def test_a_record_stored_only_around_storms_is_a_finding(tmp_path, sampling):
     assert finding["direction"] == "high" and "93%" in finding["text"] and "marginal.years" in finding["remedy"]
 
 
+def test_dropped_events_and_coarse_steps_are_not_taken_for_storms_alone(tmp_path):
+    hs = waves(np.random.default_rng(0), 300, 2)
+    write_stations(tmp_path / "a.nc", 168 * np.arange(300), (0, 2), hs=hs)
+    assert "mostly_unobserved" not in findings(register(tmp_path, STATIONS, HS, None, step_hours=24))
+    hs[np.arange(300) % 5 > 0, 1] = np.nan
+    write_stations(tmp_path / "a.nc", 24 * np.arange(300), (0, 2), hs=hs)
+    assert "mostly_unobserved" not in findings(register(tmp_path, STATIONS, HS, None, step_hours=24))
+
+
 def test_outages_and_seasonal_records_are_not_taken_for_storms_alone():
     years = 365 * np.arange(30)
     winters = np.column_stack([years, years + 100])

@@ -115,7 +115,7 @@ class _Quantity:
             yield Finding("borrowed_values", "imperfect", "unknown", text, remedy)
         none, lent = self._count(Remark.WITHOUT_DIRECTION), self._count(Remark.DIRECTION_FROM_STORM)
         if (none + lent).any():
-            some_lent = f", and {lent.sum()} take one from the same storm" if lent.any() else ""
+            some_lent = f", {lent.sum()} of them with one from the same storm" if lent.any() else ""
             text = (
                 f"{self._name}: {self._of_used(none + lent)} came without a direction, at "
                 f"{self._places(none + lent)}. They are kept{some_lent}."

@@ -50,7 +50,7 @@ class Account:
     largest_flagged: Array  # (quantity, location), as is the next; minus infinity where there is none
     largest_valid: Array
     origins: list[Origin]
-    observed: Array | None  # the spans that the rates rest on; None where gaps are in the nature of the sampling
+    observed: Array | None  # the spans with values; None where gaps are in the nature of the sampling
 
     def __getitem__(self, key: Fate | Remark) -> Array:
         """(quantity, location)."""
@@ -159,8 +159,14 @@ def _has_stations(reader: SourceReader) -> bool:
 
 
 def _observed(drops: Drops, settings: Register) -> Array | None:
-    if settings.sampling == "regular":
-        step = round(3600 * settings.step_hours)
-        spans = time_spans.spans_of(drops.candidates.times[drops.kept], max(clusters.STORM_GAP, 1.5 * step))
-        return spans + np.array([0, step])
-    return drops.candidates.spans if settings.sampling in clusters.ONE_PER_STORM else None
+    """The spans in which any series has values."""
+    if settings.sampling in ("peaks", "storms"):
+        return drops.candidates.spans
+    if settings.sampling != "regular" or any(reader.is_swath for reader in drops.readers.values()):
+        return None
+    seen = np.any([np.isfinite(each.value).any(axis=1) for each in drops.candidates.matches.values()], axis=0)
+    step = round(3600 * settings.step_hours)
+    # A source's own step is no gap, however short the sampling's.
+    coarsest = max(step, *(reader.findings[name].step or 0 for name, reader in drops.readers.items()))
+    spans = time_spans.spans_of(drops.candidates.times[seen], max(clusters.STORM_GAP, 1.5 * coarsest))
+    return spans + np.array([0, step])

@@ -42,8 +42,8 @@ class Cleaned(NamedTuple):
         flagged = [marks for cause, marks in self.faults.items() if isinstance(cause, Flagged)]
         if not flagged or self.values.keys() == {"direction"}:
             return None
-        components = (self.values.get(role, 0.0) for role in ("u", "v"))
-        size = self.values["value"] if "value" in self.values else np.hypot(*components)
+        u, v = (self.values.get(role, 0.0) for role in ("u", "v"))
+        size = self.values["value"] if "value" in self.values else np.hypot(u, v)
         return np.where(np.any(flagged, axis=0), size, -np.inf)
 
 

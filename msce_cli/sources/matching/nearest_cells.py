@@ -114,7 +114,7 @@ class NearestCells:
         """`cleaned` is (step, cell)."""
         tally, rows = self._notes.tally, slice(None) if counted.all() else counted
         if self.leads:
-            tally.count(Remark.READ, self._spread(np.count_nonzero(counted)))
+            tally.count(Remark.READ, self._spread(int(counted.sum())))
         for cause, marks in (cleaned.faults | cleaned.doubts).items():
             by_cell = marks[rows].sum(axis=0)
             self._notes.rejected[cause] += int(by_cell.sum())
