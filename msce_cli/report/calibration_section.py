@@ -17,7 +17,7 @@ RATIO_COLUMNS = (*SERIES_COLUMNS, "ratio", "lower", "upper", "log_ratio_sd", "sh
 STORM_COLUMNS = (*SERIES_COLUMNS, "units", "measured_peak", "modelled_peak", "scaled_peak")
 METHOD = (
     "The long record is multiplied by a ratio: measured over modelled, of the mean of the largest fifth of the storm "
-    "peaks in the time that both cover. All the results are of the scaled record, and their intervals include the "
+    "peaks in the time that both cover. All the results are of the scaled record, and their 95% intervals include the "
     "ratio's error."
 )
 BORROWED = "A site without shared storms takes the mean ratio of the others, with a larger error."

@@ -73,7 +73,7 @@ def made_registered():
 
 
 def rows_of(content):
-    return list(csv.DictReader(io.StringIO(content.decode())))
+    return list(csv.DictReader(io.StringIO(content.decode("utf-8-sig"))))
 
 
 def cells(row, *names):

@@ -83,11 +83,13 @@ def _draw_record(axes: Any, points: Array) -> None:
 
 def _ring_largest(axes: Any, points: Array, times: Array | None) -> None:
     """One date stands above the highest step and one beside the rightmost, where they can hide no other."""
-    placings: Any = ({"xytext": (0, 7), "ha": "center"}, {"xytext": (7, 0), "va": "center", "rotation": 90})
-    for step, placing in zip(dict.fromkeys(points.argmax(axis=0).tolist()), placings, strict=False):
+    largest = points.argmax(axis=0).tolist()
+    is_low = points[largest[1], 0] < np.mean(axes.get_ylim())
+    is_left = points[largest[0], 1] < np.quantile(axes.get_xlim(), 0.25)
+    above: dict[str, Any] = {"xytext": (0, 7), "ha": "left" if is_left else "right"}
+    beside: dict[str, Any] = {"xytext": (7, 0), "va": "bottom" if is_low else "top", "rotation": 90}
+    for step, placing in zip(dict.fromkeys(largest), (above, beside), strict=False):
         up, across = points[step]
         axes.plot(across, up, "o", color=INK, mfc="none", ms=8, mew=1, zorder=5)
         if times is not None:
-            backing = {"facecolor": "white", "alpha": 0.7, "lw": 0, "pad": 0.6}
-            date = str(times[step])[:10]
-            axes.annotate(date, (across, up), textcoords="offset points", size=8, bbox=backing, zorder=5, **placing)
+            axes.annotate(str(times[step])[:10], (across, up), textcoords="offset points", size=8, zorder=5, **placing)

@@ -71,7 +71,7 @@ def rose(own: xr.Dataset, label: str, site: str) -> Figure:
     # The scale runs along the edge of the calmest sector, where it hides least.
     along = _toward(sectors[int(np.nanargmin(radii[:, -1, 0]))].start)
     backing = {"facecolor": "white", "alpha": 0.85, "lw": 0, "pad": 1}
-    for level in MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]).tick_values(zero, zero + reach):
+    for level in MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(zero, zero + reach):
         if 0.1 * reach < level - zero <= reach:
             axes.add_artist(Circle((0, 0), level - zero, fill=False, edgecolor=GREY, ls=":", lw=0.8))
             axes.text(*((level - zero) * along), f"{level:g}", ha="center", va="center", size=8, bbox=backing)
