@@ -4,8 +4,6 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from msce_cli.base.arrays import Array, distinct
 from msce_cli.sources.matching.repeats import differ, turns
@@ -35,9 +33,7 @@ def find_overlaps(grids: dict[bytes, GridTimes]) -> dict[bytes, Overlap]:
     cells = [each.locations + 1j * np.round(each.reach_km, 2) for each in grids.values()]
     grid_of = np.repeat(np.arange(len(grids)), list(map(len, cells)))
     cell_of = np.unique(np.concatenate(cells), return_inverse=True)[1]
-    nodes = len(grids) + cell_of.max() + 1
-    links = coo_array((np.ones(len(cell_of)), (grid_of, len(grids) + cell_of)), shape=(nodes, nodes))
-    groups = connected_components(links, directed=False)[1]
+    groups = _groups(grid_of, cell_of)
     members = defaultdict(list)
     for number, grid in enumerate(grids):
         members[int(groups[number])].append((number, grid))
@@ -45,11 +41,23 @@ def find_overlaps(grids: dict[bytes, GridTimes]) -> dict[bytes, Overlap]:
     for group, own in members.items():
         times = np.sort(np.concatenate([times for _, grid in own for times in grids[grid].times]), kind="stable")
         if len(repeated := distinct(times[1:][times[1:] == times[:-1]])):
-            shared = np.flatnonzero(groups[len(grids) :] == group)
+            shared = distinct(cell_of[groups[grid_of] == group])
             for number, grid in own:
                 columns = np.searchsorted(shared, cell_of[grid_of == number])
                 overlaps[grid] = Overlap(group, repeated, len(shared), columns)
     return overlaps
+
+
+def _groups(grid_of: Array, cell_of: Array) -> Array:
+    """(grid,): the connected components of the graph that links each grid to its cells."""
+    grids, cells = grid_of.max() + 1, cell_of.max() + 1
+    if cells == len(cell_of):
+        return np.arange(grids)
+    # Few studies share cells between grids, so the others are spared this import.
+    from scipy.sparse import coo_array, csgraph
+
+    links = coo_array((np.ones(len(cell_of)), (grid_of, grids + cell_of)), shape=(grids + cells,) * 2)
+    return np.asarray(csgraph.connected_components(links, directed=False)[1][:grids])
 
 
 class FirstValues:
