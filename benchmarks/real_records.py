@@ -11,7 +11,7 @@ from msce_cli.artefacts.kinds import LAPLACE
 from msce_cli.artefacts.read_write import Stored, read_artefact
 from msce_cli.base import jit
 from msce_cli.base.arrays import Array
-from msce_cli.checks.held_out import Tally, tally
+from msce_cli.checks.held_out import HeldOutCounts, tally
 from msce_cli.config.schema import Fit
 from msce_cli.dependence.fitted import Fitted
 from msce_cli.dependence.joint import start
@@ -57,7 +57,7 @@ def held_out(record: LaplaceRecord, trial: Trial, method: str) -> dict[str, Arra
     """The count ratio and the share above the 95% point, by kind of residuals. A joint fit is taken to its mode."""
     jit.compile_kernels()
     rng, level = np.random.default_rng(0), laplace_quantile(trial.level)
-    tallies: dict[str, list[Tally]] = {}
+    tallies: dict[str, list[HeldOutCounts]] = {}
     for condition in trial.conditions:
         settings = Fit.model_validate({"method": method, "condition": condition, "threshold": trial.threshold})
         study = set_up(record, settings, 0, "the record")
@@ -66,7 +66,7 @@ def held_out(record: LaplaceRecord, trial: Trial, method: str) -> dict[str, Arra
             judged = study.data.only((part != number) & (study.data.x > level))
             for residuals, fit in _fits(study.only(part == number), rng).items():
                 tallies.setdefault(residuals, []).append(tally(fit, judged, level, rng))
-    whole = {key: Tally(*map(np.concatenate, zip(*each, strict=True))) for key, each in tallies.items()}
+    whole = {key: HeldOutCounts(*map(np.concatenate, zip(*each, strict=True))) for key, each in tallies.items()}
     return {key: each.figures(np.ones(len(each.seen))) for key, each in whole.items()}
 
 

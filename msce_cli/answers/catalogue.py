@@ -37,7 +37,7 @@ FEWEST_DRAWS, FEWEST_CONDITIONS = 40, 3
 ORDINARY_SHARE = 0.1
 
 
-class Plan(NamedTuple):
+class SamplingPlan(NamedTuple):
     threshold: float  # as a probability
     conditions: list[At]
     chosen: Array  # (draw, condition): which are fitted in each draw
@@ -49,14 +49,14 @@ class Plan(NamedTuple):
         return int(self.chosen.sum()) * self.storms_per_fit + len(self.chosen) * self.ordinary_per_draw
 
 
-class Storms(NamedTuple):
+class DrawnStorms(NamedTuple):
     laplace: Array  # (storm, quantity, location)
     persistent: Array  # the same, where dependence stops fading at the edge of the record
     chance: Array  # (storm,): its share of its draw's storms, before those are scaled to 1
     persistent_chance: Array
 
 
-def plan_for(record: LaplaceRecord, settings: Fit, storms: int, seed: int) -> Plan:
+def plan_for(record: LaplaceRecord, settings: Fit, storms: int, seed: int) -> SamplingPlan:
     """Where there is too much work, each draw takes a systematic sample of the conditions."""
     threshold = _threshold(record, settings.threshold)
     exceedances = (record.values > laplace_quantile(threshold)).sum(axis=0)
@@ -72,7 +72,9 @@ def plan_for(record: LaplaceRecord, settings: Fit, storms: int, seed: int) -> Pl
     chosen = np.zeros((draws, len(conditions)), dtype=bool)
     np.put_along_axis(chosen, places, True, axis=1)
     ordinary = max(1, int(ORDINARY_SHARE * storms / draws))
-    return Plan(threshold, conditions, chosen, max(1, int((storms / draws - ordinary) / max(per_draw, 1))), ordinary)
+    return SamplingPlan(
+        threshold, conditions, chosen, max(1, int((storms / draws - ordinary) / max(per_draw, 1))), ordinary
+    )
 
 
 def _threshold(record: LaplaceRecord, asked: float) -> float:
@@ -81,10 +83,12 @@ def _threshold(record: LaplaceRecord, asked: float) -> float:
     return min(asked, max(1 - 1.2 * FEWEST_EXCEEDANCES / counts[counts > 0].min(), 0.55))
 
 
-def simulate(record: LaplaceRecord, settings: Fit, plan: Plan, seed: int) -> tuple[Array, Array, StormWeights]:
+def simulate(record: LaplaceRecord, settings: Fit, plan: SamplingPlan, seed: int) -> tuple[Array, Array, StormWeights]:
     """The storms in order of draw, their persistent versions, and their weights."""
     assert record.weights is not None
-    simulator = Simulator(record, settings.as_stagewise().model_copy(update={"threshold": plan.threshold}), plan, seed)
+    simulator = StormSimulator(
+        record, settings.as_stagewise().model_copy(update={"threshold": plan.threshold}), plan, seed
+    )
     draws = len(plan.chosen)
     completed = CompletedEvents(record.values)
     ordinary = [simulator.ordinary(completed, draw) for draw in range(draws)]
@@ -93,7 +97,7 @@ def simulate(record: LaplaceRecord, settings: Fit, plan: Plan, seed: int) -> tup
     chances = np.empty((2, sizes.sum()))
     filled = sizes.cumsum() - sizes
 
-    def add(draw: int, storms: Storms) -> None:
+    def add(draw: int, storms: DrawnStorms) -> None:
         rows = slice(filled[draw], filled[draw] + len(storms.chance))
         fields[0, rows], fields[1, rows], chances[0, rows], chances[1, rows] = storms
         filled[draw] = rows.stop
@@ -123,10 +127,10 @@ def simulate(record: LaplaceRecord, settings: Fit, plan: Plan, seed: int) -> tup
 
 
 @dataclass(frozen=True, eq=False)
-class Simulator:
+class StormSimulator:
     record: LaplaceRecord
     settings: Fit
-    plan: Plan
+    plan: SamplingPlan
     seed: int
 
     @property
@@ -146,7 +150,7 @@ class Simulator:
         """(event,): whether some condition was seen to exceed u."""
         return np.asarray(self._of_conditions(self.record.values > self._level).any(axis=1))
 
-    def ordinary(self, completed: CompletedEvents, draw: int) -> Storms:
+    def ordinary(self, completed: CompletedEvents, draw: int) -> DrawnStorms:
         """A systematic sample of the resample's storms in which nothing exceeds u, with their gaps drawn."""
         rng, counts = generator(self.seed, "ordinary", draw), self.record.resample(self.seed, draw)
         candidates = np.flatnonzero(counts * ~self._seen_above)
@@ -156,9 +160,9 @@ class Simulator:
         fields = completed.of(picked, rng)
         fields = fields[~(self._of_conditions(fields) > self._level).any(axis=1)].astype(np.float32)
         chance = np.full(len(fields), len(events) / max(size, 1) / counts.sum())
-        return Storms(fields, fields, chance, chance)
+        return DrawnStorms(fields, fields, chance, chance)
 
-    def conditioned(self, task: tuple[int, list[int]]) -> list[Storms]:
+    def conditioned(self, task: tuple[int, list[int]]) -> list[DrawnStorms]:
         """For a condition, given by its place, the storms of each of some draws."""
         place, draws = task
         at = self.plan.conditions[place]
@@ -182,7 +186,7 @@ class Simulator:
             chance = laplace_survival(self._level) * true_over_sampled * stands_for / count
             fading, persistent = fields.astype(np.float32)
             shares = [self._share(each, x) for each in fields]
-            results.append(Storms(fading, persistent, chance * shares[0], chance * shares[1]))
+            results.append(DrawnStorms(fading, persistent, chance * shares[0], chance * shares[1]))
         return results
 
     def _fitted(self, condition: At) -> Callable[[int, Array, np.random.Generator], Array] | None:

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from msce_cli.answers.fields import Fields
-from msce_cli.answers.levels import Resolved, around
+from msce_cli.answers.fields import PhysicalFields
+from msce_cli.answers.levels import ConditionLevel, around
 from msce_cli.answers.site_limits import LimitDraws, Limits
 from msce_cli.base import workers
 from msce_cli.base.arrays import Array, generator, interval
@@ -37,13 +37,15 @@ def chances(exceeds: Array, known: Array, condition_location: int) -> dict[str, 
     }
 
 
-class Replay:
+class ChancesByDraw:
     """The chances under one draw of the fit, with its own resample of the residuals and its own draw of the margins.
 
     The level and the limits stay as they are in physical units, so each draw has its own Laplace levels for them.
     """
 
-    def __init__(self, fits: list[Fitted], model: MarginalModel, level: Resolved, limits: Array, seed: int) -> None:
+    def __init__(
+        self, fits: list[Fitted], model: MarginalModel, level: ConditionLevel, limits: Array, seed: int
+    ) -> None:
         """The `fits` take turns. `limits` (quantity, location) are NaN where there is nothing to count."""
         fit = fits[0]
         self._fits, self._model, self._level, self._seed = fits, model, level, seed
@@ -52,7 +54,7 @@ class Replay:
         self._samples = int(np.clip(VALUES_PER_DRAW // limits.size, FEWEST_SAMPLES, INTERVAL_SAMPLES))
         self._limits = LimitDraws(model, limits, len(self.turns))
         if level.effective is not None:
-            margin, count = level.lenders.margin, len(self.turns)
+            margin, count = level.sampler.margin, len(self.turns)
             self._levels, below, beyond = (
                 margin.draws_to_laplace(np.array([each]), count)[0]
                 for each in (level.effective, *around(margin, level.effective))
@@ -61,17 +63,18 @@ class Replay:
 
     def __call__(self, turn: int) -> dict[str, Array] | None:
         """None where the draw's margins cannot reach the level."""
-        (lenders, choice, value, _), rng = self._level, generator(self._seed, "replay", turn)
+        sampler, weighting, value = self._level.sampler, self._level.weighting, self._level.value
+        rng = generator(self._seed, "replay", turn)
         if value is not None:
             levels, densities = (each[turn % len(each)] for each in (self._levels, self._densities))
-            choice = lenders.above(levels, value) if choice.above else lenders.at(levels, densities)
-        if not choice.weights.any():
+            weighting = sampler.above(levels, value) if weighting.above else sampler.at(levels, densities)
+        if not weighting.weights.any():
             return None
         own_turn, which_fit = divmod(turn, len(self._fits))
         fit = self._fits[which_fit]
         draws = fit.some_draws(-(-len(self.turns) // len(self._fits)))
         modelled = partial(fit.fields_of_draw, draws[own_turn % len(draws)])
-        drawn = lenders.draw(choice, modelled, self._samples, rng, turn)
+        drawn = sampler.draw(weighting, modelled, self._samples, rng, turn)
         sources, which = np.unique(drawn.source_event, return_inverse=True)
         exceeds = drawn.laplace > self._limits.in_bins(turn, self._model.bins_of(sources, rng))[which]
         return chances(exceeds, self._known, fit.variates.condition[1])
@@ -82,13 +85,13 @@ def _draw_count(fit: Fitted) -> int:
 
 
 def exceedance_chances(
-    fits: list[Fitted], model: MarginalModel, level: Resolved, fields: Fields, limits: Limits, seed: int
+    fits: list[Fitted], model: MarginalModel, level: ConditionLevel, fields: PhysicalFields, limits: Limits, seed: int
 ) -> dict[str, Array]:
     """With intervals. `fields` are the first fit's, rounded as the limits need."""
     limits = limits.only(np.isfinite(fields.value[0]))
     counted = limits.stated
-    replay = Replay(fits, model, level, limits.effective, seed)
-    by_draw = [each for each in workers.map_with_progress("simulate", replay, replay.turns) if each]
+    of_draw = ChancesByDraw(fits, model, level, limits.effective, seed)
+    by_draw = [each for each in workers.map_with_progress("simulate", of_draw, of_draw.turns) if each]
     estimates = chances(
         fields.value > counted.astype(fields.value.dtype), np.isfinite(counted), fits[0].variates.condition[1]
     )
@@ -96,11 +99,11 @@ def exceedance_chances(
 
 
 def with_intervals(estimates: dict[str, Array], by_draw: list[dict[str, Array]], samples: int) -> dict[str, Array]:
-    """Each estimate with `_lower` and `_upper`: the draws' percentiles, widened by the error of so few samples."""
+    """Each estimate with `_lower` and `_upper`: the draws' percentiles and Wilson's interval, added in quadrature."""
     results = {}
     for name, estimate in estimates.items():
         ends = interval([each[name] for each in by_draw]) if by_draw else (0, 1)
-        # Wilson's interval, which is not empty where no sample exceeded.
+        # Wilson's is the Monte Carlo error of so many samples. It is not empty where none exceeded.
         pull = 1.96**2 / samples
         centre = (estimate + pull / 2) / (1 + pull)
         reach = np.sqrt(pull * estimate * (1 - estimate) + pull**2 / 4) / (1 + pull)

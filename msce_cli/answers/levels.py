@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msce_cli.answers.lenders import Choice, Lenders
+from msce_cli.answers.covariate_sampler import CovariateSampler, EventWeights
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
 from msce_cli.config.schema import Level, Simulate
@@ -21,9 +21,9 @@ from msce_cli.margins.record import Record
 DENSITY_REACH = 0.25
 
 
-class Resolved(NamedTuple):
-    lenders: Lenders
-    choice: Choice
+class ConditionLevel(NamedTuple):
+    sampler: CovariateSampler
+    weighting: EventWeights
     value: float | None  # in physical units, where it is the same in every bin
     effective: float | None  # the same; above a rounded value, the top of its step
 
@@ -34,14 +34,14 @@ def around(margin: Margins, value: float) -> Array:
 
 
 @dataclass(frozen=True)
-class ConditionLevels:
+class LevelResolver:
     model: MarginalModel
-    lenders: Lenders
+    sampler: CovariateSampler
     above: bool
     units: str
 
-    def resolve(self, level: Level) -> Resolved:
-        key, margin = f"simulate.{'above' if self.above else 'at'}", self.lenders.margin
+    def resolve(self, level: Level) -> ConditionLevel:
+        key, margin = f"simulate.{'above' if self.above else 'at'}", self.sampler.margin
         value = effective = level.value
         if level.probability is not None:
             named = f"{key}.probability {level.probability}"
@@ -56,12 +56,12 @@ class ConditionLevels:
                 named += f" {level.return_period_years:g} ({value:.4g}{self.units})"
             else:
                 named = f"{key}.value {value:g}"
-                effective = self.lenders.recorded.step_at(np.array([value]))[1, 0] if self.above else value
+                effective = self.sampler.recorded.step_at(np.array([value]))[1, 0] if self.above else value
             laplace = margin.to_laplace(np.array([effective]))[0]
             densities = -np.diff(margin.bin_rates(around(margin, value)[None])[0], axis=0)[0]
-        choice = self.lenders.above(laplace, value) if self.above else self.lenders.at(laplace, densities)
-        if choice.weights.any():
-            return Resolved(self.lenders, choice, value, effective)
+        weighting = self.sampler.above(laplace, value) if self.above else self.sampler.at(laplace, densities)
+        if weighting.weights.any():
+            return ConditionLevel(self.sampler, weighting, value, effective)
         if value is None:
             raise MsceError(f"{named} is outside what the model and the record can serve. Lower it.")
         cause = "is below every observed value"
@@ -71,7 +71,7 @@ class ConditionLevels:
 
     @property
     def _series(self) -> Array:
-        return self.model.alone(self.lenders.study.variates.condition)
+        return self.model.alone(self.sampler.study.variates.condition)
 
     def _design_level(self, key: str, years: float) -> float:
         if not self.model.has_levels.ravel()[self._series].all():
@@ -82,9 +82,9 @@ class ConditionLevels:
 
     def _valid_range(self) -> str:
         """Rounded inwards, so that both ends can be used as they are printed."""
-        margin, values = self.lenders.margin, self.lenders.recorded.values[0, self.lenders.events]
+        margin, values = self.sampler.margin, self.sampler.recorded.values[0, self.sampler.events]
         step = 10.0 ** (math.floor(math.log10(max(np.ptp(values), 1e-9))) - 2)
-        used = np.unique(self.lenders.bins)[None]
+        used = np.unique(self.sampler.bins)[None]
         # Halfway, since the table that leads back is coarse so far out.
         highest = margin.from_laplace(np.full(used.shape, HIGHEST_LEVEL / 2), used).max()
         ends = np.array([math.ceil(values.min() / step + 1e-6), math.floor(highest / step)]) * step

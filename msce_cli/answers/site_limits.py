@@ -64,6 +64,14 @@ def given_as(kind: str | None, key: str, given: Mapping[str, Limit], labels: Lab
     return marks
 
 
+def stated_periods(key: str, given: Mapping[str, Limit], labels: Labels) -> Array:
+    """(quantity, location): the years of the limits that are return periods, and NaN for the rest."""
+    periods = np.full((len(labels.quantities), len(labels.sites)), np.nan)
+    for at, level in _levels(key, given, labels).items():
+        periods[at] = level.return_period_years or np.nan
+    return periods
+
+
 class LimitDraws:
     """Limits in physical units, on the Laplace scale of each of the margins' first `count` draws."""
 

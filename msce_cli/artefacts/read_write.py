@@ -3,10 +3,12 @@
 import contextlib
 import math
 import warnings
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -26,10 +28,10 @@ from msce_cli.base.paths import netcdf_path, netcdf_target
 TIME_ENCODING = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian", "dtype": "int64"}
 # Nanoseconds, which xarray would take, span only the years 1678 to 2261.
 TIME_DECODER = xr.coders.CFDatetimeCoder(time_unit="s")
-# A variable of more values than this is compressed, in chunks of at most as many.
+# A variable of more values than this may be compressed, in chunks of at most as many.
 CHUNK_VALUES = 500_000
-# Along these dimensions the digits are random, and compression takes long to save little.
-RANDOM = {"bootstrap", "draw", "sample"}
+# Random digits take long to compress, and save little. A variable is compressed if a trial shrinks to this share.
+WORTHWHILE, TRIAL_VALUES = 0.4, 20_000
 WORKING_COPIES = 3
 
 
@@ -54,10 +56,20 @@ def _encoded(dataset: xr.Dataset) -> xr.Dataset:
     for name in dataset.coords:
         dataset.variables[name].encoding = {"_FillValue": None} | (TIME_ENCODING if name == "time" else {})
     for name, variable in dataset.data_vars.items():
-        if variable.size > CHUNK_VALUES and variable.dtype.kind in "biuf" and not RANDOM & set(variable.dims):
-            compressed = {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": _chunks(variable.shape)}
-            dataset.variables[name].encoding = compressed
+        if variable.size > CHUNK_VALUES and variable.dtype.kind in "biuf":
+            dataset.variables[name].encoding = _compression(variable.values)
     return dataset
+
+
+def _compression(values: Array) -> dict[str, Any]:
+    """Rounded measurements repeat as whole numbers. Other values shrink more with like bytes shuffled together."""
+    first = max(0, (values.size - TRIAL_VALUES) // 2)
+    trial = values.flat[first : first + TRIAL_VALUES]
+    as_bytes = trial.view(np.uint8).reshape(len(trial), -1)
+    plain, shuffled = (len(zlib.compress(each.tobytes(), 1)) / trial.nbytes for each in (as_bytes, as_bytes.T))
+    if min(plain, shuffled) > WORTHWHILE:
+        return {}
+    return {"zlib": True, "complevel": 1, "shuffle": shuffled < plain, "chunksizes": _chunks(values.shape)}
 
 
 def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -40,6 +40,35 @@ def generator(seed: int, purpose: str, *index: int) -> np.random.Generator:
     return np.random.default_rng([seed, zlib.crc32(purpose.encode()), *index])
 
 
+def stable_order(rows: Array) -> Array:
+    """`np.argsort(rows, kind="stable")` of floats (row, item), by NumPy's vectorised sorts, which are far quicker."""
+    # Those are not used where there is a NaN.
+    rows = np.where(np.isnan(rows), np.inf, rows)
+    order = np.argsort(rows, axis=1)
+    ascending = take_rows(rows, order)
+    if (differs := ascending[:, 1:] != ascending[:, :-1]).all():
+        return order
+    # Equal values are then put in the order of their places.
+    offsets = np.zeros(order.shape, dtype=np.int64)
+    np.cumsum(differs * rows.shape[1], axis=1, out=offsets[:, 1:])
+    return np.sort(offsets + order, axis=1) - offsets
+
+
+def take_rows(rows: Array, places: Array) -> Array:
+    """`np.take_along_axis(rows, places, axis=1)` for `places` from 0, in half the time."""
+    return rows.take(places + rows.shape[1] * np.arange(len(rows))[:, None])
+
+
+def row_quantiles(rows: Array, probabilities: Array) -> Array:
+    """(row, probability): `np.nanquantile` along the last axis, by one sort, which is many times as quick."""
+    ascending = np.array(rows, order="C")
+    ascending.sort()
+    last = np.maximum(np.count_nonzero(ascending == ascending, axis=1, keepdims=True) - 1, 0)
+    below, share = np.divmod(last * probabilities, 1)
+    low, high = (np.take_along_axis(ascending, np.minimum(below.astype(int) + each, last), axis=1) for each in (0, 1))
+    return low + share * (high - low)
+
+
 def mean_and_interval(draws: Array) -> Array:
     """STATISTICS over the first axis, stacked on a new last one."""
     return np.stack([draws.mean(axis=0), *np.quantile(draws, INTERVAL, axis=0)], axis=-1)

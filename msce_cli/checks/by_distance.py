@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from msce_cli.base.arrays import INTERVAL, Array, mean_and_interval, samples_within
+from msce_cli.base.arrays import INTERVAL, Array, mean_and_interval, row_quantiles, samples_within
 from msce_cli.dependence.fitted import Fitted
 from msce_cli.margins.laplace import laplace_quantile
 
@@ -27,8 +27,8 @@ def quantiles(fit: Fitted, rng: np.random.Generator) -> dict[str, Any]:
     data = fit.data
     x = rng.permutation(np.tile(data.x, -(-samples_within(SIMULATED_EVENTS, fit.variates.count) // len(data.x))))
     observed = np.full((len(QUANTILES), fit.variates.count), np.nan)
-    observed[:, data.seen > 0] = np.nanquantile(data.remote[data.seen > 0], QUANTILES, axis=1)
-    simulated = np.quantile(fit.fields(x, rng), QUANTILES, axis=1)
+    observed[:, data.seen > 0] = row_quantiles(data.remote[data.seen > 0], QUANTILES).T
+    simulated = row_quantiles(fit.fields(x, rng), QUANTILES).T
     found = {"observed_quantile": observed, "simulated_quantile": simulated}
     return {key: fit.variates.to_grid_first(each.T) for key, each in found.items()}
 

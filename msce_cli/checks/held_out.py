@@ -12,7 +12,7 @@ from msce_cli.dependence.study import FEWEST_EXCEEDANCES
 from msce_cli.dependence.variates import Exceedances
 from msce_cli.margins.laplace import laplace_log_survival
 
-FOLDS = 5
+TIME_FOLDS = 5
 # The judged level leaves this share of the exceedances above it; in a short record more, up to half.
 JUDGED_SHARE = 0.2
 USUAL_EVENTS, FEWEST_EVENTS = 40, 20
@@ -20,7 +20,7 @@ RESIDUAL_SAMPLES = 10_000
 RESAMPLES = 1000
 
 
-class Tally(NamedTuple):
+class HeldOutCounts(NamedTuple):
     """For each held-out event, numbers of the variates that it has."""
 
     expected: Array  # above the level, by the fit
@@ -35,7 +35,7 @@ class Tally(NamedTuple):
         return np.array([expected / np.maximum(observed, 0.5), above_95 / np.maximum(seen, 1)])
 
 
-def tally(fit: Fitted, held_out: Exceedances, level: float, rng: np.random.Generator) -> Tally:
+def tally(fit: Fitted, held_out: Exceedances, level: float, rng: np.random.Generator) -> HeldOutCounts:
     """Of a fit's first draw, against events in which the condition is above `level`."""
     x, seen = held_out.x, np.isfinite(held_out.remote)
     # Of 20·k − 1 simulated values, a further one exceeds the k-th largest one time in twenty.
@@ -43,7 +43,7 @@ def tally(fit: Fitted, held_out: Exceedances, level: float, rng: np.random.Gener
     fields = fit.fields_of_draw(0, np.repeat(x, 20 * rank - 1), rng).reshape(fit.variates.count, len(x), 20 * rank - 1)
     chances = (fields > level).mean(axis=-1)
     above_95 = seen & ((fields >= held_out.remote[..., None]).sum(axis=-1) < rank)
-    return Tally(*(each.sum(axis=0) for each in (chances * seen, held_out.remote > level, above_95, seen)))
+    return HeldOutCounts(*(each.sum(axis=0) for each in (chances * seen, held_out.remote > level, above_95, seen)))
 
 
 def check(fit: Fitted, seed: int) -> dict[str, Any]:
@@ -52,15 +52,15 @@ def check(fit: Fitted, seed: int) -> dict[str, Any]:
     count = min(max(round(JUDGED_SHARE * len(x)), USUAL_EVENTS), len(x) // 2)
     level = np.sort(x)[-count - 1]
     order = np.arange(len(x)) if study.seconds is None else np.argsort(study.seconds, kind="stable")
-    folds = np.array_split(order, FOLDS)
+    folds = np.array_split(order, TIME_FOLDS)
     judged = np.concatenate([fold[x[fold] > level] for fold in folds])
     training = [study.only(np.setdiff1d(order, fold)) for fold in folds]
     summary = np.full((2, 3), np.nan)
     if len(judged) >= FEWEST_EVENTS and all(
         len(each.data.x) >= FEWEST_EXCEEDANCES and each.informed.any() for each in training
     ):
-        tallies = workers.map_with_progress("held out", partial(_fold, fit, folds, level, seed), range(FOLDS))
-        whole, rng = Tally(*map(np.concatenate, zip(*tallies, strict=True))), generator(seed, "held out")
+        tallies = workers.map_with_progress("held out", partial(_fold, fit, folds, level, seed), range(TIME_FOLDS))
+        whole, rng = HeldOutCounts(*map(np.concatenate, zip(*tallies, strict=True))), generator(seed, "held out")
         resamples = np.array([study.blocks.resample(rng)[judged] for _ in range(RESAMPLES)])
         ends = np.quantile(whole.figures(resamples), INTERVAL, axis=1)
         summary = np.column_stack([whole.figures(np.ones(len(judged))), *ends])
@@ -74,7 +74,7 @@ def check(fit: Fitted, seed: int) -> dict[str, Any]:
     }
 
 
-def _fold(fit: Fitted, folds: list[Array], level: float, seed: int, number: int) -> Tally:
+def _fold(fit: Fitted, folds: list[Array], level: float, seed: int, number: int) -> HeldOutCounts:
     fold = folds[number]
     refitted = fit.refitted(fit.study.only(np.setdiff1d(np.concatenate(folds), fold)))
     return tally(refitted, fit.data.only(fold[fit.data.x[fold] > level]), level, generator(seed, "fold", number))

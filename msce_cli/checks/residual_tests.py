@@ -3,14 +3,14 @@
 from typing import Any
 
 import numpy as np
-from scipy.stats import rankdata
 
 from msce_cli.base import clusters
-from msce_cli.base.arrays import Array
+from msce_cli.base.arrays import Array, row_quantiles
 from msce_cli.checks.by_distance import SUMMARY_DRAWS
 from msce_cli.dependence.fitted import Fitted
 from msce_cli.dependence.joint import copula
 from msce_cli.dependence.joint.joint_fit import JointFit
+from msce_cli.margins.sample import Groups
 
 # Finer bins spoil the test.
 SINGLE_BINS, PAIR_BINS = 10, 4
@@ -47,7 +47,7 @@ def trends(fit: Fitted) -> dict[str, Any]:
     sites, to_grid = fit.at_sites(fit.some_draws(SUMMARY_DRAWS)), fit.variates.to_grid
     observed, informed = fit.data.residuals(sites.alpha.mean(axis=0), sites.beta.mean(axis=0)), fit.study.informed
     own, found = observed[informed], np.full((2, len(observed)), np.nan)
-    for row, values in zip(found, (own, np.abs(own - np.nanmedian(own, axis=1, keepdims=True))), strict=True):
+    for row, values in zip(found, (own, np.abs(own - row_quantiles(own, np.array([0.5])))), strict=True):
         row[informed] = _rank_correlation(values, fit.data.x)
     return {
         "conditioning_value": fit.data.x,
@@ -101,11 +101,18 @@ def _rank_correlation(rows: Array, x: Array) -> Array:
     """Of each row with x, over the events in which the row has a value."""
     missing = np.isnan(rows)
     middle = ((~missing).sum(axis=1, keepdims=True) + 1) / 2
-    first, second = (
-        np.where(missing, 0, rankdata(np.where(missing, np.inf, each), axis=1) - middle) for each in (rows, x)
-    )
+    first = np.where(missing, 0, _mid_ranks(rows) - middle)
+    second = np.where(missing, 0, _mid_ranks(np.where(missing, np.nan, x) if missing.any() else x[None]) - middle)
     with np.errstate(invalid="ignore"):
         return (first * second).sum(axis=1) / np.sqrt((first**2).sum(axis=1) * (second**2).sum(axis=1))
+
+
+def _mid_ranks(rows: Array) -> Array:
+    """As `scipy.stats.rankdata`, whose import takes longer than all these checks. What is missing comes last."""
+    order = np.argsort(rows, axis=1)
+    in_order = Groups(np.take_along_axis(rows, order, axis=1), order, np.zeros((len(rows), 1), dtype=int))
+    first, following = in_order.runs()
+    return in_order.by_event((first + following + 1) / 2)
 
 
 def trend_limit(exceedances: Any) -> Any:

@@ -15,7 +15,7 @@ from msce_cli.base.arrays import Array, generator
 from msce_cli.base.time_spans import YEAR, calendar_month
 
 FALSE_ALARMS = 0.05  # of stationary studies, over all their series and both kinds
-FEWEST_YEARS = 7  # with data, the first and last perhaps in part: fewer have too few orders for one to stand out
+FEWEST_TESTED_YEARS = 7  # with data, the first and last perhaps in part: fewer have too few orders for one to stand out
 FALSE_DISCOVERIES = 0.02  # of the series that are said to share a change
 LARGEST_ANOMALY = 3.0  # in standard deviations, so that one great storm does not decide
 STEP_PENALTY = 6.0  # in noise variances, for choosing its date: steps and trends are then mistaken about as often
@@ -32,7 +32,7 @@ class Change(NamedTuple):
     relative: float  # over the mean peak (for a step, the one before it), of all that show it; NaN with no true zero
 
 
-class Shape(NamedTuple):
+class Regressor(NamedTuple):
     kind: Literal["trend", "step"]
     seconds: int
 
@@ -41,7 +41,7 @@ class Shape(NamedTuple):
         return (seconds - self.seconds) / YEAR if self.kind == "trend" else (seconds > self.seconds).astype(float)
 
 
-class Record(NamedTuple):
+class QuantityPeaks(NamedTuple):
     """One quantity, with its events in order of time."""
 
     peaks: Array  # (event, location)
@@ -50,12 +50,12 @@ class Record(NamedTuple):
     seconds: Array  # (event,)
     years: Array  # (event,)
 
-    def of(self, locations: Array) -> "Record":
+    def of(self, locations: Array) -> "QuantityPeaks":
         """Of at most MOST_POOLED of the locations, evenly spread among them, and only the events that they have."""
         pooled = locations[:: -(-len(locations) // MOST_POOLED)]
         events = np.flatnonzero(self.observed[:, pooled].any(axis=1))
         cut = np.ix_(events, pooled)
-        return Record(
+        return QuantityPeaks(
             self.peaks[cut], self.anomalies[cut], self.observed[cut], self.seconds[events], self.years[events]
         )
 
@@ -77,7 +77,7 @@ def find_changes(values: Array, seconds: Array, seed: int) -> list[Change]:
     counts = totals_by(years, observed)
     sums = totals_by(years, anomalies)
 
-    judged = ((counts > 0).sum(axis=0) >= FEWEST_YEARS) & sums.any(axis=0)
+    judged = ((counts > 0).sum(axis=0) >= FEWEST_TESTED_YEARS) & sums.any(axis=0)
     if not judged.any():
         return []
     counts *= judged
@@ -86,7 +86,7 @@ def find_changes(values: Array, seconds: Array, seed: int) -> list[Change]:
     evidence, significant = permutation_test(sums, counts, np.unique(years), generator(seed, "stationarity"))
     changes = []
     for quantity in np.flatnonzero(significant.any(axis=1)).tolist():
-        record = Record(peaks[:, quantity], anomalies[:, quantity], observed[:, quantity], seconds, years)
+        record = QuantityPeaks(peaks[:, quantity], anomalies[:, quantity], observed[:, quantity], seconds, years)
         clearest = int(np.argmax(evidence[quantity] * significant[quantity]))
         locations, leading = locations_sharing(record, np.flatnonzero(judged[quantity]), clearest)
         if change := described(record, locations, (quantity, leading), values.shape[1:]):
@@ -203,10 +203,10 @@ def likelihood_ratios(sums: Array, counts: Array, years: Array, orders: Array) -
     return -freedom * np.log1p(-explained)
 
 
-def best_shape(record: Record) -> Shape:
+def best_shape(record: QuantityPeaks) -> Regressor:
     """The trend or step, common to the record's series, that leaves the least sum of squares over their storms."""
     anomalies = record.anomalies.sum(axis=1, dtype=float)
-    trend = Shape("trend", int(record.seconds[0] + record.seconds[-1]) // 2)
+    trend = Regressor("trend", int(record.seconds[0] + record.seconds[-1]) // 2)
     times = centred(trend.at(record.seconds)[:, None], record.observed)
     trend_gain = (anomalies @ trend.at(record.seconds)) ** 2 / np.square(times).sum()
 
@@ -215,7 +215,7 @@ def best_shape(record: Record) -> Shape:
     # A few rough weeks at either end are no step.
     edge = len(anomalies) // (2 * len(np.unique(record.years)))
     last_before = edge + int(np.argmax(step_gains[edge : -1 - edge]))
-    step = Shape("step", int(record.seconds[last_before : last_before + 2].sum()) // 2)
+    step = Regressor("step", int(record.seconds[last_before : last_before + 2].sum()) // 2)
     step_gain = step_gains[last_before]
 
     # Taken between years, the noise allows for dependent series and for rough and calm years.
@@ -237,7 +237,7 @@ def t_test(sums: Array, counts: Array, regressor_sums: Array) -> tuple[Array, Ar
     return correlation * np.sqrt(freedom / np.maximum(1 - correlation**2, 1e-12)), freedom
 
 
-def locations_sharing(record: Record, candidates: Array, clearest: int) -> tuple[Array, int]:
+def locations_sharing(record: QuantityPeaks, candidates: Array, clearest: int) -> tuple[Array, int]:
     """The candidates that move as `clearest` does, by Benjamini and Hochberg's rule, and the one that does so most.
 
     `clearest` is a location, or one past the last for the region.
@@ -260,7 +260,7 @@ def locations_sharing(record: Record, candidates: Array, clearest: int) -> tuple
     return candidates[sharing], int(candidates[sharing][np.argmax(direction * scores[sharing])])
 
 
-def regression(record: Record, shape: Shape) -> tuple[Array, Array, Array]:
+def regression(record: QuantityPeaks, shape: Regressor) -> tuple[Array, Array, Array]:
     """Each (location,): the slope Σxy / Σx² within calendar months, its weight Σx², and the mean peak at x = 0."""
     months = calendar_month(record.seconds)
     regressor = shape.at(record.seconds)[:, None]
@@ -274,7 +274,9 @@ def regression(record: Record, shape: Shape) -> tuple[Array, Array, Array]:
     return slopes, squares, np.mean(record.peaks - slopes * regressor, axis=0, where=record.observed)
 
 
-def described(record: Record, locations: Array, leading: tuple[int, int], layout: tuple[int, ...]) -> Change | None:
+def described(
+    record: QuantityPeaks, locations: Array, leading: tuple[int, int], layout: tuple[int, ...]
+) -> Change | None:
     """The change that `locations` share, in a study of `layout` (quantity, location), unless it is negligible."""
     pooled = record.of(locations)
     shape = best_shape(pooled)

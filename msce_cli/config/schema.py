@@ -267,7 +267,7 @@ class Risk(Section):
     lifetime_years: Positive = 25
 
 
-class Given(Section):
+class GivenValue(Section):
     quantity: Name | None = None
     location: Location = 0
     value: float
@@ -275,7 +275,7 @@ class Given(Section):
 
 
 class Forecast(Section):
-    given: Annotated[list[Given], BeforeValidator(as_list), Field(max_length=limits.GIVEN)] = Field(
+    given: Annotated[list[GivenValue], BeforeValidator(as_list), Field(max_length=limits.GIVEN)] = Field(
         default_factory=list
     )
     limits: dict[Name, Limit] | None = None  # those of risk, unless it is given
@@ -292,7 +292,7 @@ def _two_names(given: Any) -> Any:
     return given
 
 
-class Design(Section):
+class DesignBasis(Section):
     sites: (
         Annotated[list[Location], BeforeValidator(as_list), Field(min_length=1, max_length=limits.DESIGN_SITES)] | None
     ) = None
@@ -319,7 +319,7 @@ class Settings(Section):
     catalogue: CatalogueSize = CatalogueSize()
     risk: Risk = Risk()
     forecast: Forecast = Forecast()
-    design: Design = Design()
+    design: DesignBasis = DesignBasis()
     sweep: dict[str, Annotated[list[Any], BeforeValidator(as_list), Field(min_length=1)]] = Field(default_factory=dict)
     slurm: dict[str, Any] = Field(default_factory=dict)
 

@@ -12,10 +12,12 @@ import numpy as np
 from msce_cli.base.arrays import Array
 
 
-def conditional_value(alpha: Any, beta: Any, x: Any, residual: Any, fading_ends: float = np.inf) -> Array:
+def conditional_value(alpha: Any, beta: Any, x: Any, residual: Any, fading_ends: Any = np.inf) -> Array:
     """X. Past `fading_ends`, dependence fades no further: X then rises one for one with x."""
     faded = np.minimum(x, fading_ends)
-    return alpha * faded + np.exp(beta * np.log(faded)) * residual + (x - faded)
+    value = np.exp(beta * np.log(faded)) * residual
+    value += alpha * faded
+    return value + (x - faded) if np.isfinite(fading_ends) else value
 
 
 def residual_of(alpha: Any, beta: Any, x: Any, value: Any) -> Array:

@@ -11,10 +11,10 @@ from msce_cli.dependence.study import FEWEST_EXCEEDANCES, Study
 from msce_cli.dependence.variates import Exceedances, Variates
 
 RINGS = 40
-OBSERVED_DRAWS, MODEL_DRAWS = 100, 1000
-# In place of a draw's number: the exceedances as they are. A large study's fields use them, which is far quicker.
+# With the paper's residuals, the fields are mixed over so many draws of the posterior.
+MODEL_DRAWS = 1000
+# In place of a draw's number: the exceedances as they are, and no resample of them.
 AS_OBSERVED = -1
-MOST_RESAMPLED_VALUES = 3_000_000
 # Differences between sites grow with their distance to a power: from that of a very rough field to a smooth one's.
 ROUGHNESS_POWERS = (0.15, 1.0)
 
@@ -72,16 +72,14 @@ class Fitted(ABC):
         Observed residuals go with the mean alpha and beta. An estimate's own noise already makes rare
         values too likely on average, and mixing over its draws would count that noise twice.
         """
-        draws = self.some_draws(OBSERVED_DRAWS if self.observes_residuals else MODEL_DRAWS)
+        draws = self.some_draws(MODEL_DRAWS)
         sites = self.at_sites(draws)
         if self.observes_residuals:
-            sites = SiteParameters(*(np.broadcast_to(each.mean(axis=0), each.shape) for each in sites))
-            if len(draws) * self.data.remote.size > MOST_RESAMPLED_VALUES:
-                draws = np.array([AS_OBSERVED])
+            draws = np.array([AS_OBSERVED])
+            sites = SiteParameters(*(each.mean(axis=0, keepdims=True) for each in sites))
         fields = self.residuals(draws, sites, x, rng)
         for place, own in enumerate(turns(len(draws), len(x))):
-            alpha, beta = sites.alpha[place, :, None], sites.beta[place, :, None]
-            fields[:, own] = conditional_value(alpha, beta, x[own], fields[:, own])
+            fields[:, own] = _values(sites.alpha[place], sites.beta[place], x[own], fields[:, own])
         return self._toward_condition(fields, x, rng.uniform(*ROUGHNESS_POWERS, len(x)))
 
     def fields_of_draw(self, draw: int, x: Array, rng: np.random.Generator) -> Array:
@@ -95,7 +93,7 @@ class Fitted(ABC):
     def _of_draw(self, draw: int, x: Array, rng: np.random.Generator, fading_ends: list[float]) -> list[Array]:
         sites = self.at_sites(np.array([draw]))
         residuals, power = self.residuals(np.array([draw]), sites, x, rng), rng.uniform(*ROUGHNESS_POWERS)
-        fields = (conditional_value(sites.alpha.T, sites.beta.T, x, residuals, end) for end in fading_ends)
+        fields = (_values(sites.alpha[0], sites.beta[0], x, residuals, end) for end in fading_ends)
         return [self._toward_condition(each, x, power) for each in fields]
 
     def _toward_condition(self, fields: Array, x: Array, power: Array | float) -> Array:
@@ -112,6 +110,12 @@ class Fitted(ABC):
         ring = np.unique((RINGS * km / max(km.max(), 1e-9)).round(), return_inverse=True)[1]
         shares = (ring[:, None] == np.arange(ring.max() + 1)) / np.bincount(ring)
         return km @ shares, self.at_sites(draws).mean(x)[:, own] @ shares
+
+
+def _values(alpha: Array, beta: Array, x: Array, residuals: Array, fading_ends: float = np.inf) -> Array:
+    """X (variate, sample), in the precision of the `residuals` and, like them, stored sample by sample."""
+    alpha, beta, x, end = (np.asarray(each, residuals.dtype) for each in (alpha, beta, x, fading_ends))
+    return conditional_value(alpha, beta, x[:, None], residuals.T, end).T
 
 
 def turns(draws: int, samples: int) -> list[slice]:

@@ -37,14 +37,14 @@ class ObservedResiduals:
     def draw(self, draws: Array, sites: SiteParameters, x: Array, rng: np.random.Generator) -> Array:
         """Z (variate, sample) at `x`. The samples take `draws`, whose parameters are `sites`, in turn."""
         study, samples = self._study, len(x)
-        residuals = np.empty((samples, study.informed.sum()))
+        residuals = np.empty((samples, study.informed.sum()), dtype=np.float32)
         for place, own in enumerate(turns(len(draws), samples)):
             alpha, beta = (each[place, study.informed, None].astype(np.float32) for each in sites[:2])
             observed = residual_of(alpha, beta, self._x, self._remote)
             resampled = self._resampled and draws[place] != AS_OBSERVED
             counts = study.resample(draws[place]) if resampled else np.ones(len(study.data.x), dtype=int)
             residuals[own] = self._smoothed(observed, counts, x[own], rng)
-        return residuals.T if study.informed.all() else residuals.T[study.donors]
+        return residuals.T if study.informed.all() else residuals.take(study.donors, axis=1).T
 
     def _smoothed(self, observed: Array, counts: Array, x: Array, rng: np.random.Generator) -> Array:
         rows, samples = np.repeat(np.arange(len(counts)), counts), len(x)

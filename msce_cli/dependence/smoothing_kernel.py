@@ -11,6 +11,7 @@ from msce_cli.base.jit import kernel
 TAIL_SHARE, FEWEST_TAIL_EVENTS = 0.1, 4
 # In a tail's scale, that of the neighbours counts as this many events.
 POOLED_EVENTS = 60
+VARIATES_AT_ONCE = 256
 
 
 @kernel("(f4[:, ::1], f8[::1], f8[:, ::1])")
@@ -70,17 +71,20 @@ def mix_and_look_up(scores: Array, table: Array, reach: float, events: Array, we
     entry of `weights`. `table` (variate, point) holds Z at evenly spaced scores from −reach to reach.
     """
     variates, points = table.shape
-    residuals, mixed = np.empty((len(events), variates)), np.empty(variates, dtype=np.float32)
-    per_score = (points - 1) / (2 * reach)
-    for sample in range(len(events)):
-        mixed[:] = 0
-        for term in range(events.shape[1]):
-            row, weight = scores[events[sample, term]], weights[sample, term]
-            for variate in range(variates):
-                mixed[variate] += weight * row[variate]
-        for variate in range(variates):
-            place = min(max((mixed[variate] + reach) * per_score, 0.0), points - 1.000001)
-            point = int(place)
-            low = table[variate, point]
-            residuals[sample, variate] = low + (place - point) * (table[variate, point + 1] - low)
+    residuals = np.zeros((len(events), variates), np.float32)
+    per_score, last = np.float32((points - 1) / (2 * reach)), np.float32(points - 1.001)
+    # A few variates at a time, whose tables and scores stay in the processor's cache.
+    for first in range(0, variates, VARIATES_AT_ONCE):
+        tables = table[first : first + VARIATES_AT_ONCE]
+        for sample in range(len(events)):
+            mixed = residuals[sample, first : first + VARIATES_AT_ONCE]
+            for term in range(events.shape[1]):
+                row, weight = scores[events[sample, term], first : first + VARIATES_AT_ONCE], weights[sample, term]
+                for variate in range(len(mixed)):
+                    mixed[variate] += weight * row[variate]
+            for variate in range(len(mixed)):
+                place = min(max((mixed[variate] + np.float32(reach)) * per_score, np.float32(0)), last)
+                point = np.uint32(place)
+                low = tables[variate, point]
+                mixed[variate] = low + (place - np.float32(point)) * (tables[variate, point + 1] - low)
     return residuals

@@ -66,10 +66,17 @@ class Variates:
 
     def to_grid(self, by_variate: Array) -> Array:
         """(..., variate) as (..., quantity, location), NaN where a variate is not modelled."""
-        shape = (*by_variate.shape[:-1], self.quantity_count, len(self.condition_km))
-        grid = np.full(shape, np.nan, np.result_type(by_variate.dtype, np.float32))
-        grid[..., *self.places] = by_variate
+        values = by_variate.astype(np.result_type(by_variate.dtype, np.float32), copy=False)
+        grid = values.take(self._variate_of_series, axis=-1)
+        grid[..., self._variate_of_series < 0] = np.nan
         return grid
+
+    @cached_property
+    def _variate_of_series(self) -> Array:
+        """(quantity, location), with −1 for none."""
+        numbers = np.full((self.quantity_count, len(self.condition_km)), -1)
+        numbers[self.places] = np.arange(self.count)
+        return numbers
 
     def to_grid_first(self, by_variate: Array) -> Array:
         """(variate, other) as (quantity, location, other)."""

@@ -33,10 +33,10 @@ SEARCH_CELLS, FINAL_CELLS = 20, 48
 NEGLIGIBLE = 14.0
 # The search ends once a step keeps this share of both axes.
 SETTLED = 0.7
-TESTED_RANKS = np.array([1, 3, 6])
+TESTED_MAXIMA = np.array([1, 3, 6])
 
 
-class Grid(NamedTuple):
+class ParameterGrid(NamedTuple):
     """Each is (shape cell, scale cell)."""
 
     shape: Array
@@ -88,7 +88,7 @@ class MaximaSampler:
             if (np.diff(shares) >= SETTLED).all():
                 return bounds
 
-    def _grid(self, excess: Array, bounds: Array, cells: int) -> Grid:
+    def _grid(self, excess: Array, bounds: Array, cells: int) -> ParameterGrid:
         """The second axis is the log of the scale at the median maximum, which depends little on the shape."""
         shapes, log_scales = bounds[:, :1] + np.diff(bounds) * (np.arange(cells) + 0.5) / cells
         shape, log_scale = np.meshgrid(shapes, log_scales, indexing="ij")
@@ -102,12 +102,12 @@ class MaximaSampler:
             log_product = (1 + shapes[row]) * log_survival.sum(axis=1) - len(excess) * np.log(scale[row, own])
             log_density[row, own] = log_product - len(excess) * np.log(summed_survival[row, own])
         log_prior = log_scale - ((shape - self.prior_mean) / self.prior_sd) ** 2 / 2
-        return Grid(shape, scale, summed_survival, log_density + log_prior)
+        return ParameterGrid(shape, scale, summed_survival, log_density + log_prior)
 
 
 def chance_of_largest(margins: Margins) -> Array:
-    """(series,): the least, over k in TESTED_RANKS, of the chance that k years reach the k-th largest maximum."""
+    """(series,): the least, over k in TESTED_MAXIMA, of the chance that k years reach the k-th largest maximum."""
     sample = margins.sample
-    yearly_chance = -np.expm1(-margins.draw_rates(sample.largest(TESTED_RANKS)))
-    so_many = bdtrc(TESTED_RANKS[:, None] - 1, sample.count[:, None, None], yearly_chance)
+    yearly_chance = -np.expm1(-margins.draw_rates(sample.largest(TESTED_MAXIMA)))
+    so_many = bdtrc(TESTED_MAXIMA[:, None] - 1, sample.count[:, None, None], yearly_chance)
     return so_many.mean(axis=-1).min(axis=1)

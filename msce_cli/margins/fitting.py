@@ -77,7 +77,7 @@ class MarginFitter:
         prior = settings.shape_prior
         draws = draw_count(count.size)
         # The sampler lowers the thresholds for each short series by itself, and so spares the long ones.
-        self._sampler: posterior.Sampler = posterior.TailSampler(asked.threshold, prior.mean, prior.sd, draws)
+        self._sampler: posterior.TailDrawer = posterior.TailSampler(asked.threshold, prior.mean, prior.sd, draws)
         self._bootstrap_type = float_for(3 * count.size * settings.bootstraps * len(self.bins))
 
     @property

@@ -33,6 +33,7 @@ def laplace_from_survival(survival: Array) -> Array:
 
 def distance_from_laplace(laplace: Array) -> float:
     """The largest Kolmogorov–Smirnov distance of any series in `laplace` (event, ...)."""
-    count = np.maximum(np.isfinite(laplace.T).sum(axis=-1, keepdims=True), 1)
-    below = -np.expm1(laplace_log_survival(np.sort(laplace.T)))
-    return float(np.nanmax(np.abs(below - (np.arange(len(laplace)) + 0.5) / count) + 0.5 / count))
+    ascending = np.sort(np.ascontiguousarray(laplace.reshape(len(laplace), -1).T, np.float32))
+    count = np.maximum(np.isfinite(ascending).sum(axis=-1, keepdims=True), 1).astype(np.float32)
+    below = 0.5 + np.copysign(np.expm1(-np.abs(ascending)), ascending) / 2
+    return float(np.nanmax(np.abs(below - (np.arange(len(laplace), dtype=np.float32) + 0.5) / count) + 0.5 / count))

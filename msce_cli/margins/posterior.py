@@ -35,7 +35,7 @@ class TailDraws(NamedTuple):
     chance: Array  # (series,): of the largest storms, under the last fit
 
 
-class Sampler(Protocol):
+class TailDrawer(Protocol):
     @property
     def draws(self) -> int: ...
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msce_cli.base.arrays import Array
+from msce_cli.base.arrays import Array, stable_order, take_rows
 from msce_cli.margins.kernels import lookup, thresholds
 
 # A value that occurs this often is a step of the record's rounding, and no coincidence.
@@ -37,8 +37,8 @@ class Groups(NamedTuple):
         return first[:, :-1], following[:, 1:]
 
     def by_event(self, by_place: Array) -> Array:
-        result = np.empty_like(by_place)
-        np.put_along_axis(result, self.events, by_place, axis=1)
+        result = np.empty(by_place.shape, by_place.dtype)
+        result.ravel()[self.events + result.shape[1] * np.arange(len(result))[:, None]] = by_place
         return result
 
 
@@ -89,19 +89,19 @@ class Sample:
     @cached_property
     def pooled(self) -> Groups:
         """With all of a series' values as one group."""
-        order = np.argsort(self.values, axis=1, kind="stable") if self.order is None else self.order
+        order = stable_order(self.values) if self.order is None else self.order
         starts = np.column_stack([np.zeros_like(self.count), self.count])
-        return Groups(np.take_along_axis(self.values, order, axis=1), order, starts)
+        return Groups(take_rows(self.values, order), order, starts)
 
     @cached_property
     def by_bin(self) -> Groups:
         bins = np.where(np.isnan(self.values), self.bin_count, self.bins).astype(np.int16)
-        regrouped = np.argsort(np.take_along_axis(bins, self.pooled.events, axis=1), axis=1, kind="stable")
-        order = np.take_along_axis(self.pooled.events, regrouped, axis=1)
+        regrouped = np.argsort(take_rows(bins, self.pooled.events), axis=1, kind="stable")
+        order = take_rows(self.pooled.events, regrouped)
         groups = self.bin_count + 1
         counts = np.bincount((bins + groups * np.arange(len(bins))[:, None]).ravel(), minlength=groups * len(bins))
         counts = counts.reshape(-1, groups)
-        return Groups(np.take_along_axis(self.values, order, axis=1), order, counts.cumsum(axis=1) - counts)
+        return Groups(take_rows(self.values, order), order, counts.cumsum(axis=1) - counts)
 
     @property
     def bin_counts(self) -> Array:
@@ -109,25 +109,25 @@ class Sample:
 
     def largest(self, ranks: Array) -> Array:
         """(series, rank): the values of these ranks from the top, which is 1. Past the last, the smallest value."""
-        return np.take_along_axis(self.pooled.values, np.maximum(self.count[:, None] - ranks, 0), axis=1)
+        return take_rows(self.pooled.values, np.maximum(self.count[:, None] - ranks, 0))
 
     def rates_above(self, levels: Array) -> Array:
         """(series, level, bin): the observed events a year that are strictly above `levels`."""
-        starts = self.by_bin.starts[:, None]
-        rows = np.arange(len(starts))[:, None, None]
-        first_above = starts[..., :-1] + self.by_bin.count_up_to(levels)
-        return self._summed_weights[rows, starts[..., 1:]] - self._summed_weights[rows, first_above]
+        starts, summed = self.by_bin.starts, self._summed_weights
+        first_above = starts[:, None, :-1] + self.by_bin.count_up_to(levels)
+        below = take_rows(summed, first_above.reshape(len(starts), -1)).reshape(first_above.shape)
+        return take_rows(summed, starts[:, 1:])[:, None] - below
 
     @cached_property
     def _summed_weights(self) -> Array:
-        return np.pad(np.take_along_axis(self.weights, self.by_bin.events, axis=1).cumsum(axis=1), ((0, 0), (1, 0)))
+        return np.pad(take_rows(self.weights, self.by_bin.events).cumsum(axis=1), ((0, 0), (1, 0)))
 
     @cached_property
     def ties(self) -> Ties:
         first, following = self.pooled.runs()
         padded = np.pad(self.pooled.values, ((0, 0), (1, 1)), constant_values=np.nan)
-        below = np.take_along_axis(padded, first, axis=1)
-        above = np.take_along_axis(padded, following + 1, axis=1)
+        below = take_rows(padded, first)
+        above = take_rows(padded, following + 1)
         return Ties(following - first, np.arange(first.shape[1]) - first, below, above)
 
     @cached_property

@@ -11,11 +11,10 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from msce_cli.artefacts import companions, storage
+from msce_cli.artefacts import companions, shelf, storage
 from msce_cli.artefacts.datasets import labels_of
 from msce_cli.artefacts.kinds import CATALOGUE, MARGINAL, REGISTERED, SERIES, Artefact
 from msce_cli.artefacts.read_write import Stored, load_group, missing_artefact
-from msce_cli.artefacts.versions import NewerFormatError
 from msce_cli.base import clusters, console, workers
 from msce_cli.base.errors import MsceError, TooLargeError
 from msce_cli.base.findings import Finding
@@ -35,7 +34,7 @@ def run_stage(name: str, config: Config, if_stale: bool = False, **options: Any)
         # Before the folder is made and locked, so that a mistyped --out leaves nothing behind.
         raise missing_artefact(next(each for each in STAGES[name].needs if each != CATALOGUE), config.output)
     path, one_chain = config.output / STAGES[name].writes.file_name, options.get("chain") is not None
-    with storage.lock(config.output, shared=one_chain):
+    with storage.lock(config.output, shared=one_chain), shelf.shared(config.output):
         if if_stale:
             if not is_needed(name, config):
                 return path
@@ -50,7 +49,7 @@ def run_stage(name: str, config: Config, if_stale: bool = False, **options: Any)
 def run_all(config: Config, force: bool = False) -> None:
     names = PIPELINE[first_stage(config) :]
     shown: list[Finding] = []
-    with storage.lock(config.output):
+    with storage.lock(config.output), shelf.shared(config.output):
         if not force:
             for name in names:
                 _refuse_foreign(STAGES[name].writes, config.output, "Add --force")
@@ -175,7 +174,6 @@ def _update_catalogue(reader: str, config: Config, shown: list[Finding]) -> None
     _refuse_foreign(CATALOGUE, config.output, "Run `msce catalogue`")
     if not is_current(stage := StageRun("catalogue", config)):
         _check_question(reader, stage)
-        del stage  # with its inputs, which are large
         execute("catalogue", config, False, shown)
 
 
@@ -214,16 +212,7 @@ def _sampling_differs(marginal_attrs: dict[Any, Any], registered: Stored) -> boo
 
 def written_by_msce(artefact: Artefact, folder: Path) -> dict[Any, Any] | None:
     """Its attributes, unless someone else wrote the file or has changed its numbers."""
-    try:
-        dataset = load_group(folder / artefact.file_name, artefact.group, "", artefact.unread)
-    except (NewerFormatError, TooLargeError):
-        raise
-    except MsceError:
-        return None
-    unchanged = (
-        "msce_version" in dataset.attrs and dataset.attrs.get("digest") == Stored(artefact, folder, dataset).digest
-    )
-    return dataset.attrs if unchanged else None
+    return shelf.of(folder).own_attrs(artefact)
 
 
 def _refuse_foreign(artefact: Artefact, folder: Path, override: str) -> None:

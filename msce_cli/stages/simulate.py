@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from msce_cli.answers.chances import INTERVAL_DRAWS, exceedance_chances
+from msce_cli.answers.covariate_sampler import CovariateSampler
 from msce_cli.answers.fields import conditional_fields
-from msce_cli.answers.lenders import Lenders
-from msce_cli.answers.levels import ConditionLevels, eligible_events
-from msce_cli.answers.site_limits import common_limits, given_as, site_limits
+from msce_cli.answers.levels import LevelResolver, eligible_events
+from msce_cli.answers.site_limits import common_limits, given_as, site_limits, stated_periods
 from msce_cli.answers.site_rates import site_rates
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.datasets import build_dataset, site_coords
@@ -44,13 +44,16 @@ def run(stage: StageRun) -> None:
     units, events = f" {readable_units(record.units[at[0]])}".rstrip(), eligible_events(study, record, settings)
     if settings.residuals == "observed" and (np.isfinite(limits) & study.left_out).any():
         fit = with_colocated(fit)
-    lenders = Lenders.of(fit.study, model, CompletedEvents(study.record.values), events)
-    level = ConditionLevels(model, lenders, bool(settings.above), units).resolve(settings.level)
+    sampler = CovariateSampler.of(fit.study, model, CompletedEvents(study.record.values), events)
+    level = LevelResolver(model, sampler, bool(settings.above), units).resolve(settings.level)
     observed_years = model.events.observed_years
     stage.warn(*simulate_messages.level_warnings(level, settings, observed_years.sum(axis=-1)))
     yearly = given_as("return_period_years", "simulate.limits", settings.limits, record.labels)
     if np.isfinite(limits[model.fitted]).any():
-        rates = site_rates(model, counted_limits.only(model.fitted).effective)[..., 0]
+        rates = 1 / stated_periods("simulate.limits", settings.limits, record.labels)
+        if (by_value := model.fitted & np.isfinite(limits) & ~yearly).any():
+            rates[by_value] = site_rates(model, counted_limits.only(by_value).effective)[by_value, 0]
+        rates[~model.fitted] = np.nan
         stage.warn(*record_findings.short_for_limits(record.labels, rates, yearly, observed_years.sum(axis=-1)))
     yearly[at] |= bool(settings.level.return_period_years)
     if not marginal.dataset.sizes["period"] or "design_level" not in marginal.dataset:
@@ -85,7 +88,8 @@ def run(stage: StageRun) -> None:
         "uncounted": study.labels.marked(uncounted),
     }
     files = simulation_tables.csv_files(dataset)
-    stage.write(dataset, plates.draw_all(dataset, simulation_figure.plates(dataset)), files)
+    pictures = plates.draw_all(simulation_figure.plates(dataset), stage.earlier_figures())
+    stage.write(dataset, pictures, files)
     stage.report(
         f"{counted(samples, 'field')} {dataset.attrs['scenario']}",
         *simulation_tables.printed(dataset),

@@ -9,10 +9,10 @@ from typing import Any
 import netCDF4
 import xarray as xr
 
-from msce_cli.artefacts import companions, storage
-from msce_cli.artefacts.kinds import REGISTERED, SERIES, Artefact
-from msce_cli.artefacts.provenance import Provenance, stamp_attrs
-from msce_cli.artefacts.read_write import Stored, read_artefact, write_artefact
+from msce_cli.artefacts import companions, shelf, storage
+from msce_cli.artefacts.kinds import MARGINAL, REGISTERED, SERIES, Artefact
+from msce_cli.artefacts.provenance import Provenance, recorded, stamp_attrs
+from msce_cli.artefacts.read_write import Stored, write_artefact
 from msce_cli.base import console
 from msce_cli.base.findings import Finding
 from msce_cli.base.paths import netcdf_path
@@ -29,10 +29,9 @@ class StageRun:
         self.name, self.config, self.settings, self.folder = name, config, config.settings, config.output
         self.plan = STAGES[name]
         present = [each for each in self.plan.uses if (self.folder / each.file_name).exists()]
-        self._inputs = {
-            each.file_name: Stored(each, self.folder, read_artefact(each, self.folder))
-            for each in (*self.plan.needs, *present)
-        }
+        artefacts = shelf.of(self.folder)
+        artefacts.keep_only([*self.plan.needs, *present, REGISTERED, MARGINAL])
+        self._inputs = {each.file_name: artefacts.get(each) for each in (*self.plan.needs, *present)}
         digests = {file_name: stored.digest for file_name, stored in self._inputs.items()}
         if name == "register":
             digests = source_digests(config)
@@ -89,6 +88,8 @@ class StageRun:
         if contents:
             words = {picture.name: (picture.title, picture.reading, picture.section) for picture in pictures}
             dataset = dataset.assign_attrs(companions.attrs_of(contents), figures=json.dumps(words))
+        if fingerprints := {picture.path: picture.fingerprint for picture in pictures if picture.fingerprint}:
+            dataset = dataset.assign_attrs(figure_fingerprints=json.dumps(fingerprints))
         with storage.Transaction() as files:
             for path in (*(self.folder / name for name in REPORT_FILES), *self._earlier_companions()):
                 files.remove(path)
@@ -100,10 +101,25 @@ class StageRun:
                 files.remove(self.folder / SERIES.file_name)
             write_artefact(files, self.plan.writes, self.folder, self.stamped(dataset), **groups)
 
+    def earlier_figures(self) -> dict[str, bytes]:
+        """The last run's images that are still as it wrote them, by the fingerprint of what each was drawn from."""
+        attrs = self._earlier_attrs()
+        fingerprints, edited = recorded(attrs, "figure_fingerprints"), companions.changed(attrs, self.folder)
+        images = {}
+        for path in companions.present(attrs, self.folder):
+            name = path.relative_to(self.folder).as_posix()
+            if name in fingerprints and name not in edited:
+                with contextlib.suppress(OSError):
+                    images[str(fingerprints[name])] = path.read_bytes()
+        return images
+
     def _earlier_companions(self) -> list[Path]:
+        return companions.present(self._earlier_attrs(), self.folder)
+
+    def _earlier_attrs(self) -> dict[str, Any]:
         with contextlib.suppress(OSError, RuntimeError), netCDF4.Dataset(netcdf_path(self.path)) as earlier:
-            return companions.present(earlier.__dict__, self.folder)
-        return []
+            return dict(earlier.__dict__)
+        return {}
 
     def report(self, headline: str, *details: str) -> None:
         console.result("\n  ".join([f"{self.name}: {headline}", *details, f"wrote {self.path}"]))

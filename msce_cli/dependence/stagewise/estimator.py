@@ -1,4 +1,13 @@
-"""Estimates of alpha and beta under each pooling, for the data as they are and for resamples."""
+"""Estimates of alpha and beta under each pooling, for the data as they are and for resamples.
+
+With θ_v = (alpha, beta) of variate v, its profile's value c_v, and its negative log-likelihood L_v, partial pooling
+minimises
+
+    Σ_v L_v(θ_v) + |θ_v − c_v|² / (2·sd²)
+
+over all θ_v and the profiles' values at their nodes. The kernel minimises each term for given profiles, and Newton
+steps then move the profiles. No pooling drops the penalty, and full pooling sets θ_v = c_v.
+"""
 
 from typing import NamedTuple
 
@@ -11,13 +20,12 @@ from msce_cli.dependence.observed import FEWEST_DISTINCT
 from msce_cli.dependence.stagewise import newton_kernel as rows
 from msce_cli.dependence.study import Study
 
-# Of the sites' departures from the profile. The least is best on records that depend on distance alone.
-DEPARTURE_SD, WIDEST_DEPARTURE_SD = 0.05, 0.25
-# Over an area, sites at one distance lie in all directions. Their errors are shared, which hides how much they differ.
-AREA_DEPARTURE_SD, FEWEST_FOR_AN_AREA = 0.12, 30
-# The sds that the data show, between which the penalty widens. It outruns them, since the sd that is best on average
-# would understate the sites that depart most, such as those along the storm track.
-SHOWN_SDS, FEWEST_FOR_OWN_SD = (0.045, 0.095), 12
+# The least sd of the sites' departures from the profile. Along a line, dependence follows from distance alone. Over an
+# area, sites at one distance lie in all directions, and their shared errors hide how much they differ.
+TRANSECT_SD, AREA_SD = 0.05, 0.12
+# As the sd that the data show runs through the first range, the penalty's runs through the second. It outruns it, since
+# the sd that is best on average would understate the sites that depart most, such as those along the storm track.
+SHOWN_SDS, PENALTY_SDS = (0.045, 0.095), (TRANSECT_SD, 0.25)
 # A faint pull between neighbouring nodes, which settles those that no site informs.
 NODE_STIFFNESS = 1e-3
 MOST_STEPS = 60
@@ -38,12 +46,8 @@ class Estimator:
         self._weights = variates.interpolation[:, study.informed]
         steps = np.kron(np.eye(2 * variates.quantity_count), np.diff(np.eye(len(variates.node_km)), axis=0))
         self._roughness = NODE_STIFFNESS * steps.T @ steps
-        self._least_sd = DEPARTURE_SD
-        if (
-            len(self._remote) >= FEWEST_FOR_AN_AREA
-            and arrangement(study.record.lon, study.record.lat, False) != "transect"
-        ):
-            self._least_sd = AREA_DEPARTURE_SD
+        is_transect = arrangement(study.record.lon, study.record.lat, False) == "transect"
+        self._least_sd = TRANSECT_SD if is_transect else AREA_SD
         self._stiffness = self._least_sd**-2 if self._pooling == "partial" else 0.0
 
     def point_estimate(self) -> Estimate:
@@ -52,8 +56,8 @@ class Estimator:
         start = Estimate(np.repeat(guess, self._study.variates.count, 1), np.repeat(guess, len(self._weights), 1))
         counts = np.ones(len(self._study.data.x))
         point = self._estimate(counts, start)
-        if self._pooling == "partial" and len(self._remote) >= FEWEST_FOR_OWN_SD:
-            sd = np.interp(self._departure_sd(point), SHOWN_SDS, (DEPARTURE_SD, WIDEST_DEPARTURE_SD))
+        if self._pooling == "partial":
+            sd = np.interp(self._departure_sd(point), SHOWN_SDS, PENALTY_SDS)
             if sd > self._least_sd:
                 self._stiffness = float(sd**-2)
                 point = self._estimate(counts, point)
@@ -65,9 +69,9 @@ class Estimator:
             np.ones(len(self._study.data.x)), point.profiles, point.sites[:2, self._study.informed]
         )
         own = found[[[rows.BY_ALPHA_ALPHA, rows.BY_ALPHA_BETA], [rows.BY_ALPHA_BETA, rows.BY_BETA_BETA]]]
-        determined = 1 - self._stiffness * np.linalg.inv(own.T + self._stiffness * np.eye(2))[:, 0, 0]
+        determined = 1 - self._stiffness * _inverses(own.T + self._stiffness * np.eye(2))[:, 0, 0]
         departures = found[rows.ALPHA] - point.profiles[0] @ self._weights
-        return float(np.sqrt(departures @ departures / determined.sum()))
+        return float(np.sqrt(departures @ departures / max(determined.sum(), 1)))
 
     def resampled(self, start: Estimate, draw: int) -> Estimate:
         return self._estimate(self._study.resample(draw).astype(float), start)
@@ -128,11 +132,13 @@ class Estimator:
         own = found[[[rows.BY_ALPHA_ALPHA, rows.BY_ALPHA_BETA], [rows.BY_ALPHA_BETA, rows.BY_BETA_BETA]]]
         if self._pooling == "full":
             return found[[rows.BY_ALPHA, rows.BY_BETA]], own
-        # A variate follows the profile like a mass between two springs, unless a bound holds it.
-        held = np.abs(found[:2, None] - self._bounds[:, :, None]).min(axis=1) < 1e-12
-        springs = own.T + np.eye(2) * (self._stiffness + 1e12 * held.T[:, None])
-        follows = self._stiffness * np.linalg.inv(springs)
-        return self._stiffness * (profiles @ self._weights - found[:2]), self._stiffness * (np.eye(2) - follows).T
+        # The Schur complement, with each variate's departure profiled out: k·I − k²·(H + k·I)⁻¹, for the stiffness k.
+        # A parameter at a bound cannot move, as if its curvature were infinite.
+        at_bound = np.abs(found[:2, None] - self._bounds[:, :, None]).min(axis=1) < 1e-12
+        penalised = own.T + np.eye(2) * (self._stiffness + 1e12 * at_bound.T[:, None])
+        gradient = self._stiffness * (profiles @ self._weights - found[:2])
+        hessian = self._stiffness * np.eye(2) - self._stiffness**2 * _inverses(penalised)
+        return gradient, hessian.T
 
     def _with_borrowers(self, informed: Array, profiles: Array) -> Array:
         """A variate seen too seldom takes its donor's residuals, and its quantity's profile where there is one."""
@@ -142,3 +148,9 @@ class Estimator:
             on_profile = ~study.informed & np.isin(quantities, quantities[study.informed])
             sites[:2, on_profile] = profiles @ study.variates.interpolation[:, on_profile]
         return sites
+
+
+def _inverses(matrices: Array) -> Array:
+    """Of symmetric `matrices` (variate, 2, 2), many times as quickly as by LAPACK."""
+    (a, b), (_, d) = np.moveaxis(matrices, 0, -1)
+    return np.moveaxis(np.array([[d, -b], [-b, a]]) / (a * d - b * b), -1, 0)

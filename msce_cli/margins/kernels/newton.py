@@ -6,13 +6,23 @@ import numpy as np
 
 from msce_cli.base.arrays import Array
 from msce_cli.base.fast_math import LN2, log2
-from msce_cli.base.jit import kernel
+from msce_cli.base.jit import inline, kernel
 
 MOST_EVALUATIONS = 200
-# A fit has converged when a Newton step promises less than this fall in its objective.
-TOLERANCE = 1e-8
+# A fit has converged when a Newton step promises less than this fall in its objective. A whole step that promises
+# under LAST_STEP is taken unchecked, since convergence is quadratic by then.
+TOLERANCE, LAST_STEP = 1e-8, 1e-3
 # Nearer to zero, the derivatives by the shape would drown in rounding.
 LEAST_SHAPE = 1e-4
+
+
+@inline
+def _is_possible(shape: float, scale: Array, step: Array, largest: Array) -> bool:
+    """Whether every bin's largest excess stays well within its tail."""
+    possible = True
+    for b in range(len(scale)):
+        possible &= scale[b] + step[b] + shape * largest[b] > 0.02 * scale[b]
+    return possible
 
 
 @kernel("(f8[::1], f8[::1], i8[::1], f8[::1], f8[::1], f8[:, ::1], f8)")
@@ -74,6 +84,11 @@ def fit_each(
                 for b in range(bins):
                     step[b] = -step[b] - trial[b] * shape_step
                     promise -= by_scale[b] * step[b]
+                if promise < LAST_STEP and _is_possible(shape[fit] + shape_step, own, step, largest):
+                    shape[fit] += shape_step
+                    for b in range(bins):
+                        own[b] += step[b]
+                    break
             else:
                 length /= 2
             if not length * promise > TOLERANCE:

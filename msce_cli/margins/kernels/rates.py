@@ -1,5 +1,7 @@
 """How often the draws of a batch of series exceed some levels."""
 
+import math
+
 import numpy as np
 
 from msce_cli.base.arrays import Array
@@ -26,10 +28,17 @@ def summed_rates(
         for b in range(observed.shape[2]):
             growth = xi / scale[series, b]
             starts, rates, surpluses = threshold[series, b], rate[series, b], surplus[series, b]
+            lowest = math.inf
+            for draw in range(draws):
+                lowest = min(lowest, starts[draw])
             for row in range(levels.shape[1]):
                 level, seen, sums = levels[series, row], observed[series, row, b], by_draw[series, row]
                 total = 0.0
-                for draw in range(draws if level == level else 0):
+                if level < lowest:
+                    for draw in range(draws):
+                        sums[draw] += seen + surpluses[draw]
+                        total += seen + surpluses[draw]
+                for draw in range(draws if level >= lowest else 0):
                     excess = level - starts[draw]
                     grown = max(1 + growth[draw] * max(excess, 0.0), 0.0)
                     tail = rates[draw] * exp2(power[draw] * log2(grown)) * (grown > 0)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from msce_cli.base.arrays import Array
+from msce_cli.base.arrays import Array, row_quantiles
 from msce_cli.base.errors import listing
 from msce_cli.base.findings import Finding, note
 from msce_cli.base.text import counted
@@ -29,7 +29,12 @@ def set_up_warnings(study: Study, asked: Fit, path: Path) -> Iterator[Finding]:
         places = listing(f"node {node} ({variates.node_km[node]:.0f} km)" for node in uninformed)
         text = f"No location informs {places}, so the parameters there are just their priors."
         yield note("uninformed_nodes", text, "Lower fit.nodes or fit.span_km.")
-    if np.abs(np.nanmedian(record.values[:, ~record.absent], axis=0)).max() > PLAUSIBLE_MEDIAN:
+    if (
+        np.abs(
+            row_quantiles(record.values.reshape(len(record.values), -1).T, np.array([0.5]))[~record.absent.ravel()]
+        ).max()
+        > PLAUSIBLE_MEDIAN
+    ):
         text = f"{path.name} does not look Laplace distributed: a series' median is far from 0."
         yield Finding("not_laplace", "poor", "unknown", text, "Make it with `msce transform`.")
     if joint and len(record.lon) > SLOW_JOINT_LOCATIONS:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from msce_cli.answers.levels import Resolved
+from msce_cli.answers.levels import ConditionLevel
 from msce_cli.base.arrays import Array
 from msce_cli.base.findings import Finding
 from msce_cli.config.schema import Simulate
@@ -27,16 +27,16 @@ def uncounted_limits(study: Study, settings: Simulate, left_out: Array) -> Itera
     yield from catalogue_findings.incomplete(study.labels, absent)
 
 
-def level_warnings(level: Resolved, settings: Simulate, years_seen: Array) -> Iterator[Finding]:
+def level_warnings(level: ConditionLevel, settings: Simulate, years_seen: Array) -> Iterator[Finding]:
     """`years_seen` is (quantity, location)."""
-    weights, study = level.choice.weights, level.lenders.study
+    weights, study = level.weighting.weights, level.sampler.study
     if (effective := weights.sum() ** 2 / (weights**2).sum()) < FEWEST_EVENTS:
         text = f"The directions and seasons rest on about {effective:.0f} observed exceedances, which is few."
         yield Finding("short_record", "imperfect", "unknown", text, "Widen the sector or season, or use fewer bins.")
     if settings.residuals == "model":
         text = "On real records the paper's residuals understate joint extremes."
         yield Finding("papers_residuals", "note", "low", text, "simulate.residuals: observed does not.")
-    margin, periods = level.lenders.margin, np.full(years_seen.shape, np.nan)
+    margin, periods = level.sampler.margin, np.full(years_seen.shape, np.nan)
     if level.effective is None:
         rate = (1 - (settings.level.probability or 0)) * margin.total.item()
     else:
@@ -46,7 +46,7 @@ def level_warnings(level: Resolved, settings: Simulate, years_seen: Array) -> It
     yield from record_findings.short_record(study.labels, subject, periods, years_seen)
 
 
-def scenario(settings: Simulate, study: Study, level: Resolved, units: str) -> str:
+def scenario(settings: Simulate, study: Study, level: ConditionLevel, units: str) -> str:
     words = f"its {settings.level.probability} quantile" if level.value is None else f"{level.value:.4g}{units}"
     if settings.level.return_period_years:
         words += f", its {settings.level.return_period_years:g}-year level"
@@ -55,9 +55,9 @@ def scenario(settings: Simulate, study: Study, level: Resolved, units: str) -> s
     return f"with {study.condition_label} {'above' if settings.above else 'at'} {words}"
 
 
-def comments(level: Resolved, record: Record) -> Iterator[str]:
+def comments(level: ConditionLevel, record: Record) -> Iterator[str]:
     yield record_findings.meaning_of_together(record)
-    if share := level.choice.observed_share:
+    if share := level.weighting.observed_share:
         yield f"Observed events serve {share:.1%} of the fields, where the level is below the fitting threshold."
-    if level.lenders.study.left_out.any():
+    if level.sampler.study.left_out.any():
         yield "The other quantities at the conditioning location are left out; fit.colocated: true models them."

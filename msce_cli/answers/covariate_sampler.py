@@ -23,8 +23,8 @@ from msce_cli.margins.sample import Sample
 NEAREST_EVENTS = 40
 
 
-class Choice(NamedTuple):
-    """Each array has an entry per lender."""
+class EventWeights(NamedTuple):
+    """How the events share the condition's level. Each array is (event,), over those of the sampler."""
 
     above: bool  # or else at the level
     levels: Array  # on the Laplace scale
@@ -36,15 +36,15 @@ class Choice(NamedTuple):
         return float(self.weights[self.observed].sum() / self.weights.sum())
 
 
-class Drawn(NamedTuple):
+class LaplaceFields(NamedTuple):
     laplace: Array  # (sample, quantity, location); NaN where a series is not modelled
     source_event: Array  # (sample,): the event that lends its directions and season
     whole: Array  # (sample,): whether that event lends its values too
 
 
 @dataclass(frozen=True, eq=False)
-class Lenders:
-    """Events in which the condition has a value."""
+class CovariateSampler:
+    """Draws the events that give the fields their directions and season. The condition has a value in each."""
 
     study: Study
     completed: CompletedEvents
@@ -53,7 +53,7 @@ class Lenders:
     recorded: Sample  # its values as the record has them
 
     @classmethod
-    def of(cls, study: Study, model: MarginalModel, completed: CompletedEvents, events: Array) -> "Lenders":
+    def of(cls, study: Study, model: MarginalModel, completed: CompletedEvents, events: Array) -> "CovariateSampler":
         series = model.alone(study.variates.condition)
         return cls(study, completed, events, model.event_margins(series), model.sample(series))
 
@@ -72,7 +72,7 @@ class Lenders:
 
     @cached_property
     def _exceedance_shares(self) -> Array:
-        """Each lender's share among its bin's exceedances. In a bin that has none, the largest event stands in."""
+        """Each event's share among its bin's exceedances. In a bin that has none, the largest event stands in."""
         x = np.nan_to_num(self.study.record.values[:, *self.study.variates.condition], nan=-np.inf)
         bins, largest = self.recorded.bins[0], np.full(self.recorded.bin_count, -np.inf)
         np.maximum.at(largest, bins, x)
@@ -82,7 +82,7 @@ class Lenders:
         bins, weights = self.recorded.bins[0], self.recorded.weights[0] * members
         return (weights / np.maximum(np.bincount(bins, weights)[bins], 1e-300))[self.events]
 
-    def above(self, by_bin: Array, value: float | None = None) -> Choice:
+    def above(self, by_bin: Array, value: float | None = None) -> EventWeights:
         """The weights are yearly rates: each bin's rate above its Laplace level, shared among its exceedances.
 
         Where a level is below the fitting threshold, the events between them serve as they are. A `value` in physical
@@ -94,47 +94,49 @@ class Lenders:
         passes = x > levels if value is None else self.recorded.values[0, self.events] > value
         observed = (levels < self._floor) & (x <= self._floor)
         own_rates = self.recorded.weights[0, self.events] * passes
-        return Choice(True, starts, np.where(observed, own_rates, rates * self._exceedance_shares), observed)
+        return EventWeights(True, starts, np.where(observed, own_rates, rates * self._exceedance_shares), observed)
 
-    def at(self, by_bin: Array, densities: Array) -> Choice:
+    def at(self, by_bin: Array, densities: Array) -> EventWeights:
         """`densities` (bin,) are in proportion to the yearly rates at about the level."""
         levels = by_bin[self.bins]
         observed = levels < self._floor
         shares = np.where(observed, self._shares(np.array(True)), self._exceedance_shares)
         reachable = (levels <= HIGHEST_LEVEL) & np.isfinite(levels)
-        return Choice(False, levels, np.where(reachable, densities[self.bins] * shares, 0), observed)
+        return EventWeights(False, levels, np.where(reachable, densities[self.bins] * shares, 0), observed)
 
-    def resampled(self, choice: Choice, draw: int) -> Choice:
+    def resampled(self, weighting: EventWeights, draw: int) -> EventWeights:
         """With the sampling error of the observed events that serve."""
-        if not choice.weights[choice.observed].any():
-            return choice
-        weights = choice.weights * np.where(choice.observed, self.study.record_resample(draw)[self.events], 1)
-        return choice._replace(weights=weights) if weights.any() else choice
+        if not weighting.weights[weighting.observed].any():
+            return weighting
+        weights = weighting.weights * np.where(weighting.observed, self.study.record_resample(draw)[self.events], 1)
+        return weighting._replace(weights=weights) if weights.any() else weighting
 
     def draw(
         self,
-        choice: Choice,
+        weighting: EventWeights,
         modelled: Callable[[Array, np.random.Generator], Array],
         samples: int,
         rng: np.random.Generator,
         draw: int | None = None,
-    ) -> Drawn:
+    ) -> LaplaceFields:
         """`modelled` gives X (variate, sample) for values of x. An interval's `draw` has its own resample of events."""
-        choice, variates = choice if draw is None else self.resampled(choice, draw), self.study.variates
-        chosen = rng.choice(len(self.events), samples, p=choice.weights / choice.weights.sum())
-        x = choice.levels[chosen] + (rng.exponential(size=samples) if choice.above else 0)
-        observed, source = choice.observed[chosen], self.events[chosen]
+        variates = self.study.variates
+        if draw is not None:
+            weighting = self.resampled(weighting, draw)
+        chosen = rng.choice(len(self.events), samples, p=weighting.weights / weighting.weights.sum())
+        x = weighting.levels[chosen] + (rng.exponential(size=samples) if weighting.above else 0)
+        observed, source = weighting.observed[chosen], self.events[chosen]
         if not observed.any():
             remote = modelled(x, rng).T
         else:
-            donors = source[observed] if choice.above else self._near(x[observed], draw, rng)
+            donors = source[observed] if weighting.above else self._near(x[observed], draw, rng)
             remote = np.empty((samples, variates.count))
             remote[observed] = self.completed.of(donors, rng)[:, *variates.places]
             if not observed.all():
                 remote[~observed] = modelled(x[~observed], rng).T
         laplace = variates.to_grid(remote)
-        laplace[:, *variates.condition] = np.where(observed & choice.above, self._x[chosen], x)
-        return Drawn(laplace, source, observed & choice.above)
+        laplace[:, *variates.condition] = np.where(observed & weighting.above, self._x[chosen], x)
+        return LaplaceFields(laplace, source, observed & weighting.above)
 
     def _near(self, levels: Array, draw: int | None, rng: np.random.Generator) -> Array:
         """For each level, an event in which the condition was about there."""
