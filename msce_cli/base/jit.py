@@ -12,7 +12,7 @@ from typing import Any
 import llvmlite.binding as llvm
 import numba
 
-from msce_cli.base import console
+from msce_cli.base import console, workers
 
 # Every file that defines a kernel or a helper of one.
 KERNEL_FILES = (
@@ -90,14 +90,38 @@ def compile_kernels(but: str | None = None) -> None:
     """Load or compile every imported kernel now, so that forked workers inherit them; `but` those of one folder."""
     wanted = [each for each in _kernels if but not in each[0].py_func.__module__.split(".")]
     pending = [(compiled, signature) for compiled, signature in wanted if not compiled.signatures]
+    if not pending:
+        return
     folder = cache_folder()
-    if pending and (folder is None or not any(folder.rglob("*.nbc"))):
+    cached = {path.name.partition("-")[0] for path in folder.rglob("*.nbc")} if folder else set()
+    if not cached:
         keeping = "later runs reuse it" if folder else "no cache folder is writable; set NUMBA_CACHE_DIR"
         console.note(f"Compiling the model for this processor, which takes some seconds ({keeping}).")
-    for compiled, signature in pending:
-        try:
-            compiled.compile(signature)
-        except Exception:
-            # A damaged or full cache must not stop a run. A true compile error comes again below.
-            compiled._cache.disable()
-            compiled.compile(signature)
+    if folder:
+        _fill_cache([each for each in pending if _cache_name(each[0]) not in cached])
+    for each in pending:
+        _compile(*each)
+
+
+def _cache_name(compiled: Any) -> str:
+    """How numba begins the names of a kernel's files."""
+    return f"{compiled.py_func.__module__.rpartition('.')[2]}.{compiled.py_func.__name__}"
+
+
+def _fill_cache(kernels: list[tuple[Any, str]]) -> None:
+    """Compiles side by side, the longest first. Only forked workers have the kernels, and numba, without a wait."""
+    if len(kernels) < 2 or workers.available() < 2 or workers.CONTEXT.get_start_method() != "fork":
+        return
+    kernels = sorted(kernels, key=lambda each: -len(each[0].py_func.__code__.co_code))
+    # Numba's tables of functions, which every worker would otherwise load for itself.
+    kernels[0][0].targetctx.refresh()
+    list(workers.parallel_map(lambda place: _compile(*kernels[place]), range(len(kernels))))
+
+
+def _compile(compiled: Any, signature: str) -> None:
+    try:
+        compiled.compile(signature)
+    except Exception:
+        # A damaged or full cache must not stop a run. A true compile error comes again below.
+        compiled._cache.disable()
+        compiled.compile(signature)

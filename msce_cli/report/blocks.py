@@ -18,6 +18,7 @@ class Picture(NamedTuple):
     content: bytes
     section: str = "figures"  # of the report
     suffix: str = "png"
+    fingerprint: str = ""  # of what it was drawn from, if it can be used again
 
     @property
     def path(self) -> str:

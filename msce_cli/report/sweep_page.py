@@ -32,14 +32,15 @@ def files(sweep: xr.Dataset) -> dict[str, bytes]:
             "Means with 95% intervals. Lines join cases that differ in this setting alone, and stand side by "
             "side in the order of the table. Where the model holds, a change of threshold moves them by less than "
             "their intervals.",
-            partial(_stability, setting=setting, swept=swept),
+            partial(_stability, done, setting, swept),
         )
         for setting, name in swept.items()
         if setting not in UNORDERED
     ]
     reading = "Each panel is one conditioning quantity, and each colour one modelled quantity, with its 95% interval."
-    plates.append(Plate("sweep_decay", "Decay distance by conditioning site and quantity", reading, _decay))
-    pictures = draw_all(done, plates)
+    title = "Decay distance by conditioning site and quantity"
+    plates.append(Plate("sweep_decay", title, reading, partial(_decay, done)))
+    pictures = draw_all(plates)
     converged = int(done["converged"].sum())
     html = render(
         "sweep.html",

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.path import Path
 
 from msce_cli.base.arrays import Array, generator
-from msce_cli.report.figures.chart import rings
+from msce_cli.base.land import rings
 from msce_cli.sample.encoding import ABOUT, FIRST_YEAR, SEED, Files, days_of, heading, packed, time_axis
 from msce_cli.sample.weather import Weather
 

@@ -63,7 +63,8 @@ def run(stage: StageRun) -> None:
         "uncounted": labels.marked(uncounted),
     }
     files = forecast_section.csv_files(dataset)
-    stage.write(dataset, plates.draw_all(dataset, forecast_figure.plates(dataset)), files)
+    pictures = plates.draw_all(forecast_figure.plates(dataset), stage.earlier_figures())
+    stage.write(dataset, pictures, files)
     stage.report(
         dataset.attrs["scenario"],
         *forecast_section.printed(dataset),

@@ -81,7 +81,8 @@ def run(stage: StageRun) -> None:
     dataset.attrs["beyond_data"] = int("limit" in dataset and risk_messages.beyond_data(record, results["limit"]))
     dataset.attrs["comment"] = "\n".join(risk_messages.comments(record, dataset, joined))
     files = risk_tables.csv_files(dataset)
-    stage.write(dataset, plates.draw_all(dataset, risk_figure.plates(dataset)), files)
+    pictures = plates.draw_all(risk_figure.plates(dataset), stage.earlier_figures())
+    stage.write(dataset, pictures, files)
     stage.report(
         risk_messages.headline(dataset),
         *risk_tables.printed(dataset),

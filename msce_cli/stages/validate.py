@@ -57,10 +57,10 @@ def run(stage: StageRun) -> None:
     pictures = []
     if settings.figures:
         from msce_cli.report.figures import gallery, plates
-        from msce_cli.report.figures.style import Material
+        from msce_cli.report.figures.material import Material
 
-        material = Material(fit, posterior.dataset, dataset, registered, marginal)
-        pictures = plates.draw_all(material, gallery.plates(material))
+        material = Material(fit, posterior.dataset, dataset, registered, marginal, stage.provenance.inputs)
+        pictures = plates.draw_all(gallery.plates(material), stage.earlier_figures())
     stage.write(dataset, pictures, validation_tables.csv_files(dataset))
     stage.report(*validate_messages.summary(dataset, judged.checks, len(pictures)))
 

@@ -24,7 +24,7 @@ def picture(registered: xr.Dataset, quantities: list[int]) -> Picture:
     reading = "Each dot is one storm's two peaks. The largest should scatter about the line of the ratio."
     if len(series) > MOST_PANELS:
         reading += f" These are {MOST_PANELS} of {len(series)} series."
-    image = png(registered, partial(shared_storms, series=series[:MOST_PANELS]))
+    image = png(partial(shared_storms, registered, series[:MOST_PANELS]))
     return Picture(
         "calibration", "The shared storms", f"{reading} In full: calibration_storms.csv", image, "calibration"
     )

@@ -1,6 +1,6 @@
 """A study's locations on a map, as markers or as a field. Land is Natural Earth's at 1:50m, shipped in the package."""
 
-from functools import cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,14 @@ CELL_REACH = 0.55
 LABEL_POINTS = 7.5
 
 
+@cache
+def _ring_bounds() -> tuple[Array, Array]:
+    """(ring, 2): each outline's least longitude and latitude, and its greatest."""
+    outlines = [ring for ring, _ in rings()]
+    points, starts = np.concatenate(outlines), np.cumsum([0, *map(len, outlines[:-1])])
+    return np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)
+
+
 class Chart:
     def __init__(self, dataset: xr.Dataset) -> None:
         """Of any artefact. Its conditions, which can be marked, are the locations whose `distance_km` is least."""
@@ -35,15 +43,20 @@ class Chart:
         self.order, self._conditions = np.argsort(km, kind="stable"), km == km.min()
         # Longitudes run on through 180°, around the locations' own middle.
         middle = float(geo.lon_lat(geo.unit_vectors(lon, self.lat).mean(axis=0))[0])
-        self.lon, self._squeeze = (
-            middle + geo.wrap_longitude(lon - middle),
-            max(np.cos(np.radians(self.lat.mean())), 0.1),
-        )
+        self.lon = middle + geo.wrap_longitude(lon - middle)
+        self._squeeze = max(np.cos(np.radians(self.lat.mean())), 0.1)
         size = np.array([np.ptp(self.lon) * self._squeeze, np.ptp(self.lat)])
         size = size + 2 * max(LEAST_MARGIN_DEGREES, (0.06 if self.is_field else 0.13) * size.max())
         self._size = width, height = np.maximum(size, [NARROWEST * size[1], size[0] / WIDEST])
         self._across = (self.lon.min() + self.lon.max()) / 2 + np.array([-1, 1]) * min(width / 2 / self._squeeze, 190)
         self._up = np.clip((self.lat.min() + self.lat.max() + np.array([-height, height])) / 2, -90, 90)
+        # Once, here, and not in each of the workers that draw.
+        self._land = self._outlines_in_view()
+        self._cell_of_pixel = self._nearest_cells() if self.is_field else None
+
+    @property
+    def drawn_from(self) -> tuple[Any, ...]:
+        return self.lon, self.lat, self.names, self.is_field, self.order, self._conditions
 
     def panels(self, rows: int, columns: int, inches: float) -> tuple[Figure, list[Any], Any]:
         """Maps that are so wide, and below them the axes of one colour bar. Fixed margins are far quicker to draw."""
@@ -59,9 +72,8 @@ class Chart:
 
     def show(self, axes: Any, values: Array, named: bool = True, **colours: Any) -> Any:
         """A value for each location. Returns what a colour bar needs."""
-        if self.is_field:
-            cell, covered = self._pixels
-            image = np.where(covered, values[cell], np.nan)
+        if self._cell_of_pixel is not None:
+            image = np.append(values, np.nan)[self._cell_of_pixel]
             extent = (*self._across, *self._up)
             shown = axes.imshow(
                 image, extent=extent, origin="lower", aspect="auto", interpolation="nearest", zorder=1.5, **colours
@@ -106,9 +118,8 @@ class Chart:
                     )
                     break
 
-    @cached_property
-    def _pixels(self) -> tuple[Array, Array]:
-        """Each pixel's nearest cell, and whether that covers it. So any grid or mesh can be drawn."""
+    def _nearest_cells(self) -> Array:
+        """Each pixel's nearest cell, or -1 where that does not cover it. So any grid or mesh can be drawn."""
         middles = (np.arange(PIXELS) + 0.5) / PIXELS
         lon, lat = np.meshgrid(*(ends[0] + np.ptp(ends) * middles for ends in (self._across, self._up)))
         points = geo.unit_vectors(self.lon, self.lat)
@@ -117,18 +128,18 @@ class Chart:
         # A cell alone in a bay is no larger than its nearest neighbour.
         diagonal = np.maximum(np.hypot(short, long), np.ptp(self._up) * 222 / PIXELS)
         reach = CELL_REACH * np.minimum(diagonal, np.minimum(diagonal[neighbour], diagonal[neighbour[neighbour]]))
-        return cell.reshape(lon.shape), (km <= reach[cell]).reshape(lon.shape)
+        return np.where(km <= reach[cell], cell, -1).reshape(lon.shape)
 
-    @cached_property
-    def _land(self) -> list[tuple[Array, bool]]:
+    def _outlines_in_view(self) -> list[tuple[Array, bool]]:
+        """As `rings`, each moved by the whole turns that bring it onto the map."""
         low, high = np.transpose([self._across, self._up])
-        bounds = [(ring.min(axis=0), ring.max(axis=0)) for ring, _ in rings()]
-        return [
-            (ring + turn, is_land)
-            for turn in np.array([[-360, 0], [0, 0], [360, 0]])
-            for (ring, is_land), (first, last) in zip(rings(), bounds, strict=True)
-            if (last + turn > low).all() and (first + turn < high).all()
-        ]
+        first, last = _ring_bounds()
+        outlines = []
+        for turn in np.array([[-360, 0], [0, 0], [360, 0]]):
+            for place in np.flatnonzero(((last + turn > low) & (first + turn < high)).all(axis=1)):
+                ring, is_land = rings()[place]
+                outlines.append((ring + turn, is_land))
+        return outlines
 
     def _draw_land(self, axes: Any) -> None:
         fills = [LAND if is_land else SEA for _, is_land in self._land]

@@ -4,32 +4,33 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
 
 from msce_cli.base.clusters import STORM_GAP
 from msce_cli.checks.by_distance import chi_sampling_error
 from msce_cli.checks.residual_tests import trend_limit
 from msce_cli.dependence.joint.design import PARAMETERS
+from msce_cli.report.figures.material import Material
+from msce_cli.report.figures.scatter_matrix import ScatterMatrix
 from msce_cli.report.figures.style import (
     GREY,
     INK,
     OBSERVED_AND_SIMULATED,
-    Material,
     band,
     colour,
     dot_size,
     dots,
-    finite,
     key,
     literal,
+    log_axis,
     panels,
     quantity_key,
-    triangle,
 )
 from msce_cli.samplers.diagnostics import LARGEST_R_HAT, SMALLEST_ESS
 
 MARKERS = "osD^v"
 TRACES, TRACE_POINTS = 6, 1000
+# Two clouds of more points would hide each other.
+MOST_RESIDUALS = 2000
 # Apart from the quantities' colours, since these stand for chains.
 CHAIN_TINTS = ("#222222", "#882255", "#999999", "#332288")
 
@@ -45,23 +46,20 @@ def _some_variates(material: Material, count: int) -> list[tuple[int, int]]:
 
 def residual_pairs(material: Material) -> Figure:
     chosen = _some_variates(material, 6)
-    observed, simulated = (material.validation[f"{kind}_residual"].values[:2000] for kind in ("observed", "simulated"))
-    figure, cells = triangle(
-        [f"{material.name(quantity)}\n{material.site(location)}" for quantity, location in chosen], 1.5
-    )
-    for axes, row, column in cells:
-        across, up = chosen[column], chosen[row]
-        if row == column:
-            edges = np.histogram_bin_edges(finite(np.append(observed[:, *up], simulated[:, *up])), 24)
-            # As much of the simulated sample as was seen of the observed one.
-            share = np.full(len(finite(simulated[:, *up])), np.isfinite(observed[:, *up]).mean())
-            axes.hist(finite(simulated[:, *up]), edges, weights=share, color=colour(up[0]), alpha=0.7)
-            axes.hist(finite(observed[:, *up]), edges, color=INK, histtype="step")
-        else:
-            dots(axes, observed[:, *across], observed[:, *up], INK)
-            dots(axes, simulated[:, *across], simulated[:, *up], colour(up[0]))
-    figure.suptitle("Residual Z: observed in black, simulated in colour", fontsize="large")
-    return figure
+    quantities, locations = np.transpose(chosen)
+    observed = material.validation["observed_residual"].values[:MOST_RESIDUALS, quantities, locations]
+    simulated = material.validation["simulated_residual"].values[:MOST_RESIDUALS, quantities, locations]
+    labels = [f"{material.name(quantity)}\n{material.site(location)}" for quantity, location in chosen]
+    tints = [colour(quantity) for quantity in quantities]
+
+    title = "Residual Z: observed in black, simulated in colour"
+    matrix = ScatterMatrix(title, labels, np.vstack([observed, simulated]), 1.5)
+    matrix.dots(observed, [INK] * len(chosen))
+    matrix.dots(simulated, tints)
+    for variable, tint in enumerate(tints):
+        filled, outlined = {"color": tint, "alpha": 0.7, "lw": 0}, {"color": INK, "fill": False}
+        matrix.histograms(variable, (simulated[:, variable], filled), (observed[:, variable], outlined))
+    return matrix.figure
 
 
 def _by_distance(material: Material, axes: Any, name: str) -> None:
@@ -79,7 +77,7 @@ def kl_test(material: Material) -> Figure:
     _by_distance(material, grid[0, 0], "kl_rejected")
     grid[0, 0].axhline(0.05, color=INK, ls=":", lw=1)
     grid[0, 0].set(ylabel="Share of simulations rejected", ylim=(-0.05, 1.05))
-    quantity_key(figure, material)
+    quantity_key(figure, material.names)
     return figure
 
 
@@ -105,7 +103,7 @@ def residual_trends(material: Material) -> Figure:
         axes.axhspan(-limit, limit, color=GREY, alpha=0.25, lw=0)
         _by_distance(material, axes, name)
         axes.set(ylabel="Rank correlation with x", title=f"{title} of every residual")
-    quantity_key(figure, material)
+    quantity_key(figure, material.names)
     return figure
 
 
@@ -141,15 +139,10 @@ def clustering(material: Material) -> Figure:
     axes.step(known, np.arange(1, len(known) + 1) / len(gaps), where="post", color=tint)
     axes.axvline(STORM_GAP / 86400, color=INK, ls=":", lw=1)
     axes.plot(STORM_GAP / 86400, material.validation["clustered_share_by_chance"], "o", color=INK)
-    axes.set(
-        xscale="log", xlabel="Time since the previous exceedance (days)", ylabel="Share of exceedances", ylim=(0, 1.02)
-    )
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if known.max() < 1000 * known.min() else (1,)))
-    axes.tick_params(axis="x", which="minor", labelbottom=False)
-    key(
-        figure, [("observed", {"color": tint}), ("by chance, within two days", {"color": INK, "marker": "o", "ls": ""})]
-    )
+    axes.set(xlabel="Time since the previous exceedance (days)", ylabel="Share of exceedances", ylim=(0, 1.02))
+    log_axis(axes, "x", known.max() / known.min())
+    by_chance = ("by chance, within two days", {"color": INK, "marker": "o", "ls": ""})
+    key(figure, [("observed", {"color": tint}), by_chance])
     return figure
 
 
@@ -194,5 +187,5 @@ def convergence(material: Material) -> Figure:
         axes.set(ylabel=label, xlim=(-0.6, len(groups) - 0.4))
     grid[1, 0].set_ylim(bottom=0)
     grid[1, 0].set_xticks(range(len(groups)), list(groups))
-    quantity_key(figure, material)
+    quantity_key(figure, material.names)
     return figure

@@ -39,7 +39,7 @@ def _of_levels(design: xr.Dataset, place: int) -> Iterator[Picture]:
         label = with_units(name, units[quantity])
         for part, (stem, words, reading, draw) in PARTS.items():
             if np.isfinite(own[f"{part}_level"].values).any():
-                image = png(own, partial(draw, label=label, site=literal(site)))
+                image = png(partial(draw, own, label, literal(site)))
                 file = f"design_{location}_{stem}_{quantity}_{file_name_part(name)}"
                 group = design_basis.figure_group(place, quantity)
                 yield Picture(file, f"{name} at {site}, {words}", reading, image, group)
@@ -57,7 +57,7 @@ def _of_contours(design: xr.Dataset, series: xr.Dataset, place: int) -> Iterator
             labels=[with_units(labels.quantities[each], units[each]) for each in axes],
             site=literal(site),
         )
-        image = png(design.isel(pair=pair, location=place), partial(contour_figure.contours, record=record))
+        image = png(partial(contour_figure.contours, design.isel(pair=pair, location=place), record))
         title = f"Contours of {' and '.join(labels.quantities[each] for each in axes)} at {site}"
         group = design_basis.figure_group(place)
         yield Picture(f"design_{location}_contours_{pair}", title, contour_figure.READING, image, group)

@@ -1,5 +1,7 @@
 """The figures of forecast.nc: maps, for a transect its profiles, and for a single site its distributions."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -15,11 +17,13 @@ from msce_cli.report.figures.style import INK, colour, panel_per_quantity, with_
 def plates(forecast: xr.Dataset) -> list[Plate]:
     if forecast.sizes["location"] == 1:
         reading = "The share of the storms that exceed each value. A dotted line marks a limit."
-        return [Plate("forecast", "At the site", reading, distributions, section="forecast_profiles")]
+        return [
+            Plate("forecast", "At the site", reading, partial(distributions, forecast), section="forecast_profiles")
+        ]
     if arrangement_of(forecast) != "transect":
         return list(maps.of_the_forecast(forecast))
     reading = "Squares mark the given values, with bars of two sds. Chances have their 95% intervals."
-    return [Plate("forecast", "Along the transect", reading, profiles, section="forecast_profiles")]
+    return [Plate("forecast", "Along the transect", reading, partial(profiles, forecast), section="forecast_profiles")]
 
 
 def distributions(forecast: xr.Dataset) -> Figure:

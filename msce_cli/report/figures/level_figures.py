@@ -108,6 +108,9 @@ def months(own: xr.Dataset, label: str, site: str) -> Figure:
         entries.append(Line2D([], [], label="few storms", **HOLLOW))
     axes.set_xticks(month, [name[:3] for name in design_basis.MONTHS], size=8)
     axes.set(ylabel=label, xlim=(-0.4, 11.4))
-    axes.grid(axis="y", color="#d4d4d4", lw=0.5)
+    low, high = axes.get_ylim()
+    ticks = [tick for tick in axes.get_yticks() if low <= tick <= high]
+    axes.hlines(ticks, *axes.get_xlim(), color="#d4d4d4", lw=0.5, zorder=1.5)
+    axes.set_ylim(low, high)
     legend_below(figure, entries)
     return figure

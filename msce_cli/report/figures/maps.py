@@ -8,24 +8,25 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from msce_cli.artefacts.datasets import arrangement_of, quantity_names, units_of
+from msce_cli.artefacts.datasets import arrangement_of, labels_of, quantity_names, units_of
 from msce_cli.base.arrays import Array
 from msce_cli.base.text import file_name_part
 from msce_cli.report.figures.chart import Chart
+from msce_cli.report.figures.material import Material
 from msce_cli.report.figures.plates import Plate
-from msce_cli.report.figures.style import INK, Material, literal, with_units
+from msce_cli.report.figures.style import INK, literal, with_units
 from msce_cli.report.level_tables import design_levels
 
 VALUES, CHANCES = "viridis", "YlOrRd"
 MOST_PERIODS, STORMS = 3, 4
+# A map's width, in inches.
 ALONE, BESIDE_ANOTHER = 3.9, 3.3
 
 
-def locations(material: Material) -> Figure:
-    chart = Chart(material.validation)
+def locations(chart: Chart, condition: str) -> Figure:
     figure, (axes,), bar = chart.panels(1, 1, 5.2)
     bar.set_axis_off()
-    bar.text(0.5, 0, f"The square marks the condition, {literal(material.study.condition_label, 50)}", ha="center")
+    bar.text(0.5, 0, f"The square marks the condition, {literal(condition, 50)}", ha="center")
     axes.plot(chart.lon, chart.lat, "o", color=INK, markersize=np.clip(30 / len(chart.lon) ** 0.5, 0.4, 5), mew=0)
     chart.mark_condition(axes)
     if not chart.is_field:
@@ -33,7 +34,7 @@ def locations(material: Material) -> Figure:
     return figure
 
 
-def _draw(chart: Chart, shown: dict[str, Array], label: str, colours: dict[str, Any], given: bool, _: object) -> Figure:
+def _draw(chart: Chart, shown: dict[str, Array], label: str, colours: dict[str, Any], given: bool) -> Figure:
     """A map for each title in `shown`, on one scale. Where the condition is `given`, it is marked."""
     columns = min(len(shown), 2)
     figure, maps, bar = chart.panels(-(-len(shown) // columns), columns, ALONE if columns == 1 else BESIDE_ANOTHER)
@@ -57,33 +58,42 @@ def _name(kind: str, quantity: int, name: str) -> str:
     return f"map_{kind}_{quantity}_{file_name_part(name)}"
 
 
-def of_the_fit(material: Material) -> Iterator[Plate]:
+def of_the_fit(material: Material, chart: Chart) -> Iterator[Plate]:
     """A transect has its profiles instead."""
-    validation, marginal = material.validation, material.marginal
-    if arrangement_of(validation) == "transect":
+    if arrangement_of(material.validation) == "transect":
         return
-    chart = Chart(validation)
     for quantity, name in enumerate(material.names):
-        for period in marginal["period"].values[-MOST_PERIODS:] if marginal is not None else ():
-            assert marginal is not None
-            level = design_levels(marginal)[quantity, :, marginal["period"].values.tolist().index(period), 0]
-            if np.isfinite(level).any():
-                shown = {f"{literal(name)}: the {period:g}-year level": level}
-                draw = partial(_draw, chart, shown, material.with_units(quantity), _scale(level), False)
-                file_name = _name(f"level_{period:g}".replace(".", "_").replace("+", ""), quantity, name)
-                yield Plate(file_name, f"{name}, {period:g}-year level", "The design level.", draw, section="levels")
-        observed, modelled = (validation[each].values[quantity, :, -1] for each in ("empirical_chi", "modelled_chi"))
-        if np.isfinite(modelled).any():
-            level, shown = validation["level"].values[-1], {"Observed": observed, "Modelled": modelled}
-            colours = {"cmap": CHANCES, "vmin": 0, "vmax": 1}
-            yield Plate(
-                _name("chi", quantity, name),
-                f"Joint exceedance (chi) of {name}",
-                f"The chance of exceeding the {level:g} quantile when the condition, at the square, does. The two "
-                f"should look alike; the observed one rests on {validation['chi_events'].values[-1]} events.",
-                partial(_draw, chart, shown, f"Chi of {literal(name)} at {level:g}", colours, True),
-                section="verdict",
-            )
+        if material.marginal is not None and not labels_of(material.marginal).is_reference[quantity]:
+            yield from _of_levels(chart, material.marginal, quantity, name, material.with_units(quantity))
+        yield from _of_chi(chart, material.validation, quantity, name)
+
+
+def _of_levels(chart: Chart, marginal: xr.Dataset, quantity: int, name: str, label: str) -> Iterator[Plate]:
+    periods = marginal["period"].values[-MOST_PERIODS:]
+    levels = design_levels(marginal)[quantity, :, -MOST_PERIODS:, 0]
+    for period, level in zip(periods, levels.T, strict=True):
+        if np.isfinite(level).any():
+            shown = {f"{literal(name)}: the {period:g}-year level": level}
+            draw = partial(_draw, chart, shown, label, _scale(level), False)
+            file_name = _name(f"level_{period:g}".replace(".", "_").replace("+", ""), quantity, name)
+            yield Plate(file_name, f"{name}, {period:g}-year level", "The design level.", draw, section="levels")
+
+
+def _of_chi(chart: Chart, validation: xr.Dataset, quantity: int, name: str) -> Iterator[Plate]:
+    """At the highest level."""
+    own = validation.isel(quantity=quantity, level=-1)
+    shown = {"Observed": own["empirical_chi"].values, "Modelled": own["modelled_chi"].values}
+    level = own["level"].item()
+    if np.isfinite(shown["Modelled"]).any():
+        colours = {"cmap": CHANCES, "vmin": 0, "vmax": 1}
+        yield Plate(
+            _name("chi", quantity, name),
+            f"Joint exceedance (chi) of {name}",
+            f"The chance of exceeding the {level:g} quantile when the condition, at the square, does. The two "
+            f"should look alike; the observed one rests on {own['chi_events'].item()} events.",
+            partial(_draw, chart, shown, f"Chi of {literal(name)} at {level:g}", colours, True),
+            section="verdict",
+        )
 
 
 def _of_values(chart: Chart, own: xr.Dataset, quantity: int, high: Array, section: str, marks: str) -> Iterator[Plate]:

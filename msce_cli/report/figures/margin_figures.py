@@ -5,14 +5,15 @@ from matplotlib.figure import Figure
 
 from msce_cli.base.arrays import Array
 from msce_cli.checks import tails
+from msce_cli.report.figures.material import Material
 from msce_cli.report.figures.style import (
     GREY,
     INK,
-    Material,
     band,
     colour,
     dot_size,
     key,
+    log_axis,
     panel_per_quantity,
     panels,
     with_units,
@@ -75,17 +76,12 @@ def cross_validation(material: Material) -> Figure:
     figure, each_axes = panel_per_quantity(len(material.names))
     penalties = material.marginal["relative_penalty"].values
     for quantity, axes in enumerate(each_axes):
-        loss = material.marginal["cv_loss"].values[quantity]
-        loss = _some_rows(loss)
+        loss = _some_rows(material.marginal["cv_loss"].values[quantity])
         change = loss - loss[:, -1:]
         axes.plot(penalties, change.T, color=colour(quantity), lw=0.8, alpha=0.7)
         axes.plot(penalties[change.argmin(axis=1)], change.min(axis=1), "o", color=INK, markersize=3)
-        axes.set(
-            title=material.name(quantity),
-            xscale="log",
-            xlabel="Relative penalty",
-            ylabel="Loss, less that of one scale",
-        )
+        axes.set(title=material.name(quantity), xlabel="Relative penalty", ylabel="Loss, less that of one scale")
+        log_axis(axes, "x", penalties.max() / penalties.min())
     return figure
 
 
@@ -95,9 +91,10 @@ def return_values(material: Material) -> Figure:
     figure, grid = panels(
         len(material.names), len(periods), (4.2 if len(periods) < 3 else 2.8, 2.2), sharey="row", sharex=True
     )
+    levels = design_levels(material.marginal)
     for quantity, column in np.ndindex(grid.shape):
         axes = grid[quantity, column]
-        level = design_levels(material.marginal)[quantity, order, column - len(periods)]
+        level = levels[quantity, order, column - len(periods)]
         maximum = material.marginal["return_value"].values[quantity, order, column - len(periods)]
         band(axes, material.km[order], level, colour(quantity), material.joined)
         if "record_largest" in material.marginal:
@@ -106,7 +103,7 @@ def return_values(material: Material) -> Figure:
         for values, line in zip(maximum.T, (":", "--", ":") if material.joined else (), strict=False):
             axes.plot(material.km[order], values, color=INK, ls=line, lw=0.9)
         axes.set(
-            title=f"{periods[column]:g} years" if quantity == 0 else "",
+            title=f"{periods[column]:g} {'year' if periods[column] == 1 else 'years'}" if quantity == 0 else "",
             ylabel=material.with_units(quantity) if column == 0 else "",
         )
     figure.supxlabel(material.distance_label(), fontsize="medium")

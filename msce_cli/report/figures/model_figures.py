@@ -6,10 +6,10 @@ from matplotlib.figure import Figure
 from msce_cli.base.arrays import mean_and_interval
 from msce_cli.dependence.fitted import SiteParameters
 from msce_cli.dependence.joint.design import PROFILES
+from msce_cli.report.figures.material import Material
 from msce_cli.report.figures.style import (
     INK,
     OBSERVED_AND_SIMULATED,
-    Material,
     band,
     colour,
     dot_size,
@@ -44,7 +44,7 @@ def parameters(material: Material) -> Figure:
         axes.locator_params(axis="x", nbins=5)
     for unused in (grid[1, 2], *grid[2, len(correlation) :]):
         unused.remove()
-    quantity_key(figure, material)
+    quantity_key(figure, material.names)
     return figure
 
 
@@ -83,7 +83,7 @@ def conditional_moments(material: Material) -> Figure:
         axes.set(xlabel=material.distance_label(), ylabel=f"{label} given x = {x:.2f} (Laplace scale)")
     grid[0, 0].axhline(x / 10, color=INK, ls=":", lw=1)
     grid[0, 1].axhline(np.sqrt(2), color=INK, ls=":", lw=1)
-    quantity_key(figure, material)
+    quantity_key(figure, material.names)
     return figure
 
 

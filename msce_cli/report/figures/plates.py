@@ -2,53 +2,68 @@
 
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import matplotlib.style
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from msce_cli.base import workers
 from msce_cli.report.blocks import Picture
+from msce_cli.report.figures.fingerprints import fingerprint
+from msce_cli.report.figures.layout import DPI, lay_out
 from msce_cli.report.figures.style import RC
+
+# Of zlib's 1 to 9. The usual 6 takes twice as long.
+COMPRESSION = 3
 
 
 class Plate(NamedTuple):
     name: str  # of its file
     title: str
     reading: str
-    draw: Callable[[Any], Figure]
+    draw: partial[Figure]  # with all that it draws from as its arguments
     wanted: bool = True
     section: str = "figures"  # of the report
 
 
-def png(material: Any, draw: Callable[[Any], Figure]) -> bytes:
-    # From the defaults, so that a user's matplotlibrc cannot switch on TeX or spoil the layout.
+def draw_all(plates: Iterable[Plate], earlier: Mapping[str, bytes] | None = None) -> list[Picture]:
+    """`earlier` holds images by their fingerprints. Those are not drawn again."""
+    marked = [(plate, fingerprint(plate.draw)) for plate in plates]
+    images = dict(earlier or {})
+    missing = {mark: plate.draw for plate, mark in marked if mark not in images}
+    if missing:
+        drawn = workers.map_with_progress("figures", partial(_png_of, missing), list(missing))
+        images.update(zip(missing, drawn, strict=True))
+    return [
+        Picture(plate.name, plate.title, plate.reading, images[mark], plate.section, fingerprint=mark)
+        for plate, mark in marked
+    ]
+
+
+def _png_of(draws: dict[str, partial[Figure]], mark: str) -> bytes:
+    return png(draws[mark])
+
+
+def png(draw: Callable[[], Figure]) -> bytes:
+    with _own_style():
+        canvas = FigureCanvasAgg(draw())
+        lay_out(canvas.figure, canvas.get_renderer())
+        canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    content = io.BytesIO()
+    image.save(content, "png", compress_level=COMPRESSION, dpi=(DPI, DPI))
+    return content.getvalue()
+
+
+@contextmanager
+def _own_style() -> Iterator[None]:
+    """From the defaults, so that a user's matplotlibrc cannot switch on TeX or spoil the layout."""
     with matplotlib.style.context(["default", RC]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        image = io.BytesIO()
-        _laid_out(draw(material)).savefig(image, format="png", metadata={"Software": None})
-    return image.getvalue()
-
-
-def _laid_out(figure: Figure) -> Figure:
-    """Ticks take most of the time. So an axis without labels is hidden, and the figure is drawn once, not twice."""
-    for axes in figure.axes:
-        for axis in (axes.xaxis, axes.yaxis):
-            tick = axis.majorTicks[0]
-            if not (tick.label1.get_visible() or tick.label2.get_visible() or axis.get_label_text()):
-                axis.set_visible(False)
-    if engine := figure.get_layout_engine():
-        engine.execute(figure)
-        figure.set_layout_engine(None)
-    return figure
-
-
-def draw_all(material: Any, chosen: list[Plate]) -> list[Picture]:
-    images = workers.map_with_progress("figures", partial(_png_of, material, chosen), range(len(chosen)))
-    return [Picture(*plate[:3], image, plate.section) for plate, image in zip(chosen, images, strict=True)]
-
-
-def _png_of(material: Any, chosen: list[Plate], place: int) -> bytes:
-    return png(material, chosen[place].draw)
+        yield

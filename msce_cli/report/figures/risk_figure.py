@@ -5,11 +5,12 @@ from functools import partial
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator
+from matplotlib.ticker import FuncFormatter
 
 from msce_cli.base.text import file_name_part
+from msce_cli.report.figures.fingerprints import narrowed
 from msce_cli.report.figures.plates import Plate
-from msce_cli.report.figures.style import INK, PALETTE, band, key, literal, panels
+from msce_cli.report.figures.style import INK, PALETTE, band, key, literal, log_axis, panels
 from msce_cli.report.risk_tables import amount, joins_series, return_periods
 
 MOST_ON_A_LINEAR_AXIS = 100
@@ -31,14 +32,11 @@ def periods(risk: xr.Dataset) -> Figure:
     hit = np.diff(risk["rate_observed"].values, append=0) < 0
     axes.plot(counts[hit], observed[hit], "o", color=INK, markersize=4.5)
     axes.axhline(years, color=INK, ls=":", lw=1)
-    axes.set(yscale="log", ylim=(low, high), ylabel="Return period (years)")
+    log_axis(axes, "y", high / low)
+    axes.set(ylim=(low, high), ylabel="Return period (years)")
     axes.set_xlabel("Sites over their limits in one storm, at least")
-    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
-    axes.tick_params(axis="y", which="minor", labelleft=False)
     if len(counts) > MOST_ON_A_LINEAR_AXIS:
-        axes.set_xscale("log")
-        axes.xaxis.set_major_formatter("{x:,g}")
+        log_axis(axes, "x", len(counts))
     else:
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     entries = [("estimate, 95% band", {"color": tint}), ("persistent", {"color": PALETTE[4], "ls": "--"})]
@@ -62,30 +60,32 @@ def exceedance_curve(risk: xr.Dataset, place: int) -> Figure:
         axes.plot(years[shown], loss["loss_curve_persistent"].values[shown], color=PALETTE[4], ls="--")
         entries.append(("persistent", {"color": PALETTE[4], "ls": "--"}))
     axes.plot(loss["observed_loss_period"], loss["observed_loss"], "o", color=INK, markersize=3)
-    axes.set(xscale="log", xlim=years[shown][[0, -1]], ylim=(0, None), xlabel="Return period (years)")
+    log_axis(axes, "x", years[shown][-1])
+    axes.set(xlim=years[shown][[0, -1]], ylim=(0, None), xlabel="Return period (years)")
     axes.set_ylabel(f"{literal(str(loss['loss'].item()), 30)} in one storm (OEP)")
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if years[shown][-1] < 1000 else (1,)))
-    axes.xaxis.set_major_formatter("{x:,g}")
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: amount(value) if value >= 1000 else f"{value:g}"))
     key(figure, entries)
     return figure
 
 
 def plates(risk: xr.Dataset) -> list[Plate]:
+    rates = narrowed(risk, "rate", "rate_persistent", "rate_observed", "years")
+    rates = rates.drop_vars([name for name in rates.coords if name != "count"])
     by_count = Plate(
         "risk",
         "Return period by the number of sites hit",
         "Lower is worse. Dots are the record's own storms, which gaps can only raise. Above the dotted line, the "
         "record is too short to check the estimate.",
-        periods,
+        partial(periods, rates),
         section="risk",
     )
+    losses = narrowed(risk, "loss_curve", "loss_curve_persistent", "observed_loss", "observed_loss_period", "years")
     curves = [
         Plate(
             f"loss_{place}_{file_name_part(str(name))}",
             f"Exceedance curve of {name}",
             "The loss that one storm exceeds once in so many years (OEP). Gaps can only lower the record's own losses.",
-            partial(exceedance_curve, place=place),
+            partial(exceedance_curve, losses.isel(loss=[place]), 0),
             section="losses",
         )
         for place, name in enumerate(risk["loss"].values if "loss" in risk.sizes else ())

@@ -1,6 +1,7 @@
 """The figure of simulated.nc."""
 
 import textwrap
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -12,12 +13,14 @@ from msce_cli.report.figures.plates import Plate
 from msce_cli.report.figures.style import INK, band, colour, dot_size, literal, panels, with_units
 from msce_cli.report.simulation_tables import interval_of
 
-MOST_BARS = 60
+# Of more numbers of sites, a curve takes the place of the bars.
+MOST_COUNTS = 60
 
 
 def plates(simulated: xr.Dataset) -> list[Plate]:
     reading = "The simulated storms by distance from the condition. Chances have their 95% intervals."
-    return [*maps.of_the_answer(simulated), Plate("simulated", "By distance", reading, fields, section="profiles")]
+    draw = partial(fields, simulated.drop_dims("sample"))
+    return [*maps.of_the_answer(simulated), Plate("simulated", "By distance", reading, draw, section="profiles")]
 
 
 def fields(simulated: xr.Dataset) -> Figure:
@@ -44,12 +47,12 @@ def fields(simulated: xr.Dataset) -> Figure:
         )
         axes, by_count = grid.flat[len(names) + 1], interval_of(simulated, "count_probability")
         sites = np.arange(min(np.flatnonzero(by_count[:, 0] > 0)[-1] + 2, len(by_count)))
-        if len(sites) <= MOST_BARS:
+        if len(sites) <= MOST_COUNTS:
             axes.bar(sites, by_count[sites, 0], color="#bbbbbb")
             axes.vlines(sites, by_count[sites, 1], by_count[sites, 2], color=INK, lw=1)
         else:
             axes.plot(sites, by_count[::-1, 0].cumsum()[::-1][sites], color=INK)
-        words = "so many" if len(sites) <= MOST_BARS else "at least so many"
+        words = "so many" if len(sites) <= MOST_COUNTS else "at least so many"
         axes.set(xlabel="Number of sites", ylabel="Chance", title=f"That {words} exceed a limit")
         axes.locator_params(axis="x", integer=True)
     for unused in grid.flat[count:]:
