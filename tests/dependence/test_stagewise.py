@@ -7,6 +7,8 @@ import pytest
 from scipy import optimize
 from support import haversine, load, msce, sets, write_config, write_events, write_model_data
 
+from msce_cli.dependence.stagewise import estimator
+
 STAGEWISE = {"method": "stagewise", "nodes": 3}
 
 
@@ -33,7 +35,8 @@ def test_no_pooling_is_texmex(reference, tmp_path):
 
 @pytest.mark.parametrize("pooling", ["none", "partial", "full"])
 @pytest.mark.parametrize("seed", range(3))
-def test_scipy_finds_the_same_minimum_with_gaps_and_bounds(tmp_path, pooling, seed):
+def test_scipy_finds_the_same_minimum_with_gaps_and_bounds(tmp_path, monkeypatch, pooling, seed):
+    monkeypatch.setattr(estimator, "PENALTY_SDS", (0, 0))
     write_model_data(tmp_path, quantities=1, locations=7, exceedances=150, seed=seed)
     hidden = np.random.default_rng(seed).random((600, 1, 7)) < [0.1, *[0.3] * 6]
     data = edit_laplace(tmp_path, lambda values: np.putmask(values, hidden, np.nan))
@@ -50,7 +53,7 @@ def test_scipy_finds_the_same_minimum_with_gaps_and_bounds(tmp_path, pooling, se
     def cost(point):
         profile, (alpha, beta) = at_sites(point)
         terms = np.log(np.nanstd((remote - alpha * x) / x**beta, axis=0)) + beta * np.log(x)
-        penalty = (((alpha, beta) - profile) ** 2).sum() / (2 * 0.05**2) if pooling == "partial" else 0
+        penalty = (((alpha, beta) - profile) ** 2).sum() / (2 * estimator.AREA_SD**2) if pooling == "partial" else 0
         return terms[np.isfinite(remote)].sum() + penalty
 
     box = np.repeat(list(bounds.values()), 9, axis=0)
