@@ -24,6 +24,7 @@ WORDS: dict[str, str] = {
     Fate.STORM_MISSED: "of storms that the series mostly missed",
     Fate.EVENT_DROPPED: "of dropped events",
     Remark.DIFFERING: "repeated with another value",
+    Remark.SUPERSEDED: "superseded by a shorter lead",
     Remark.WITHOUT_DIRECTION: "used without a direction",
     Remark.DIRECTION_FROM_STORM: "used with another direction of their storm",
     Remark.BORROWED: "taken from a farther cell or station",
@@ -38,8 +39,9 @@ def csv_files(registered: xr.Dataset) -> dict[str, bytes]:
     labels = labels_of(registered)
     header = ["quantity", "location", "name", "in_files", *registered["fate"].values, *registered["remark"].values]
     parts = [np.atleast_3d(registered[name].values) for name in ("values_in_files", "value_count", "remark_count")]
+    # As text, since a number would be rounded to six digits.
     rows = [
-        [quantity, location, labels.sites[location], *counts]
+        [quantity, str(location), labels.sites[location], *map(str, counts)]
         for quantity, own in zip(labels.quantities, np.concatenate(parts, axis=-1).tolist(), strict=True)
         for location, counts in enumerate(own)
     ]

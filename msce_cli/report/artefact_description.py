@@ -11,7 +11,6 @@ from msce_cli.artefacts.provenance import recorded
 from msce_cli.artefacts.versions import refuse_newer
 from msce_cli.base.errors import MsceError, listing
 from msce_cli.base.paths import netcdf_path
-from msce_cli.sources.formats.files import is_store
 
 # Attributes too long to print, or shown in their own way.
 UNLISTED = (
@@ -29,8 +28,8 @@ UNLISTED = (
 
 
 def describe(path: Path) -> str:
-    if not path.is_file() and not is_store(str(path)):
-        raise MsceError(f"{path} is not a file. Give one artefact or source file.")
+    if not path.is_file() and not path.is_dir():
+        raise MsceError(f"{path} is not a file. Give one artefact, or a source's file or folder.")
     groups = _artefact_groups(path) if path.is_file() else None
     if groups is None:
         from msce_cli.report.source_description import describe_source

@@ -73,7 +73,13 @@ def run(stage: StageRun) -> None:
     derivations = members[0].candidates.derivations
     events = events._replace(units=derived_quantities.units(stage.settings, events.units))
     undefined = np.broadcast_to(sum(each.candidates.undefined for each in members), events.value.shape[1:])
-    stage.warn(*account_messages.findings(account, labels), *derived_messages.findings(derivations, undefined, labels))
+    for finding in account_messages.findings(account, labels):
+        if finding.code == "mostly_unobserved" and stage.settings.marginal.years is not None:
+            # Stored in silence, since this stage does not run again when that key is removed.
+            stage.findings.append(finding)
+        else:
+            stage.warn(finding)
+    stage.warn(*derived_messages.findings(derivations, undefined, labels))
     stage.warn(*register_messages.suspicions(names, events.value, events.direction))
     stage.warn(*members[0].dropped.empty_series(labels, events.value))
     stage.warn(*register_messages.unused_exclusions(exclusions.unused))

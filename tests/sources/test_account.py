@@ -5,11 +5,15 @@ from collections import Counter
 import numpy as np
 import pytest
 from source_files import HOURS, register, series, write_grid, write_nc, write_track
+from support import msce, write_config
 
+from msce_cli import load_config
 from msce_cli.artefacts.migrations import stored_findings
 from msce_cli.report import account_section, study_page
+from msce_cli.report.account_section import csv_files
 from msce_cli.report.messages.account_messages import mostly_unobserved
 from msce_cli.sources.matching.storms import streaming
+from msce_cli.stages.report import gather
 
 STATIONS, GRID, HS = {"format": "stations", "files": "*.nc"}, {"format": "grid", "files": "*.nc"}, {"value": "hs"}
 SWATH = {"format": "swath", "files": "*.nc"}
@@ -282,6 +286,24 @@ def test_a_record_stored_only_around_storms_is_a_finding(tmp_path, sampling):
     write_stations(tmp_path / "a.nc", hours, hs=5 - np.abs(hours % 720 - 24) / 12)
     finding = findings(register(tmp_path, STATIONS, HS, None, **SAMPLINGS[sampling]))["mostly_unobserved"]
     assert finding["direction"] == "high" and "93%" in finding["text"] and "marginal.years" in finding["remedy"]
+
+
+def test_stated_years_settle_a_record_of_storms_until_they_are_removed(tmp_path):
+    hours = np.flatnonzero(np.arange(20 * 720) % 720 < 48)
+    write_stations(tmp_path / "a.nc", hours, hs=5 - np.abs(hours % 720 - 24) / 12)
+    sections = {"sources": {"s": STATIONS}, "quantities": {"Q": {"source": "s"} | HS}}
+    sections["register"] = {"sampling": "storms"}
+    assert "mostly_unobserved" not in msce("register", write_config(tmp_path, marginal={"years": 2}, **sections))
+    for marginal in ({"years": 2}, {}):
+        results = gather(load_config(write_config(tmp_path, marginal=marginal, **sections)))
+        assert ("mostly_unobserved" in [each.code for each in results.findings]) == (not marginal)
+
+
+def test_large_counts_are_written_in_full(tmp_path):
+    write_stations(tmp_path / "a.nc", np.arange(3), hs=np.ones(3))
+    found = register(tmp_path, STATIONS, HS, None)
+    found["values_in_files"] += 1_234_564
+    assert b",1234567," in csv_files(found)["account.csv"]
 
 
 def test_dropped_events_and_coarse_steps_are_not_taken_for_storms_alone(tmp_path):

@@ -135,7 +135,7 @@ def test_a_point_at_a_station_takes_that_station_alone(tmp_path):
     points = [{"lon": 0.01, "lat": 55.36}, {"lon": 0.0, "lat": 55.0}, {"lon": 0.0, "lat": 55.45}]
     found = register(tmp_path, network(), "regular", register=HOURLY, transect={"points": points})
     assert np.isfinite(found.value).sum(("event", "quantity")).values.tolist() == [24, 48, 48]
-    assert "borrowed" in found.findings
+    assert "borrowed_values" in found.printed
 
 
 def test_waves_far_inland_name_west_positive(tmp_path):
@@ -144,7 +144,7 @@ def test_waves_far_inland_name_west_positive(tmp_path):
     msce("marginal", tmp_path / "config.yaml")
     assert "west_positive" in findings_in(tmp_path)["waves_inland"]["remedy"]
     found = register(tmp_path, table, "events", source={"west_positive": True})
-    assert found.lon.item() == -60.5 and "waves_inland" not in found.findings
+    assert found.lon.item() == -60.5 and "waves_inland" not in found.printed
 
 
 def test_a_separation_of_peaks_under_the_step_is_refused(tmp_path):

@@ -117,3 +117,34 @@ def test_bulletin_headers_and_sidecars_are_passed_over(tmp_path):
     (tmp_path / "runs/a.idx").write_text("1:0:d=2020010100:HTSGW:surface:anl:\n")
     (tmp_path / "runs/a.923a8.idx").write_bytes(b"\x80\x04\0\0\0\0")
     assert series(register(tmp_path, GRIB | {"files": "runs"}, WAVES)).tolist() == [2, 3]
+
+
+def write_runs(folder, fields, apart=False):
+    """A file for each run, or for each run and parameter. Their names put the latest first, or last."""
+    for name, run in (("b", 0), ("a", 2), ("c", 4)):
+        for parameter, value_of in fields.items():
+            leads = [lead for lead in range(12) if (run, lead) != (4, 0)]
+            with (folder / f"{name}{parameter if apart else ''}.grib2").open("ab") as file:
+                file.write(b"".join(message(parameter, value_of(lead), run, lead) for lead in leads))
+
+
+@pytest.mark.parametrize("apart", [False, True])
+@pytest.mark.parametrize(
+    "sampling", [{}, {"sampling": "storms", "step_hours": None, "storms": {"separation_hours": 2}}]
+)
+def test_the_shortest_lead_wins_across_files(tmp_path, sampling, apart):
+    write_runs(tmp_path, {U10: lambda lead: 3 * (1 + lead), V10: lambda lead: 4 * (1 + lead)}, apart)
+    found = register(tmp_path, GRIB, WIND, **sampling)
+    leads = np.array([0, 1, 0, 1, 2, *range(1, 12)])
+    assert series(found).tolist() == ([10, 15, 60] if sampling else (5 * (1 + leads)).tolist())
+    assert "19 values are superseded" in found.printed and "repeats_differ" not in found.printed
+    assert found.value_count.sum() == found.values_in_files.item() == 35
+    assert found.value_count.sel(fate="repeated").item() == 19
+
+
+@pytest.mark.parametrize("sampling", [{}, {"sampling": "storms", "step_hours": None}])
+def test_members_of_overlapping_runs_are_still_refused(tmp_path, sampling):
+    write_runs(tmp_path, {SWH: lambda lead: 1 + lead})
+    (tmp_path / "other").mkdir()
+    write_runs(tmp_path / "other", {SWH: lambda lead: 3 + lead})
+    assert "members: files" in register(tmp_path, GRIB | {"files": "**/*.grib2"}, WAVES, status=2, **sampling)

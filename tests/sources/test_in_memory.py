@@ -166,9 +166,10 @@ SHAPES = {
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_long_table_gives_what_its_file_gives(shape):
-    long_table().to_csv("a.csv", index=False)
-    flags = {"flags": {"variable": "qc", "accept": (1,)}}
     frame = SHAPES[shape](long_table())
+    # The account counts a row without a time, so the file needs it too.
+    (frame if shape == "undated row" else long_table()).to_csv("a.csv", index=False)
+    flags = {"flags": {"variable": "qc", "accept": (1,)}}
     before = frame.copy()
     ours = registered({"data": frame} | flags)
     assert_same(ours, registered({"files": "a.csv"} | flags))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from source_files import HOURS, write_grid, write_nc, write_track
+from source_files import HOURS, register, write_grid, write_nc, write_track
 from suggested import register_suggested, suggested
 from support import msce
 
@@ -356,3 +356,20 @@ def test_one_component_is_never_taken_for_the_wind(tmp_path):
 def test_a_table_that_register_would_refuse_is_still_described(tmp_path):
     path = table(tmp_path, {"load (kN)": [1, 2, 3]}, times=["01/02/2020", "02/03/2020", "03/04/2020"])
     assert quantities_of(path) == {"load": {"value": "load"}} and "day_first" in suggested(path).lines
+
+
+def test_a_folder_is_one_source(tmp_path):
+    for name, lon in (("A", 3), ("B", 4)):
+        (folder := tmp_path / f"waves/station={name}").mkdir(parents=True)
+        pd.DataFrame({"time": TIMES, "hs": WAVES, "lon": lon, "lat": 56}).to_parquet(folder / "part.parquet")
+    (tmp_path / "waves/_SUCCESS").touch()
+    assert source_of(tmp_path / "waves") == {"format": "stations", "files": str(tmp_path / "waves")}
+
+
+def test_a_missing_header_is_no_reason_to_skip_the_file(tmp_path):
+    source = {
+        "format": "stations",
+        "files": [{"path": table(tmp_path, {"hs": WAVES}, header=False), "lon": 0, "lat": 50}],
+    }
+    refusal = register(tmp_path, source, {"value": "hs"}, status=2)
+    assert "`columns: [time, value]`" in refusal and "skip_unreadable" not in refusal

@@ -6,6 +6,7 @@ from source_files import hours_of, register, series, write_grid, write_track
 from support import ROOT, haversine, load, msce, sets
 
 from msce_cli.base.clusters import peaks
+from msce_cli.sources.matching import locations
 
 CENTRES = [(0, 89.7), (180, 0), (-179.9, -60), (0, 50), (90, -89.9), (359.9, 72)]
 
@@ -149,3 +150,13 @@ def test_a_hindcast_only_study_runs_all_five_stages(tmp_path):
     assert np.diff(registered.time).min() > np.timedelta64(48, "h") and registered.years == pytest.approx(4, abs=0.01)
     mean = load(tmp_path / "validation.nc").conditional_mean.sel(quantity="Hs", statistic="mean").values
     assert mean[1] > mean[-1]
+
+
+def test_few_locations_find_the_pairs_that_a_tree_finds(monkeypatch):
+    rng = np.random.default_rng(0)
+    places, points = ((rng.uniform(177, 183, count), rng.uniform(48, 52, count)) for count in (9, 500))
+    direct = locations.Locations(*places, 30).near(*points)
+    monkeypatch.setattr(locations, "FEW_LOCATIONS", 0)
+    by_tree = locations.Locations(*places, 30).near(*points)
+    assert len(direct.km) > 100
+    assert np.array(sorted(zip(*direct, strict=True))) == pytest.approx(np.array(sorted(zip(*by_tree, strict=True))))

@@ -31,7 +31,9 @@ def write_buoy(folder, lon=(0.0,) * 6, **fields):
         "VHM0_QC": ("TIME", np.ones(6, "i1"), {}),
     }
     dims = {"POSITION_QC": "POSITION"}
-    write_nc(folder / "a.nc", variables | {name: (dims.get(name, "TIME"), each, {}) for name, each in fields.items()})
+    for name, each in fields.items():
+        variables[name] = each if isinstance(each, tuple) else (dims.get(name, "TIME"), each, {})
+    write_nc(folder / "a.nc", variables)
 
 
 @pytest.mark.parametrize(
@@ -222,3 +224,55 @@ def test_the_real_gesla_gauge(records, tmp_path):
     source = {"format": "stations", "files": records / "gauges_and_stations/castletownsend-*"}
     found = register(tmp_path, source, {"value": "Observed sea level"}, None)
     assert len(series(found)) == 11292 and "unused_flag" not in found.printed
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "above", "expected"),
+    [
+        ("lon,lat,", "60.5E,45,", "", 60.5),
+        ("lon,lat,", "-60.5,45,", "", 60.5),
+        ("lon (°W),lat,", "60.5,45,", "", -60.5),
+        ("lon,EW,lat,", "60.5,E,45,", "", 60.5),
+        ("", "", "Longitude: 60.5 E\nLatitude: 45 N\n", 60.5),
+        ("", "", "Longitude: 60.5\nLatitude: 45\n", -60.5),
+        ("", "", "Position: 45N 60.5W\n", -60.5),
+    ],
+)
+def test_west_positive_yields_to_a_stated_hemisphere(tmp_path, headings, cells, above, expected):
+    write_table(tmp_path, f"{headings}level (m)", f"{cells}1", f"{cells}2", above=above)
+    source = {"format": "stations", "files": "a.csv", "west_positive": True}
+    assert register(tmp_path, source, {"value": "level"}, None).lon.item() == pytest.approx(expected)
+
+
+def test_west_positive_on_a_track(tmp_path):
+    write_table(tmp_path, "lon,lat,hs (m)", "-20,50,1", "20,50,2")
+    source = {"format": "swath", "files": "a.csv", "west_positive": True}
+    assert series(register(tmp_path, source, HS, [(-20, 50)], sampling="passes", step_hours=None)).tolist() == [2]
+
+
+@pytest.mark.parametrize("chosen", [{"variable": "hs_qc", "accept": [1]}, {"accept": [1]}])
+def test_a_chosen_flag_leaves_the_letters_in_force(tmp_path, chosen):
+    write_table(tmp_path, "hs (m),hs_qc", "1,1", "9M,1", "8,4", "2,1")
+    assert series(register(tmp_path, TABLE | {"flags": chosen}, HS, max_offset_minutes=0)).tolist() == [1, 2]
+
+
+def test_values_outside_a_valid_range_are_no_mere_gaps(tmp_path):
+    waves = np.array([1.0, 12, -5, -999, np.nan, 2], dtype=np.float32)
+    write_buoy(tmp_path, VHM0=("TIME", waves, {"units": "m", "valid_range": [0.0, 10], "_FillValue": np.float32(-5)}))
+    counts = register(tmp_path, INSITU, WAVE, max_offset_minutes=0).value_count.squeeze()
+    assert counts.sel(fate=["used", "out_of_range", "missing"]).values.tolist() == [2, 1, 3]
+
+
+@pytest.mark.parametrize("sampling", [{}, {"sampling": "storms", "step_hours": None}])
+@pytest.mark.parametrize(
+    ("odd", "attrs"), [(2.1, {}), (1e20, {}), (-7.7, {"_FillValue": -7.7}), (7.7, {"_FillValue": 7.7})]
+)
+def test_single_floats_give_what_doubles_give(tmp_path, sampling, odd, attrs):
+    found = []
+    for kind in (np.float32, np.float64):
+        waves, directions = (np.float32(each).astype(kind) for each in ([1.1, odd, 3.3, 1, 1, 1], [0, 1, 360, 3, 4, 5]))
+        fills = {key: kind(np.float32(fill)) for key, fill in attrs.items()}
+        write_buoy(tmp_path, VHM0=("TIME", waves, {"units": "m"} | fills), VMDR=("TIME", directions, {}))
+        found.append(register(tmp_path, INSITU, WAVE, max_offset_minutes=0, **sampling))
+    assert all(found[0][name].equals(found[1][name]) for name in ("value", "direction", "value_count"))
+    assert series(found[0]).max() == np.float32(3.3)

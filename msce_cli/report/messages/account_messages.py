@@ -58,9 +58,10 @@ class _Quantity:
         source = f"sources.{self._origin.source}"
         flags = f"If they fall in storms, the answers are too low. {source}.flags can accept more."
         ranges = f"Check quantities.{self._name}.units, or list a code for no value under its `missing`."
+        impossible = "are negative, 99 or more, or outside their file's valid range"
         losses = (
             ("many_flagged", Fate.FLAGGED, present, FLAGGED_SHARE, "are rejected by quality flags", flags),
-            ("out_of_range", Fate.OUT_OF_RANGE, present, FAULTY_SHARE, "are negative, or 99 or more", ranges),
+            ("out_of_range", Fate.OUT_OF_RANGE, present, FAULTY_SHARE, impossible, ranges),
             ("unpaired", Fate.UNPAIRED, present, FAULTY_SHARE, "have only one of u and v", f"Check {source}.files."),
             (
                 "untimed",
@@ -106,6 +107,13 @@ class _Quantity:
                 f"lat; if they are members of an ensemble, set sources.{self._origin.source}.members: files."
             )
             yield Finding("repeats_differ", "imperfect", "unknown", text, remedy)
+        if (superseded := self._count(Remark.SUPERSEDED)).any():
+            text = (
+                f"{self._name}: forecasts overlap across files, and {superseded.sum()} values are superseded by a "
+                "shorter lead for the same time."
+            )
+            remedy = f"To pool the runs as members instead, set sources.{self._origin.source}.members: files."
+            yield note("superseded_forecasts", text, remedy)
         if (borrowed := self._count(Remark.BORROWED)).any() and self._origin.has_stations:
             text = (
                 f"{self._name}: {self._of_used(borrowed)} are borrowed from a farther station, the nearest having "

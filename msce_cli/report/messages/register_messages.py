@@ -171,10 +171,12 @@ def suspicions(names: list[str], values: Array, directions: Array) -> Iterator[F
             )
             yield Finding("opposed_directions", "imperfect", "unknown", text, "Check each one's `convention`.")
     for index, name in enumerate(names):
+        low, high = (end.reduce(values[:, index], axis=None, initial=0) for end in (np.fmin, np.fmax))
+        largest = max(-low, high)
+        if round(largest, 3) < 99 or not set(f"{largest:g}") <= set("9."):
+            continue
         sizes = np.nan_to_num(np.abs(values[:, index]))
-        largest = sizes.max()
-        nines = round(largest, 3) >= 99 and set(f"{largest:g}") <= set("9.")
-        if nines and largest > 2 * sizes[sizes < largest].max(initial=0):
+        if largest > 2 * sizes[sizes < largest].max(initial=0):
             fill = values[:, index].flat[sizes.argmax()]
             remedy = "If that means missing, list it under the quantity's `missing`."
             yield Finding("fill_value", "poor", "high", f"{name} holds {fill:g}, far from its other values.", remedy)

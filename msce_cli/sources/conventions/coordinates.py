@@ -29,6 +29,11 @@ def degrees(text: str) -> float | None:
     return -size if text.startswith("-") or counts_backwards(text) else size
 
 
+def names_side(angle: str) -> bool:
+    """Whether it has a hemisphere, as 66.78W and E 3.5 do."""
+    return bool(re.search(rf"(?<![a-z]){_SIDE}(?![a-z+-])", angle.lower()))
+
+
 def counts_backwards(words: str) -> bool:
     """Whether they name the west or the south alone, as "°W" and "degrees_west" do."""
     # The S of "degS" is the south, and that of "degs" is not.

@@ -10,8 +10,12 @@ import numpy as np
 from netCDF4 import default_fillvals
 
 from msce_cli.base.arrays import Array
+from msce_cli.sources.conventions.missing_codes import NINES
 
 FILL_ATTRIBUTES = ("_FillValue", "missing_value", "fill_value")
+RANGE_ATTRIBUTES = ("valid_range", "valid_min", "valid_max")
+# A NaN like any other to arithmetic. Its spare bits tell the account that a number was there.
+OUTSIDE_RANGE = np.uint64(0x7FF8_0000_0000_0001).view(np.float64)
 # No measurement is this large. It catches unwritten cells (9.97e36) and fills such as 1e20.
 LARGEST_VALUE = 1e19
 # Whole bounds up to here may be degrees or m/s. Packing would not settle for so few steps.
@@ -48,11 +52,14 @@ def unpack(raw: Array, attrs: Mapping[str, Any]) -> Array:
         raw, wrap = raw.astype(raw.dtype.str.replace("i", "u")), 256**raw.dtype.itemsize
 
     scale, offset = _decimal(attrs.get("scale_factor"), 1.0), _decimal(attrs.get("add_offset"), 0.0)
-    values = np.multiply(raw, scale, dtype=float)
+    values = raw.astype(float)
+    if scale != 1:
+        values *= scale
     if offset:
         values += offset
-    bounds = _valid_range(attrs, wrap)
-    if np.isfinite(bounds).any():
+    if raw.dtype.kind == "f" and not _is_modest(sized := raw if (scale, offset) == (1, 0) else values):
+        missing |= np.abs(sized) >= LARGEST_VALUE
+    if states_range(attrs) and np.isfinite(bounds := _valid_range(attrs, wrap)).any():
         if raw.dtype.kind == "f":
             judged, slack = (
                 (raw if scale != 1 and _largest(bounds) > LARGEST_PHYSICAL_BOUND else values),
@@ -63,12 +70,39 @@ def unpack(raw: Array, attrs: Mapping[str, Any]) -> Array:
             judged, slack = raw, 0
         else:
             judged, slack = values, abs(scale) / 2
-        missing |= (judged < bounds[0] - slack) | (judged > bounds[1] + slack)
-    if raw.dtype.kind == "f":
-        missing |= np.abs(raw if (scale, offset) == (1, 0) else values) >= LARGEST_VALUE
+        outside = ((judged < bounds[0] - slack) | (judged > bounds[1] + slack)) & ~missing
+        if outside.any():
+            values[outside] = np.where(_is_code(raw[outside]) | _is_code(values[outside]), np.nan, OUTSIDE_RANGE)
     if missing.any():
         values[missing] = np.nan
     return values
+
+
+def is_plain(attrs: Mapping[str, Any]) -> bool:
+    """Whether numbers that could be a magnitude or a direction need no unpacking."""
+    fills = [fill for name in FILL_ATTRIBUTES for fill in numbers(attrs.get(name)).tolist()]
+    is_packed = "scale_factor" in attrs or "add_offset" in attrs
+    return not (is_packed or states_range(attrs) or any(-1 < fill < 361 for fill in fills))
+
+
+def states_range(attrs: Mapping[str, Any]) -> bool:
+    return any(name in attrs for name in RANGE_ATTRIBUTES)
+
+
+def is_outside_range(values: Array) -> Array:
+    """Which of the NaNs among unpacked values stand for a number outside the valid range."""
+    return values.view(np.uint64) == OUTSIDE_RANGE.view(np.uint64)
+
+
+def _is_code(numbers: Array) -> Array:
+    """Some files declare no fill, and leave it to the valid range to rule out −999 and the like."""
+    return np.isin(np.round(np.abs(numbers.astype(float)), 2), NINES)
+
+
+def _is_modest(numbers: Array) -> bool:
+    """By their ends, which is quicker than testing each."""
+    low, high = np.fmin.reduce(numbers, axis=None, initial=0), np.fmax.reduce(numbers, axis=None, initial=0)
+    return bool(low > -LARGEST_VALUE and high < LARGEST_VALUE)
 
 
 def unpack_decoded(values: Array, stored: np.dtype[Any], attrs: Mapping[str, Any]) -> Array:
@@ -122,7 +156,7 @@ def _valid_range(attrs: Mapping[str, Any], wrap: int) -> Array:
 
 
 def _typed_as_packed(attrs: Mapping[str, Any]) -> bool:
-    names = [name for name in ("valid_range", "valid_min", "valid_max") if name in attrs]
+    names = [name for name in RANGE_ATTRIBUTES if name in attrs]
     return all(np.asarray(attrs[name]).dtype.kind in "iu" for name in names)
 
 

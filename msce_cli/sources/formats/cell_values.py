@@ -17,6 +17,7 @@ MISSING_NUMBERS += [-999, -999.9, -999.99, -32768]
 # A capital or a mark after a number is its producer's flag. A small letter is more likely a unit.
 LETTERED = re.compile(r"(.*\d)\s?[A-Z*?#]")
 DIRECTION_NAMES = r".*(dir|richt|retning|bearing|heading).*|m?wd|dd?"
+HEMISPHERE_NAMES = r"(lon|lat)?[a-z]*hemi[a-z]*|ns|ew|we"
 
 Label = float | str
 
@@ -40,11 +41,20 @@ class CellValues:
         header, values = self._columns.header, self._converted(place, self._untidy_angles)
         if coordinates.counts_backwards(f"{header.headings[place]} {header.units_of(place)}"):
             return values if (values < 0).any() else -values
-        if header.matching(r"(lon|lat)?[a-z]*hemi[a-z]*|ns|ew|we", place + 1) == place + 1:
+        if header.matching(HEMISPHERE_NAMES, place + 1) == place + 1:
             sides, which = self.labels(place + 1)
             backwards = np.array([coordinates.counts_backwards(str(side)) for side in sides])
             return np.where(backwards[which], -np.abs(values), values)
         return values
+
+    def states_side(self, place: int) -> bool:
+        """Whether `angles` takes their sign from a letter or a word, and not from the numbers alone."""
+        header = self._columns.header
+        if coordinates.counts_backwards(f"{header.headings[place]} {header.units_of(place)}"):
+            return True
+        if header.matching(HEMISPHERE_NAMES, place + 1) == place + 1:
+            return True
+        return self._plain_numbers(place) is None and any(map(coordinates.names_side, self._columns.cells(place)))
 
     def lettered(self, place: int) -> Array | None:
         """Whether each number has a flag letter after it. None where none has, or the column holds no numbers."""

@@ -3,6 +3,7 @@
 import math
 import re
 from abc import abstractmethod
+from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
@@ -17,8 +18,10 @@ from msce_cli.sources.conventions import cf_time, flags, moorings
 from msce_cli.sources.conventions.clocks import Clock
 from msce_cli.sources.conventions.packing import NotNumbersError
 from msce_cli.sources.formats.contents import ArrayVariable, Contents, Index, UnreadableError, Variable
+from msce_cli.sources.formats.layers import read_along
 
 TIME_NAMES = ("valid_time", "time", "time_counter", "ocean_time", "datetime", "date", "t")
+RUN_TIME = "forecast_reference_time"
 POSITION_NAMES = {
     "longitude": ("longitude", "lon", "long", "lons", "nav_lon", "xlong", "lng"),
     "latitude": ("latitude", "lat", "lats", "nav_lat", "xlat"),
@@ -89,6 +92,20 @@ class CfContents(Contents):
             remedy = "Set the source's `time_units` or `calendar`, or name another variable with its `time` key."
             raise UnreadableError(f"{self.label}: {found.name} is no usable time: {error}. {remedy}") from error
 
+    def runs(self, of: Variable) -> Variable | None:
+        time, stated = self.stored_time(of), self.where(lambda attrs: attrs.get("standard_name") == RUN_TIME)
+        run = next((each for each in stated if each.name != time.name and set(each.dims) <= set(time.dims)), None)
+        if run is None:
+            return None
+        try:
+            clock = Clock(self.label, self.source, Counter())
+            seconds = cf_time.read(read_along(run, time.dims, {}, {}), run.attrs, clock)
+        except (ValueError, MsceError):
+            return None
+        if not np.isfinite(seconds).all():
+            return None
+        return ArrayVariable(run.name, time.dims, np.broadcast_to(seconds, time.shape))
+
     def station_names(self, dims: tuple[str, ...]) -> list[str] | None:
         roles = self.where(lambda attrs: attrs.get("cf_role") == "timeseries_id")
         for variable in (
@@ -154,10 +171,6 @@ class CfContents(Contents):
             "true longitude and latitude, nor a grid mapping that gives them",
             f"Name them with the source's `lon` and `lat` keys, or for one point {point}.",
         )
-
-    def states_hemisphere(self) -> bool:
-        """Not by `degrees_east`, which programs write unasked."""
-        return False
 
     def _without_bad_fixes(self, lon: Variable, lat: Variable) -> tuple[Variable, Variable]:
         """By POSITION_QC, whose dimension may have another name."""

@@ -4,7 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 
 import numpy as np
@@ -38,12 +38,15 @@ MISSING_TEXT = {
 }
 
 
+# An archive's files repeat their headings.
+@lru_cache(4096)
 def name_and_units(heading: str) -> tuple[str, str]:
     """A heading's name and its units: "Hs (m)" is Hs in m."""
     match = re.fullmatch(r"(.+?)\s*[(\[（]([^)\]）]*)[)\]）]", heading)
     return (match[1], match[2].strip()) if match else (heading, "")
 
 
+@lru_cache(4096)
 def simplified(heading: str) -> str:
     return re.sub(r"[\W_]", "", name_and_units(heading)[0].casefold())
 
@@ -60,7 +63,8 @@ class Header:
 
     def matching(self, pattern: str, start: int = 0) -> int | None:
         """The first column from `start` whose simplified name fits."""
-        return next((at for at, key in enumerate(self.keys) if at >= start and re.fullmatch(pattern, key)), None)
+        fits = re.compile(pattern).fullmatch
+        return next((at for at, key in enumerate(self.keys) if at >= start and fits(key)), None)
 
     def units_of(self, column: int) -> str:
         return name_and_units(self.headings[column])[1] or "".join(self.units[column : column + 1])

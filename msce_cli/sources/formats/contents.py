@@ -83,8 +83,12 @@ class Contents(ABC):
         """A variable's values as text, where they are not all numbers."""
         return None
 
-    def states_hemisphere(self) -> bool | None:
-        """Whether its longitude comes with a letter, E or W, which has settled its sign. None where that is unknown."""
+    def states_hemisphere(self) -> bool:
+        """Whether a letter or a word settles its longitude's sign. Not `degrees_east`, which programs write unasked."""
+        return False
+
+    def runs(self, of: Variable) -> Variable | None:
+        """Of a forecast: for each of the variable's times, when its run began, in seconds since 1970."""
         return None
 
     def lacks(self, what: str, remedy: str) -> UnreadableError:

@@ -21,6 +21,7 @@ LINES_BEFORE_HEADER = 500
 LINES_PAST_HEADER = 60
 SAMPLE_ROWS = 30
 DATE_LIKE = re.compile(r"\d{1,4}([-/. ])(\d\d?|[A-Za-z]{3,9})\1\d{1,4}|\d{8,19}(?![\d,])")
+LETTER = re.compile(r"[^\W\d_]")
 CLOCK_LIKE = re.compile(r"\d\d?:\d\d")
 # What a row of units has under the time.
 TIME_UNITS = re.compile(r"(?i)(utc|gmt|z|ts|iso|yr|y{2,4}|dd|hh|mm)(?![a-z])|yyyymm|.* since ")
@@ -116,7 +117,11 @@ def _rows_below(lines: list[str], at: int, delimiter: str) -> Iterator[list[str]
 
 
 def _heads_its_rows(lines: list[str], layout: Layout) -> bool:
-    line = "".join(lines[layout.below : layout.below + 1])
+    """Whether data lie right under it, or under its row of units."""
+    line, following = [*lines[layout.below : layout.below + 2], "", ""][:2]
+    cells = split_headings(line, layout.delimiter)
+    if len(cells) == len(layout.header.headings) and not is_data(cells) and _is_units(list(filter(None, cells))):
+        line = following
     row = split_line(line, layout.delimiter)
     if layout.delimiter == " " and re.search(r"[,;|\t]", line):
         return False
@@ -129,7 +134,7 @@ def _row_naming_time(lines: list[str], names_time: Callable[[str], bool]) -> Lay
     for at, line in enumerate(lines[:LINES_BEFORE_HEADER]):
         if best and at >= best.below + LINES_PAST_HEADER:
             break
-        if not any(map(str.isalpha, line[:1000])):
+        if not LETTER.search(line, 0, 1000):
             continue
         for delimiter in (each for each in DELIMITERS if each in line):
             headings = split_headings(line, delimiter)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from copy import copy
 
 import numpy as np
 
@@ -89,6 +90,15 @@ class Layered:
                     f"pool their years with `members: {dim}`."
                 )
             self._layers = [layer | {dim: int(index)} for layer in self._layers for index in chosen]
+
+    def as_stored(self) -> "Layered | None":
+        """Of one layer of a variable that can be read without unpacking."""
+        stored = getattr(self.variable, "as_stored", lambda: None)() if len(self._layers) == 1 else None
+        if stored is None:
+            return None
+        same = copy(self)
+        same.variable = stored
+        return same
 
     def read(self, part: Mapping[str, slice]) -> Array:
         values = read_along(self.variable, self._dims, part, self._layers[0])

@@ -99,6 +99,10 @@ class View(CfContents):
     def raw(self, name: str) -> Array:
         return self._whole.raw(name)
 
+    def runs(self, of: Variable) -> Variable | None:
+        whole = self._whole.runs(self._whole.variable(of.name))
+        return whole and self._change(whole)
+
     def labels_of(self, name: str) -> list[float | str] | None:
         return self._whole.labels_of(name)
 

@@ -30,6 +30,20 @@ class NetcdfVariable:
         self._stored.set_auto_maskandscale(False)
         return packing.unpack_numbers(self.name, np.asarray(self._stored[index or ...]), self.attrs)
 
+    def as_stored(self) -> "StoredFloats | None":
+        """None unless it holds single floats, any of which from 0 to 361 is its own value."""
+        if self._stored.dtype != np.float32 or not packing.is_plain(self.attrs):
+            return None
+        return StoredFloats(self._stored)
+
+
+class StoredFloats(NetcdfVariable):
+    """It reads single floats, with their fills left in, for `packing.unpack` to take out where there may be any."""
+
+    def read(self, index: Index = ()) -> Array:
+        self._stored.set_auto_maskandscale(False)
+        return np.asarray(self._stored[index or ...])
+
 
 class NetcdfContents(CfContents):
     def __init__(self, path: Path, label: str, source: Source, position: tuple[float, float] | None) -> None:

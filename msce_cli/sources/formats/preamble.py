@@ -99,11 +99,9 @@ def legend(lines: list[str]) -> dict[str, str]:
 def position(lines: list[str], kind: str | None) -> tuple[float, float] | None:
     """A combined file can give one position for its winds and another for its waves."""
     found: dict[str, list[tuple[float, str]]] = {"lon": [], "lat": []}
-    for line in lines:
-        line = line.lower().replace("−", "-").replace("_", " ")
-        for axis, names in POSITION.items():
-            words = r"(?:[\s(\[]*(?:(?:in|decimal|degrees?|deg|dd|wgs ?84|north|south|east|west|[nsew])\b|°)[)\]]?)*"
-            for key, angle in re.findall(rf"\b(?:{names})\b({words})[\s:=,;\"]*({coordinates.ANGLE})", line):
+    for line in map(str.lower, lines):
+        for axis in POSITION:
+            for key, angle in _angles(line, axis):
                 if (degrees := coordinates.degrees(angle)) is not None:
                     found[axis].append((-abs(degrees) if coordinates.counts_backwards(key) else degrees, line))
     lon, lat = (
@@ -115,6 +113,20 @@ def position(lines: list[str], kind: str | None) -> tuple[float, float] | None:
     if not lon or len(lon) != len(lat) or np.ptp(lon) + np.ptp(lat) > 0.1 or abs(lat[0]) > 90 or abs(lon[0]) > 360:
         return None
     return lon[0], lat[0]
+
+
+def states_side(lines: list[str]) -> bool:
+    """Whether the longitude that `position` finds takes its sign from a letter or a word."""
+    if stated := [each for line in lines for each in _angles(line.lower(), "lon")]:
+        return any(coordinates.counts_backwards(key) or coordinates.names_side(angle) for key, angle in stated)
+    return _position_as_pair(lines) is not None and not noos_quantity(lines)
+
+
+def _angles(line: str, axis: str) -> list[tuple[str, str]]:
+    """In a line of lower case: the words after each of the axis' names, and the angle after those."""
+    words = r"(?:[\s(\[]*(?:(?:in|decimal|degrees?|deg|dd|wgs ?84|north|south|east|west|[nsew])\b|°)[)\]]?)*"
+    pattern = rf"\b(?:{POSITION[axis]})\b({words})[\s:=,;\"]*({coordinates.ANGLE})"
+    return re.findall(pattern, line.replace("−", "-").replace("_", " "))
 
 
 def _position_as_pair(lines: list[str]) -> tuple[float, float] | None:

@@ -237,6 +237,11 @@ class Table(Contents):
         lon, lat = self._position or self._commented_position(kind)
         return ArrayVariable("lon", (), np.array(lon)), ArrayVariable("lat", (), np.array(lat))
 
+    def states_hemisphere(self) -> bool:
+        if (place := self._position_column("lon")) is not None:
+            return self._cells.states_side(place)
+        return preamble.states_side(preamble.statements(self._header.preamble))
+
     def _place_of(self, name: str) -> int | None:
         if not name:
             return None

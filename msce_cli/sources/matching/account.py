@@ -147,7 +147,7 @@ def _adopt_search(tally: Tally, place: tuple[float, float], whole: Tally, labels
     """The series whose peaks are the events was read whole, so its losses are known at all times."""
     here = (labels.lon == place[0]) & (labels.lat == place[1])
     tally.in_files = np.where(here, whole.in_files, tally.in_files)
-    for key in (*FROM_WHOLE_SERIES, Remark.READ, Remark.DIFFERING):
+    for key in (*FROM_WHOLE_SERIES, Remark.READ, Remark.DIFFERING, Remark.SUPERSEDED):
         tally.counts[key] = np.where(here, whole[key], tally[key])
     tally.count_rest(Fate.NOT_SAMPLED)
     tally.largest_flagged = np.where(here, whole.largest_flagged, tally.largest_flagged)

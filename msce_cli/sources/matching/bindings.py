@@ -42,8 +42,6 @@ class Field:
         if quantity.field and quantity.field not in fields:
             choices = suggestion(quantity.field, fields) if fields else "Give value, or u and v, instead."
             raise MsceError(f"quantities.{name}.field: {source.format} has no field '{quantity.field}'. {choices}")
-        if source.west_positive and FORMATS[source.format].geometry == "swath":
-            raise MsceError(f"sources.{quantity.source}.west_positive is for stations and grids. Remove it.")
         readings = fields.get(quantity.field or "")
         if quantity.u and quantity.v:
             readings = tuple(Reading(u=u, v=v) for u in quantity.u for v in quantity.v)

@@ -50,7 +50,7 @@ class Cells:
         self._contents = contents
         self._lon, self._lat = contents.position(binding.lead, binding.kind)
         self._lead = binding.lead
-        self._west_positive = _counts_westward(self._lon, contents, binding.field.source)
+        self._west_positive = counts_westward(self._lon, contents, binding.field.source)
         time = contents.time(binding.lead)
         varying = [dim for dim, size in zip(time.dims, time.shape, strict=True) if size != 1]
         if len(varying) > 1:
@@ -163,20 +163,13 @@ class Cells:
         return geo.bearing(lon[here], lat[here], x_direction) - 90
 
 
-def _counts_westward(lon: Variable, contents: Contents, source: Source) -> bool:
+def counts_westward(lon: Variable, contents: Contents, source: Source) -> bool:
     """Only a longitude that the file states can, and not one whose sign a letter has settled."""
     if contents.given_position or isinstance(lon, ProjectedCoordinate):
         return False
     if source.west_positive is None:
         return bool(re.fullmatch(WESTWARD_UNITS, str(lon.attrs.get("units")))) and not (lon.read() < 0).any()
-    if not source.west_positive or (is_lettered := contents.states_hemisphere()):
-        return False
-    if is_lettered is None and (lon.read() < 0).any():
-        text = f"{contents.label}: its longitude is negative already, so it is taken as west despite `west_positive`."
-        remedy = "If it is east, list the file as {path, lon, lat}."
-        contents.warnings[note("longitude_sign", text, remedy)] += 1
-        return False
-    return True
+    return source.west_positive and not contents.states_hemisphere()
 
 
 def _find_neighbours(sites: Locations, lon: Array, lat: Array) -> Neighbours:

@@ -9,7 +9,7 @@ import numpy as np
 
 from msce_cli.base.arrays import Array
 from msce_cli.base.geo import wrap_direction
-from msce_cli.sources.conventions import missing_codes, units
+from msce_cli.sources.conventions import missing_codes, packing, units
 from msce_cli.sources.matching.bindings import Binding
 from msce_cli.sources.matching.tally import Fate
 
@@ -19,8 +19,7 @@ class Flagged(str):
 
 
 MISSING, NEGATIVE, TOO_LARGE = "missing", "negative", f"of {missing_codes.IMPOSSIBLE_MAGNITUDE} or more"
-# Beyond the range of winds and waves, these say "missing" although nothing declares them.
-NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768]
+OUTSIDE_RANGE = "outside the valid range that their file declares"
 
 
 def fate_of(cause: str) -> Fate:
@@ -57,6 +56,15 @@ class Cleaner:
         rejected.update({cause: int(marks.sum()) for cause, marks in (cleaned.faults | cleaned.doubts).items()})
         return cleaned.values, cleaned.valid
 
+    def judge_stored(self, stored: dict[str, Array]) -> Cleaned:
+        """Of single floats that still have their fills. Those that are plainly valid stay as they are."""
+        binding = self._binding
+        if not binding.turn and set(binding.factors.values()) == {1}:
+            valid = all(self._plainly_valid(role, numbers) for role, numbers in stored.items())
+            if valid and ("direction" not in stored or stored["direction"].max() < 360):
+                return Cleaned(stored, np.ones(next(iter(stored.values())).shape, dtype=bool), {}, {})
+        return self.judge({role: packing.unpack(each, binding.variables[role].attrs) for role, each in stored.items()})
+
     def judge(self, raw: dict[str, Array]) -> Cleaned:
         """`raw` holds each role and each flag. A value is valid without its direction."""
         values = {
@@ -86,10 +94,12 @@ class Cleaner:
         if not roles:
             yield MISSING, np.isnan(values["direction"])
         for role in roles:
+            if packing.states_range(binding.variables[role].attrs):
+                yield OUTSIDE_RANGE, packing.is_outside_range(raw[role])
             yield MISSING, np.isnan(raw[role]) | missing_codes.is_among(raw[role], self._codes[role])
         for role in roles if binding.magnitude and binding.units in units.KIND_UNITS.values() else ():
             if (impossible := np.abs(values[role]) >= missing_codes.IMPOSSIBLE_MAGNITUDE).any():
-                yield MISSING, impossible & missing_codes.is_among(np.abs(raw[role]), NINES)
+                yield MISSING, impossible & missing_codes.is_among(np.abs(raw[role]), missing_codes.NINES)
                 yield TOO_LARGE, impossible & ((raw[role] > 0) | (role != "value"))
         if binding.magnitude and "value" in roles:
             yield NEGATIVE, raw["value"] < 0
@@ -102,7 +112,7 @@ class Cleaner:
         """By their range alone, which spares most of a hindcast every other test."""
         if not numbers.size or self._binding.variables[role].attrs.get("no_direction"):
             return False
-        low, high, factor = numbers.min(), numbers.max(), self._binding.factors[role]
+        low, high, factor = float(numbers.min()), float(numbers.max()), self._binding.factors[role]
         if any(
             low - abs(low) * 1e-6 <= code <= high + abs(high) * 1e-6
             for code in self._codes.get(role, self._binding.field.source.missing)

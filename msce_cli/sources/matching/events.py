@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msce_cli.base import clusters
-from msce_cli.base.arrays import Array
+from msce_cli.base.arrays import Array, as_slice
 from msce_cli.base.errors import MsceError
 from msce_cli.base.labels import Labels
 from msce_cli.config.register_schema import Register
@@ -42,14 +42,15 @@ def kept_events(drops: Drops, labels: Labels, settings: Register) -> Events:
     kept, off_peak = kept_rows(drops, labels, settings), None
     if sampling.peaks_among_passes(settings, list(drops.readers.values())):
         off_peak = int(drops.kept.sum()) - len(kept)
+    rows = as_slice(kept)
     value, direction, km = (
-        np.stack([getattr(candidates.matches[name], part)[kept] for name in names], axis=1)
+        np.stack([getattr(candidates.matches[name], part)[rows] for name in names], axis=1)
         for part in ("value", "direction", "km")
     )
     km[np.isnan(value)] = np.nan
     undirected = {each.name for reader in drops.readers.values() for each in reader.fields if each.undirected}
     direction[:, [name in undirected for name in names]] = np.nan
     units = [drops.readers[name].units_of(name) if name in drops.readers else "" for name in names]
-    marks = [own[kept] for name in names if (own := candidates.matches[name].lower_bound) is not None]
+    marks = [own[rows] for name in names if (own := candidates.matches[name].lower_bound) is not None]
     lower_bound = np.stack(marks, axis=1) if marks else None
     return Events(candidates.times[kept], value, direction, km, units, off_peak, lower_bound)

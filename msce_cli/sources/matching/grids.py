@@ -31,6 +31,7 @@ class Offer(NamedTuple):
     lateness: Array  # (event,): twice the offset in seconds, plus 1 if after the event, so the earlier wins ties
     km: Array  # infinite where no cell is valid
     values: dict[str, Array]  # by role, with "turn" beside "u"
+    runs: Array | None  # (event,): of a forecast, when its run began
 
 
 class _Best:
@@ -41,6 +42,7 @@ class _Best:
         self.timed = np.zeros((events, 1), dtype=bool)
         self.lateness, self.km = np.full((2, events, len(offer.locations)), np.inf)
         self.values = np.full(self.km.shape, np.nan)
+        self._runs: Array | None = None  # of forecasts: when each value's run began
         self._files: list[tuple[str, int, int]] = []  # with the first and the last event of each
 
     def take(self, offer: Offer, role: str) -> None:
@@ -50,12 +52,20 @@ class _Best:
         if self.timed[events].any():
             same_time = offer.lateness[:, None] == lateness
             # Of two copies of a value, one may lack the direction.
-            nearer = (offer.km < km) | ((offer.km == km) & np.isnan(values))
+            preferred = np.isnan(values)
+            if offer.runs is not None and self._runs is not None:
+                preferred |= offer.runs[:, None] > self._runs[events]
+            nearer = (offer.km < km) | ((offer.km == km) & preferred)
             better &= (offer.lateness[:, None] < lateness) | (same_time & nearer)
         self.timed[events] = True
         self.lateness[events] = np.where(better, offer.lateness[:, None], lateness)
         self.km[events] = np.where(better, offer.km, km)
         self.values[events] = np.where(better, offer.values[role], values)
+        if offer.runs is not None and self._runs is None:
+            self._runs = np.full(self.km.shape, np.nan)
+        if self._runs is not None:
+            runs = np.nan if offer.runs is None else offer.runs[:, None]
+            self._runs[events] = np.where(better, runs, self._runs[events])
 
     def count_repeats(self, offer: Offer, role: str, tally: Tally, size: int) -> None:
         """The offer's values for a time and cell that already have one."""
@@ -68,6 +78,10 @@ class _Best:
         if not repeated.any():
             return
         differing = repeated & differ(offer.values[role], self.values[events])
+        if offer.runs is not None and self._runs is not None:
+            superseded = repeated & (np.abs(offer.runs[:, None] - self._runs[events]) > 0)
+            tally.count(Remark.SUPERSEDED, among(size, self.locations, superseded.sum(axis=0)))
+            differing &= ~superseded
         tally.count(Fate.REPEATED, among(size, self.locations, repeated.sum(axis=0)))
         tally.count(Remark.DIFFERING, among(size, self.locations, differing.sum(axis=0)))
         if len(when := offer.events[differing.any(axis=1)]):
@@ -211,8 +225,9 @@ def _read(
                 nearest[first_of_each((step,), (lateness,))] = True
                 counted &= nearest
             unread[steps] = False
+            runs = None if cells.runs is None else cells.runs[step]
             offers.append(
-                Offer(name, contents.label, cells.grid, served, cells.locations, counted, lateness, km, values)
+                Offer(name, contents.label, cells.grid, served, cells.locations, counted, lateness, km, values, runs)
             )
             search.note(served, np.isfinite(km))
     return offers

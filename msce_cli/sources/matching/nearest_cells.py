@@ -34,6 +34,12 @@ class NearestCells:
         """What files of one grid or station have in common."""
         return hashlib.sha256(self.locations.tobytes() + np.round(self.reach_km, 2).tobytes()).digest()
 
+    @cached_property
+    def runs(self) -> Array | None:
+        """(step,): of a forecast, when each step's run began."""
+        found = self._binding.contents.runs(self._binding.lead)
+        return None if found is None else found.read().ravel()
+
     def note_file(self) -> None:
         """Once for each file: its distances, its period and its number of values."""
         if self.leads:
@@ -63,7 +69,7 @@ class NearestCells:
         if "u" in values:
             values["turn"] = np.broadcast_to(np.float32(0), rank.shape) if turn is None else turn
         elif "direction" in values and turn is not None:
-            values["direction"] = wrap_direction(values["direction"] + turn)
+            values["direction"] = wrap_direction(values["direction"].astype(float, copy=False) + turn)
         return of_cell(near.km) if rank.min() >= 0 else np.where(rank >= 0, of_cell(near.km), np.inf), values
 
     def _nearest_valid(self, steps: Array, counted: Array) -> tuple[Array, dict[str, Array]]:
@@ -104,7 +110,19 @@ class NearestCells:
         return rank, values
 
     def _cleaned(self, steps: Array, cells: Array) -> Cleaned:
-        return self._cleaner.judge({key: self._cells.read(each, steps, cells) for key, each in self._layers.items()})
+        if self._stored is None:
+            return self._cleaner.judge(
+                {key: self._cells.read(each, steps, cells) for key, each in self._layers.items()}
+            )
+        # Where `Cells` has joined several reads, it has widened them.
+        stored = {role: self._cells.read(each, steps, cells) for role, each in self._stored.items()}
+        return self._cleaner.judge_stored({role: each.astype(np.float32, copy=False) for role, each in stored.items()})
+
+    @cached_property
+    def _stored(self) -> dict[str, Layered] | None:
+        """The layers, where all are plain single floats, and so need not be widened or searched for fills."""
+        stored = {role: own for role, each in self._layers.items() if (own := each.as_stored())}
+        return stored if stored.keys() == self._layers.keys() <= {"value", "direction"} else None
 
     @cached_property
     def _layers(self) -> dict[str, Layered]:

@@ -9,7 +9,9 @@ from msce_cli.base.errors import MsceError
 from msce_cli.config.products import FORMATS, Flag, look_up
 from msce_cli.config.register_schema import Flags, Source
 from msce_cli.sources.conventions import flags
+from msce_cli.sources.formats.column_attributes import LETTER_FLAG, as_word
 from msce_cli.sources.formats.contents import Contents, Variable
+from msce_cli.sources.formats.tables import Table
 from msce_cli.sources.matching.file_flags import FileFlag, UnusedFlag, as_flag, flags_of, time_flags, unused_part
 
 
@@ -65,6 +67,11 @@ class Quality:
                 seen = {each.variable.name: (each, variable) for each in found} | seen
                 if not self._chosen.variable:
                     self._add_of_file(role, variable, found)
+            # A letter is part of its cell, so no choice among the columns of flags passes it over.
+            if isinstance(self._contents, Table) and (
+                letters := self._contents.find(as_word(variable.name) + LETTER_FLAG)
+            ):
+                self._add_understood(role, as_flag(self._contents, letters, True, True))
         if self._has_own_rule and not self._settled and not self._product.flags:
             raise self._incomplete()
         for flag in time_flags(self._contents, variables[lead]):
@@ -92,6 +99,7 @@ class Quality:
 
     def _add_of_file(self, role: str, variable: Variable, found: list[FileFlag]) -> None:
         """The user's values go to the only flag, or else to those linked to the variable that are understood."""
+        found = [flag for flag in found if not flag.variable.name.endswith(LETTER_FLAG)] or found
         candidates = [flag.variable.name for flag in [each for each in found if each.is_linked] or found]
         for flag in found:
             fits = set(flag.variable.dims) <= set(variable.dims)

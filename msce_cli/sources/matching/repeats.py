@@ -33,7 +33,8 @@ def refuse_several_records(source: str, name: str, sites: Locations, tally: Tall
 
     `distinct` (location,) is the number of valid values that were compared, less the repeats.
     """
-    repeated, differing = (np.broadcast_to(tally[key], len(sites)) for key in (Fate.REPEATED, Remark.DIFFERING))
+    repeated = np.broadcast_to(tally[Fate.REPEATED] - tally[Remark.SUPERSEDED], len(sites))
+    differing = np.broadcast_to(tally[Remark.DIFFERING], len(sites))
     several = (repeated >= THROUGHOUT * distinct) & (
         differing >= np.maximum(FEWEST_DIFFERING, DIFFERING_SHARE * repeated)
     )

@@ -15,6 +15,7 @@ from msce_cli.config.register_schema import Source
 from msce_cli.sources.conventions import units
 from msce_cli.sources.formats.contents import Contents, UnreadableError
 from msce_cli.sources.formats.files import DAMAGE, SourceFile, damaged, list_files, open_contents
+from msce_cli.sources.formats.headers import NoHeaderError
 from msce_cli.sources.matching.bindings import Binding, Field
 from msce_cli.sources.matching.levels import refuse_mixed_levels
 from msce_cli.sources.matching.notes import QuantityNotes
@@ -153,7 +154,7 @@ def _read_files(
                 raise MsceError(str(error)) from error
             if not source.skip_unreadable:
                 hint = f" To pass over such files, set sources.{name}.skip_unreadable: true."
-                raise MsceError(f"{error}{hint}") from error
+                raise MsceError(str(error) if isinstance(error, NoHeaderError) else f"{error}{hint}") from error
             results.append(FileResult([], {}, Counter(), [], (file.path, str(error))))
     return results
 

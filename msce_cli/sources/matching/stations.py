@@ -17,6 +17,7 @@ from msce_cli.sources.conventions.moorings import MOORING_KM
 from msce_cli.sources.formats.contents import Contents
 from msce_cli.sources.matching.bindings import Binding
 from msce_cli.sources.matching.cells import Cells
+from msce_cli.sources.matching.locations import km_to_nearest
 from msce_cli.sources.matching.source_reader import SourceReader
 
 # Stations that are closer than this are one, whatever their names and times.
@@ -54,7 +55,7 @@ def measuring_stations(reader: SourceReader) -> list[Station]:
     """None for a grid, or for a model's mesh, whose points may stand in for each other."""
     if FORMATS[reader.source.format].geometry != "stations":
         return []
-    found = list(_all_stations(reader))
+    found = _placed_apart(reader) or list(_all_stations(reader))
     is_mesh = len({station[:2] for station in found}) > MOST_UNNAMED and not any(station.name for station in found)
     return [] if is_mesh else _distinct(found, reader.name)
 
@@ -83,6 +84,15 @@ def _listed(reader: SourceReader) -> list[Station] | None:
         return None
     stations = list(dict.fromkeys(Station(*file.position, file.name) for file in reader.files if file.position))
     return stations if len({station.name for station in stations}) == len(stations) else None
+
+
+def _placed_apart(reader: SourceReader) -> list[Station] | None:
+    """From the config alone, where it gives every position, and no two could be deployments of one buoy."""
+    if reader.source.skip_unreadable or reader.source.stations or not all(file.position for file in reader.files):
+        return None
+    stations = list(dict.fromkeys(Station(*file.position, "") for file in reader.files if file.position))
+    points = geo.unit_vectors(*np.transpose([station[:2] for station in stations]))
+    return stations if len(stations) == 1 or km_to_nearest(points, points, 2).min() >= MOORING_KM else None
 
 
 def _distinct(found: Iterable[Station], source: str) -> list[Station]:

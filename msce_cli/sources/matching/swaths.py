@@ -11,6 +11,7 @@ from msce_cli.base.errors import MsceError
 from msce_cli.sources.formats.contents import Contents, UnreadableError
 from msce_cli.sources.formats.layers import read_along
 from msce_cli.sources.matching.bindings import Binding, speed_and_direction
+from msce_cli.sources.matching.cells import counts_westward
 from msce_cli.sources.matching.cleaning import Cleaned, Cleaner, fate_of
 from msce_cli.sources.matching.locations import Locations, first_of_each
 from msce_cli.sources.matching.matches import Gap, Matches, can_share_values, nearest_index
@@ -195,6 +196,8 @@ class _Track:
             return
         band = slice(rows[0], rows[-1] + 1)
         lons = np.broadcast_to(read_along(lon, self._dims, {self._dims[0]: band}, {}), lats[band].shape)
+        if counts_westward(lon, contents, binding.field.source):
+            lons = -lons
         pairs = sites.near(lons, lats[band])
         index = np.unravel_index(pairs.point, lats[band].shape)
         timed = np.isfinite(times[band][index])

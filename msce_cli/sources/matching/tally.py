@@ -31,6 +31,7 @@ class Remark(StrEnum):
 
     READ = auto()  # of the values in the files
     DIFFERING = auto()  # of the repeated ones
+    SUPERSEDED = auto()  # likewise: by a forecast with a shorter lead
     # The rest are of the used ones.
     WITHOUT_DIRECTION = auto()
     DIRECTION_FROM_STORM = auto()

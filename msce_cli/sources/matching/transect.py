@@ -7,7 +7,7 @@ from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
 from msce_cli.config.register_schema import Transect
 from msce_cli.sources.conventions.moorings import MOORING_KM
-from msce_cli.sources.matching.locations import Locations
+from msce_cli.sources.matching.locations import Locations, km_to_nearest
 from msce_cli.sources.matching.region import region_cells
 from msce_cli.sources.matching.source_reader import SourceReader
 from msce_cli.sources.matching.stations import Station, chosen, find_stations, measuring_stations
@@ -51,10 +51,10 @@ def _limits(sites: Locations, stations: list[Station], reader: SourceReader) -> 
     if len(stations) < 2:
         return None
     points, places = geo.unit_vectors(*_positions(stations)), geo.unit_vectors(sites.lon, sites.lat)
-    nearest, second = (geo.nearest(points, places, rank)[0] for rank in (1, 2))
+    nearest, second = (km_to_nearest(points, places, rank) for rank in (1, 2))
     limits = np.where(nearest <= MOORING_KM, np.minimum(sites.limit_km, (nearest + second) / 2), sites.limit_km)
     if len(left_out := np.delete(points, wanted, axis=0)):
-        to_left_out, to_wanted = geo.nearest(left_out, places)[0], geo.nearest(points[wanted], places)[0]
+        to_left_out, to_wanted = km_to_nearest(left_out, places), km_to_nearest(points[wanted], places)
         if (nearer := (to_left_out <= to_wanted) & (to_wanted <= limits)).any():
             raise MsceError(
                 f"sources.{reader.name}.stations leaves out the station that is nearest to "

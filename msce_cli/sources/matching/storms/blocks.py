@@ -1,9 +1,10 @@
 """Every series over a stretch of the clock. Each takes its largest value within a tick."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -23,10 +24,14 @@ from msce_cli.sources.matching.repeats import turns
 from msce_cli.sources.matching.source_reader import SourceReader
 from msce_cli.sources.matching.storms.clock import Clock
 from msce_cli.sources.matching.storms.halves import Slab, joined
+from msce_cli.sources.matching.storms.leads import shortest_leads
 from msce_cli.sources.matching.storms.overlaps import FirstValues
 from msce_cli.sources.matching.tally import Fate, Tally, among
 
 VALUES_PER_SLAB = 3_000_000
+
+# A slab, with its quantity's place before it, and its values, directions and distances after it.
+Placed = tuple[int, Slab, tuple[Array, ...]]
 
 
 class Block(NamedTuple):
@@ -61,8 +66,25 @@ class BlockReader:
     derivations: Derivations
 
     def read(self, ticks: Array, notes: Notes) -> Block:
-        names, leaders = self.labels.quantities, self.derivations.leaders
-        shape = (len(names), len(ticks), len(self.labels.sites))
+        slabs = self._leaders_first(ticks, notes)
+        first = list(islice(slabs, 2))
+        if len(first) == 1 and self._fills(first[0][1], ticks):
+            value, direction, km = (each[None] for each in first[0][2])
+            value = np.require(value, float, ["C_CONTIGUOUS", "WRITEABLE"])
+        else:
+            value, direction, km = self._merged(chain(first, slabs), ticks, notes)
+        read = [each.name for reader in self.readers for each in reader.fields if reader.has_direction(each)]
+        directed = self.derivations.directed(np.isin(self.labels.quantities, read))
+        return Block(ticks, value, direction, km, directed, self.derivations.leaders)
+
+    def _fills(self, slab: Slab, ticks: Array) -> bool:
+        """Whether it is the whole block as it stands, which spares most of a hindcast a copy."""
+        is_everything = len(self.labels.quantities) == 1 and len(slab.locations) == len(self.labels.sites)
+        return is_everything and np.array_equal(self.clock.nearest(slab.times), ticks)
+
+    def _merged(self, slabs: Iterable[Placed], ticks: Array, notes: Notes) -> tuple[Array, Array, Array]:
+        """The block's values, directions and distances."""
+        shape = (len(self.labels.quantities), len(ticks), len(self.labels.sites))
         value, direction, km = np.full(shape, np.nan), np.zeros(shape, np.float32), np.full(shape, np.inf, np.float32)
         touched = np.zeros(shape[:2], dtype=bool)
         # Within a tick, a quantity that is taken at another's peak has the value nearest in time to that one's.
@@ -71,7 +93,7 @@ class BlockReader:
             at: np.repeat(self.clock.real(ticks)[:, None].astype(float), shape[2], axis=1)
             for at in (*follows, *follows.values())
         }
-        for at, slab, found in self._leaders_first(ticks, notes):
+        for at, slab, found in slabs:
             rows = np.searchsorted(ticks, self.clock.nearest(slab.times))
             targets: tuple[Array, ...] = (value[at], direction[at], km[at])
             moment = np.broadcast_to(slab.times[:, None], found[0].shape)
@@ -86,15 +108,14 @@ class BlockReader:
             notes.undefined += self.derivations.apply(value, direction)[:, ticks >= notes.counted_from].sum(axis=1)
         for quantity in self.derivations.formulas:
             km[quantity] = km[self.derivations.inputs(quantity)].max(axis=0)
-        directed = [each.name for reader in self.readers for each in reader.fields if reader.has_direction(each)]
-        return Block(ticks, value, direction, km, self.derivations.directed(np.isin(names, directed)), leaders)
+        return value, direction, km
 
-    def _leaders_first(self, ticks: Array, notes: Notes) -> Iterator[tuple[int, Slab, tuple[Array, ...]]]:
-        """Each slab, with its quantity's place and its values, directions and distances."""
+    def _leaders_first(self, ticks: Array, notes: Notes) -> Iterator[Placed]:
         size, followers = len(self.labels.sites), []
         firsts: dict[tuple[str, int], FirstValues] = {}
         for reader in self.readers:
-            for slab in joined(self._slabs(reader, ticks, notes), reader, notes.tallies, size):
+            slabs = joined(self._slabs(reader, ticks, notes), reader, notes.tallies, size)
+            for slab in shortest_leads(slabs, self.clock, ticks, notes.tallies, size):
                 at, found = self.labels.quantities.index(slab.quantity), self._without_exclusions(slab, notes)
                 if overlap := self.clock.overlaps[slab.quantity].get(slab.grid):
                     key = (slab.quantity, overlap.group)
@@ -151,7 +172,8 @@ def _read_slabs(
             own = steps[first : first + size]
             times, counted = cells.times[own].astype(np.int64), own_ticks[own] >= counted_from
             km, values = cells.read(own, counted)
-            slabs.append(Slab(name, contents.label, cells.grid, times, counted, cells.locations, km, values))
+            runs = None if cells.runs is None else cells.runs[own]
+            slabs.append(Slab(name, contents.label, cells.grid, times, counted, cells.locations, km, values, runs))
     return slabs
 
 

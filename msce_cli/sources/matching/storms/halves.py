@@ -25,6 +25,14 @@ class Slab(NamedTuple):
     locations: Array
     km: Array  # (time, location); infinite where no cell is valid
     values: dict[str, Array]  # by role
+    runs: Array | None = None  # (time,): of a forecast, when its run began
+
+    def rows(self, which: Array) -> "Slab":
+        values = {role: numbers[which] for role, numbers in self.values.items()}
+        runs = None if self.runs is None else self.runs[which]
+        return self._replace(
+            times=self.times[which], counted=self.counted[which], km=self.km[which], values=values, runs=runs
+        )
 
     def by_location(self, marks: Array, size: int) -> Array:
         """(size,): the number of `marks` (time, location) at the times that are counted."""
@@ -69,7 +77,10 @@ def _partner_values(lead: Slab, partners: list[Slab], role: str, met: dict[int, 
         _, our_columns, their_columns = np.intersect1d(lead.locations, partner.locations, return_indices=True)
         for own in turns(partner.times) if len(our_columns) else ():
             nearest = own.take(np.searchsorted(partner.times[own], lead.times), mode="clip")
-            rows = np.flatnonzero(partner.times[nearest] == lead.times)
+            same = partner.times[nearest] == lead.times
+            if lead.runs is not None and partner.runs is not None:
+                same &= partner.runs[nearest] == lead.runs
+            rows = np.flatnonzero(same)
             met[id(partner)][nearest[rows]] = True
             ours, theirs = _place(rows, our_columns, lead), _place(nearest[rows], their_columns, partner)
             wanted = np.isnan(numbers[ours])

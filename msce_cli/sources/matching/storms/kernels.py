@@ -7,6 +7,9 @@ import numpy as np
 from msce_cli.base.arrays import Array
 from msce_cli.base.jit import kernel
 
+# The tables of so many locations stay in the processor's nearest cache.
+TILE = 128
+
 
 @kernel("(f8[:, :, ::1], f8[:, ::1], f8[:, ::1], f4[:, :, ::1])")
 def severities(value: Array, lowest: Array, per_unit: Array, table: Array) -> Array:
@@ -17,16 +20,24 @@ def severities(value: Array, lowest: Array, per_unit: Array, table: Array) -> Ar
     """
     largest, last = np.full(value.shape[1], -math.inf), table.shape[2] - 2
     for quantity in range(len(value)):
-        for tick in range(value.shape[1]):
-            row, best = value[quantity, tick], largest[tick]
-            for location in range(len(row)):
-                place = (row[location] - lowest[quantity, location]) * per_unit[quantity, location]
-                if place == place:
-                    place = max(place, 0.0)
-                    point = int(min(place, last))
-                    low = table[quantity, location, point]
-                    best = max(best, low + (place - point) * (table[quantity, location, point + 1] - low))
-            largest[tick] = best
+        for first in range(0, value.shape[2], TILE):
+            tile = slice(first, first + TILE)
+            own_lowest, own_per_unit, own_table = (
+                lowest[quantity, tile],
+                per_unit[quantity, tile],
+                table[quantity, tile],
+            )
+            for tick in range(value.shape[1]):
+                row, best = value[quantity, tick, tile], largest[tick]
+                for location in range(len(row)):
+                    place = (row[location] - own_lowest[location]) * own_per_unit[location]
+                    if place == place:
+                        place = max(place, 0.0)
+                        # Unsigned, it needs no test for counting from the end.
+                        point = np.uint64(int(min(place, last)))
+                        low, high = own_table[location, point], own_table[location, point + np.uint64(1)]
+                        best = max(best, low + (place - point) * (high - low))
+                largest[tick] = best
     return largest
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from msce_cli.base import geo
-from msce_cli.base.arrays import Array
+from msce_cli.base.arrays import Array, float_for
 from msce_cli.base.findings import Finding
 from msce_cli.base.labels import Labels
 from msce_cli.sources.matching.locations import Locations
@@ -42,9 +42,11 @@ def matches_of(
 
         value, direction, km = pieces.value[at], pieces.direction[at], pieces.km[at]
         value[~valid] = direction[~valid] = km[~valid] = np.nan
+        if (np.signbit(direction) | (direction >= 360)).any() or float_for(pieces.direction.size) is np.float64:
+            direction = geo.wrap_direction(direction)
         matches[name] = Matches(
             value,
-            geo.wrap_direction(direction),
+            direction,
             km,
             why * ~valid,
             tally,

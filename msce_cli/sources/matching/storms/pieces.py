@@ -44,10 +44,11 @@ class Pieces:
         piece = np.full(len(counted), -1)
         piece[counted] = numbers
         where, seen = piece_maxima(block.value, piece, len(times))
-        value, direction, km = (
-            np.take_along_axis(each, where[block.leaders], axis=1) for each in (block.value, block.direction, block.km)
+        at = where[block.leaders]
+        value = np.where(seen[block.leaders] > 0, np.take_along_axis(block.value, at, axis=1), np.nan)
+        direction, km = (
+            np.take_along_axis(each, at, axis=1).astype(np.float32) for each in (block.direction, block.km)
         )
-        value = np.where(seen[block.leaders] > 0, value, np.nan)
         lender = _lend_directions(block, piece, value, direction)
         complete = (seen == ticks[:, None]).all()
         judged = np.zeros((1, len(piece), 1)) if complete else block.value

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msce_cli.base.arrays import Array
+from msce_cli.base.arrays import Array, as_slice
 from msce_cli.sources.matching.storms.kernels import severities
 
 POINTS = 64
@@ -22,17 +22,18 @@ class Severity:
         self._table = np.full((*shape, POINTS), -1e6, dtype=np.float32)
         self.unranked = np.zeros(shape, dtype=bool)
         for quantity, ascending in enumerate(np.sort(sample.swapaxes(1, 2), axis=2)):
-            for location, count in enumerate(np.isfinite(ascending).sum(axis=1).tolist()):
-                if count and ascending[location, 0] < ascending[location, count - 1]:
-                    self._tabulate((quantity, location), ascending[location, :count])
-                else:
-                    self.unranked[quantity, location] = count < TAIL_VALUES
+            counts = np.isfinite(ascending).sum(axis=1)
+            differ = ascending[:, 0] < ascending[np.arange(len(counts)), counts - 1]
+            self.unranked[quantity] = ~differ & (counts < TAIL_VALUES)
+            for count in np.unique(counts[differ]):
+                locations = np.flatnonzero(differ & (counts == count))
+                self._tabulate((quantity, locations), ascending[as_slice(locations), :count])
 
     def learn(self, at: tuple[int, int], values: Array) -> bool:
         """Rank one series by its own `values`, if they differ."""
         self.unranked[at] = False
         if differ := bool(values.min() < values.max()):
-            self._tabulate(at, np.sort(values))
+            self._tabulate((at[0], np.array(at[1:])), np.sort(values)[None])
         return differ
 
     def ignore(self, series: Array) -> None:
@@ -40,16 +41,20 @@ class Severity:
         self._per_unit[series] = np.nan
         self.unranked[series] = False
 
-    def _tabulate(self, at: tuple[int, int], ascending: Array) -> None:
-        tail = ascending[-1 - min(TAIL_VALUES, len(ascending) // 4) :]
-        knee = tail[0] if tail[0] > ascending[0] else ascending[-1]
-        step = (knee - ascending[0]) / (POINTS - 2)
-        levels = ascending[0] + step * np.arange(POINTS - 1)
-        ranks = np.searchsorted(ascending, levels) + np.searchsorted(ascending, levels, "right")
-        below = (ranks + 1) / (2 * len(ascending) + 2)
+    def _tabulate(self, at: tuple[int, Array], ascending: Array) -> None:
+        """`ascending` is (location, value), for the locations in `at`."""
+        lowest, count = ascending[:, 0], ascending.shape[1]
+        tail = ascending[:, -1 - min(TAIL_VALUES, count // 4) :]
+        knee = np.where(tail[:, 0] > lowest, tail[:, 0], ascending[:, -1])
+        step = (knee - lowest) / (POINTS - 2)
+        levels = lowest[:, None] + step[:, None] * np.arange(POINTS - 1)
+        series = zip(ascending.astype(float, copy=False), levels, strict=True)
+        ranks = np.array([values.searchsorted(own) + values.searchsorted(own, "right") for values, own in series])
+        below = (ranks + 1) / (2 * count + 2)
         laplace = np.where(below < 0.5, np.log(2 * below), -np.log(2 * (1 - below)))
-        self._lowest[at], self._per_unit[at] = ascending[0], 1 / step
-        self._table[at] = np.append(laplace, laplace[-1] + step / max(tail.mean() - tail[0], step))
+        self._lowest[at], self._per_unit[at] = lowest, 1 / step
+        beyond = laplace[:, -1] + step / np.maximum(tail.mean(axis=1) - tail[:, 0], step)
+        self._table[at] = np.column_stack([laplace, beyond])
 
     def of(self, value: Array) -> Array:
         """(tick,), of values (quantity, tick, location). Minus infinity where no series has one."""

@@ -1,7 +1,7 @@
 """A record's storms, from one reading in blocks. Each worker takes a stretch of time, so none holds much of it."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -160,12 +160,12 @@ class _Cutter:
             own = values[row, within & np.isfinite(values[row])]
             cut.unranked.setdefault((quantities[row], locations[row]), []).append(own)
 
-    def _blocks(self, begins: float, end: int) -> list[Array]:
+    def _blocks(self, begins: float, end: int) -> Iterator[Array]:
         """From early enough to tell a peak. Past the stretch's `end` they are short, since the next peak is near."""
         first = int(np.searchsorted(self.ticks, begins - self.separation))
         short = int(np.searchsorted(self.ticks, self.ticks[0] + USUAL_SPACING * self.separation)) + 1
         starts = [*range(first, end, self.block_ticks), *range(end, len(self.ticks), min(short, self.block_ticks))]
-        return np.split(self.ticks, starts)[1:]
+        return (self.ticks[start:stop] for start, stop in itertools.pairwise([*starts, len(self.ticks)]))
 
 
 def _severity(source: BlockReader, series: int) -> Severity:

@@ -1,5 +1,6 @@
 """The config that reads a source file, put together from what each of its parts holds."""
 
+from collections.abc import Generator
 from contextlib import closing, suppress
 from itertools import islice
 from pathlib import Path
@@ -12,7 +13,7 @@ from msce_cli.base.errors import MsceError
 from msce_cli.config.products import FORMATS
 from msce_cli.config.register_schema import Source
 from msce_cli.sources.formats.contents import Contents
-from msce_cli.sources.formats.files import SourceFile, open_contents
+from msce_cli.sources.formats.files import SourceFile, is_store, list_files, open_contents
 from msce_cli.sources.formats.headers import NoHeaderError
 from msce_cli.sources.formats.tables import Table
 from msce_cli.sources.matching.suggest.advice import Advice
@@ -43,7 +44,7 @@ class Suggestion:
 
     def __init__(self, path: Path) -> None:
         self.parts: list[Part] = []
-        self._path = path
+        self._path, self._is_folder = path, path.is_dir() and not is_store(str(path))
         self._source = Advice()
         self._found: list[Candidate] = []
         # Read as a swath, a file of several stations stays whole.
@@ -56,7 +57,7 @@ class Suggestion:
         """Returns the keys with which to start again, if it cannot finish without them."""
         self.parts, self._found = [], []
         try:
-            with closing(open_contents(SourceFile(str(self._path)), Source.model_validate(self._reading))) as opened:
+            with closing(self._contents()) as opened:
                 for contents in islice(opened, MOST_PARTS):
                     self._add(contents)
         except ReadAgain as again:
@@ -68,6 +69,15 @@ class Suggestion:
             self._source.add(Advice(keys, ["The file has no header. Check `columns`; units go in brackets."]))
             return keys
         return {}
+
+    def _contents(self) -> Generator[Contents, None, None]:
+        source, files = Source.model_validate(self._reading), [SourceFile(str(self._path))]
+        if self._is_folder:
+            files = list_files(SOURCE_NAME, source, Path())
+        if len(files) > MOST_PARTS:
+            self._source.add(Advice(remarks=[f"Only the first {MOST_PARTS} of its {len(files)} files were looked at."]))
+        for file in files:
+            yield from open_contents(file, source)
 
     def _need(self, keys: dict[str, Any]) -> None:
         if lacking := {key: value for key, value in keys.items() if key not in self._reading}:
@@ -169,6 +179,8 @@ class Suggestion:
 
     def _add_other_component(self, source: Advice, candidate: Candidate) -> None:
         """Climate archives keep each variable in a file of its own, named after it."""
+        if any(each.name == candidate.lacks for part in self.parts for each in part.variables) and self._is_folder:
+            return
         other = self._path.with_name(
             self._path.name.replace(candidate.variable.name, candidate.lacks.replace("/", "_"), 1)
         )
