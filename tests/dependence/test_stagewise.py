@@ -8,6 +8,7 @@ from scipy import optimize
 from support import haversine, load, msce, sets, write_config, write_events, write_model_data
 
 from msce_cli.dependence.stagewise import estimator
+from msce_cli.dependence.stagewise.box_step import box_step
 
 STAGEWISE = {"method": "stagewise", "nodes": 3}
 
@@ -120,3 +121,12 @@ def test_gaps_choose_the_method_and_a_seldom_seen_site_borrows(tmp_path):
     assert point.site_sigma[0, 3] == point.site_sigma[0, min([1, 2, 4], key=km.__getitem__)]
     assert np.isnan(point.site_alpha[0, 5])
     assert "has no values" in msce("fit", tmp_path / "config.yaml", *sets("fit.condition.location=5"), status=2)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_step_within_a_box_is_scipys(seed):
+    rng = np.random.default_rng(seed)
+    root, gradient = rng.normal(size=(12, 12)) + 2 * np.eye(12), 5 * rng.normal(size=12)
+    lowest, highest = -rng.exponential(size=12) * (rng.random(12) < 0.7), rng.exponential(size=12)
+    expected = optimize.lsq_linear(root.T, -np.linalg.solve(root, gradient), (lowest, highest), "bvls", tol=1e-13).x
+    assert box_step(gradient, root @ root.T, lowest, highest) == pytest.approx(expected, abs=1e-6)

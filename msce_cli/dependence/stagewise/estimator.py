@@ -12,12 +12,12 @@ steps then move the profiles. No pooling drops the penalty, and full pooling set
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
 from msce_cli.base.arrangement import arrangement
 from msce_cli.base.arrays import Array
 from msce_cli.dependence.observed import FEWEST_DISTINCT
 from msce_cli.dependence.stagewise import newton_kernel as rows
+from msce_cli.dependence.stagewise.box_step import box_step
 from msce_cli.dependence.study import Study
 
 # The least sd of the sites' departures from the profile. Along a line, dependence follows from distance alone. Over an
@@ -120,11 +120,11 @@ class Estimator:
         """The step within the bounds, and the fall that it promises."""
         slope, curvature = self._by_centre(profiles, found)
         gradient = (slope @ self._weights.T).ravel() + self._roughness @ profiles.ravel()
-        blocks = [[(self._weights * each) @ self._weights.T for each in row] for row in curvature]
-        hessian = np.block(blocks) + self._roughness
-        root = np.linalg.cholesky(hessian + np.diag(1e-9 * hessian.diagonal() + 1e-6))
-        room = [(self._bounds[:, [side]] - profiles).ravel() for side in (0, 1)]
-        step = lsq_linear(root.T, -np.linalg.solve(root, gradient), room, method="bvls").x
+        blocks = (curvature[:, :, None] * self._weights) @ self._weights.T
+        hessian = blocks.swapaxes(1, 2).reshape(self._roughness.shape) + self._roughness
+        definite = hessian + np.diag(1e-9 * hessian.diagonal() + 1e-6)
+        lowest, highest = (self._bounds.T[..., None] - profiles).reshape(2, -1)
+        step = box_step(gradient, definite, lowest, highest)
         return step.reshape(profiles.shape), float(-gradient @ step - step @ hessian @ step / 2)
 
     def _by_centre(self, profiles: Array, found: Array) -> tuple[Array, Array]:
@@ -152,5 +152,5 @@ class Estimator:
 
 def _inverses(matrices: Array) -> Array:
     """Of symmetric `matrices` (variate, 2, 2), many times as quickly as by LAPACK."""
-    (a, b), (_, d) = np.moveaxis(matrices, 0, -1)
-    return np.moveaxis(np.array([[d, -b], [-b, a]]) / (a * d - b * b), -1, 0)
+    (a, b), (_, d) = matrices.T
+    return (np.array([[d, -b], [-b, a]]) / (a * d - b * b)).T
