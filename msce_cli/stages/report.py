@@ -104,6 +104,8 @@ def gather(config: Config, more: Iterable[Finding] = ()) -> study_page.Results:
         pictures += [each for each in _pictures(dataset, config.output) if each.path not in edited]
     if "register" in current:
         findings += _changed_sources(current["register"], config)
+    if config.settings.marginal.years is not None:
+        findings = [each for each in findings if each.code != "mostly_unobserved"]
     if "marginal" in current and "design_level" not in current["marginal"]:
         findings.append(EARLIER_MARGINS)
     if "simulate" in current and "validate" not in current:
