@@ -9,13 +9,21 @@ from msce_cli.artefacts.datasets import labels_of, quantity_names
 from msce_cli.base.arrays import Array
 from msce_cli.base.text import in_words
 from msce_cli.report import level_tables
-from msce_cli.report.blocks import Block, Figures, Folded, Paragraph, Picture, Preformatted, Section, Table
-from msce_cli.report.simulation_tables import count_lines, interval_of, not_counting
-from msce_cli.report.site_tables import MOST_ROWS, Sites, by_site, comments, size_text
-from msce_cli.report.tables import figure_text, percent, with_interval
+from msce_cli.report.blocks import (
+    MOST_IN_SUMMARY,
+    Block,
+    Figures,
+    Folded,
+    Paragraph,
+    Picture,
+    Preformatted,
+    Section,
+    Table,
+)
+from msce_cli.report.simulation_tables import count_lines, interval_of, not_counting, site_table
+from msce_cli.report.site_tables import Sites, by_site, comments, size_text
+from msce_cli.report.tables import MOST_SITE_ROWS, figure_text, percent, with_interval
 
-# In the summary, which must stay short.
-MOST_QUANTITIES = 3
 DESIGN_LEVELS = "These are design levels, which allow for the uncertainty of the fit."
 MEDIAN_LEVELS = "These are medians, which are exceeded too often."
 
@@ -35,8 +43,8 @@ def conditional(simulated: xr.Dataset, pictures: list[Picture]) -> Section:
             words = (f"{size_text(quantiles[at, 2], units)} at {sites[at]}" for at in ends)
             in_short.append(f"The median of {name} {'ranges from' if len(ends) > 1 else 'is'} {' to '.join(words)}.")
         if len(order):
-            tables += _conditional_table(own, sites, order, name, units)
-    del in_short[MOST_QUANTITIES:]
+            tables += site_table(own, sites, order, name, units, "simulated.csv")
+    del in_short[MOST_IN_SUMMARY:]
     if "limit" in simulated:
         chance = percent(interval_of(simulated, "any_other_probability"))
         in_short.append(f"The chance that another site exceeds a limit is {chance}{not_counting(simulated)}.")
@@ -50,30 +58,10 @@ def conditional(simulated: xr.Dataset, pictures: list[Picture]) -> Section:
     return Section("answer", "Given an extreme here", blocks, [question, " ".join(in_short)])
 
 
-def _conditional_table(own: xr.Dataset, sites: Sites, order: Array, name: str, units: str) -> list[Block]:
-    quantiles, km = own["value_quantile"].values, own["distance_km"].values
-    header = ["Site", "Median", "95% of storms"]
-    limited = "limit" in own and np.isfinite(own["exceedance_probability"]).any()
-    if limited:
-        header += ["Limit", "Chance of exceeding it (95% interval)"]
-        chances = interval_of(own, "exceedance_probability")
-        limits = np.broadcast_to(own["site_limit" if "site_limit" in own else "limit"].values, km.shape)
-
-    def row(at: int) -> list[str]:
-        lowest, _, median, _, highest = quantiles[at]
-        cells = [sites[at], size_text(median, units), f"{size_text(lowest)} to {size_text(highest, units)}"]
-        if limited:
-            cells += [size_text(limits[at], units), percent(chances[at])] if np.isfinite(chances[at, 0]) else ["", ""]
-        return [*cells, f"{km[at]:.0f} km"]
-
-    return by_site(Table([*header, "Distance"], [], name, "simulated.csv"), order, row)
-
-
 def levels(marginal: xr.Dataset, pictures: list[Picture]) -> Section:
     sites, periods = Sites(marginal), marginal["period"].values
-    question = "What level is exceeded once in so many years" + (
-        ", at each site on its own?" if len(sites) > 1 else "?"
-    )
+    each_site = ", at each site on its own" if len(sites) > 1 else ""
+    question = f"What level is exceeded once in so many years{each_site}?"
     designed = "design_level" in marginal
     blocks: list[Block] = [
         Paragraph(f"{question} {DESIGN_LEVELS if designed else MEDIAN_LEVELS} Brackets hold 95% intervals.")
@@ -95,10 +83,10 @@ def levels(marginal: xr.Dataset, pictures: list[Picture]) -> Section:
         in_short.append(line)
         table = Table(header, [], f"{name} ({units})" if units else name, "return_levels.csv" * designed)
         row = partial(_level_row, sites, own, [each[quantity] for each in seen])
-        blocks += by_site(table, np.sort(order) if len(order) <= MOST_ROWS else order, row)
+        blocks += by_site(table, np.sort(order) if len(order) <= MOST_SITE_ROWS else order, row)
     blocks += [*comments(marginal), Figures.of(pictures, "levels")]
     lead = f"What is the {periods[longest]:g}-year {'design ' * designed}level, with its 95% interval?"
-    return Section("levels", "Return levels", blocks, [lead, *in_short[:MOST_QUANTITIES]] if in_short else [])
+    return Section("levels", "Return levels", blocks, [lead, *in_short[:MOST_IN_SUMMARY]] if in_short else [])
 
 
 def _level_row(sites: Sites, levels: Array, seen: list[Array], at: int) -> list[str]:

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 MEDIA_TYPES = {"png": "image/png", "svg": "image/svg+xml"}
 # Their figures are single maps, which carry their own titles.
 SIDE_BY_SIDE = ("answer", "levels", "forecast")
+# The summary must stay short, so each section speaks there of only so many quantities or losses.
+MOST_IN_SUMMARY = 3
 
 
 class Picture(NamedTuple):

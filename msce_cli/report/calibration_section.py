@@ -7,7 +7,7 @@ import xarray as xr
 
 from msce_cli.artefacts.datasets import labels_of, units_of
 from msce_cli.base.arrays import Array
-from msce_cli.report.blocks import Block, Figures, Paragraph, Picture, Section, Table
+from msce_cli.report.blocks import MOST_IN_SUMMARY, Block, Figures, Paragraph, Picture, Section, Table
 from msce_cli.report.site_tables import Sites, by_site
 from msce_cli.report.tables import as_csv, figure_text, with_interval
 
@@ -21,8 +21,6 @@ METHOD = (
     "ratio's error."
 )
 BORROWED = "A site without shared storms takes the mean ratio of the others, with a larger error."
-# In the summary, which must stay short.
-MOST_QUANTITIES = 2
 
 
 def calibrated(registered: xr.Dataset) -> list[int]:
@@ -81,7 +79,7 @@ def section(registered: xr.Dataset, pictures: list[Picture]) -> Section:
             blocks.append(Paragraph(BORROWED, "note"))
         in_short.append(f"{name} is multiplied by {_in_words(own)} to match {references[quantity]}.")
     blocks.append(Figures.of(pictures, "calibration"))
-    lines = ["How is the record calibrated?", " ".join(in_short[:MOST_QUANTITIES])]
+    lines = ["How is the record calibrated?", " ".join(in_short[:MOST_IN_SUMMARY])]
     return Section("calibration", "Calibration", blocks, lines)
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from msce_cli.base.arrays import Array
 from msce_cli.base.text import counted, in_words
 from msce_cli.report import design_basis, design_files, design_tables
-from msce_cli.report.blocks import Block, Folded, Paragraph, Picture, Section, Table
+from msce_cli.report.blocks import MOST_IN_SUMMARY, Block, Folded, Paragraph, Picture, Section, Table
 from msce_cli.report.design_files import csv_files
 from msce_cli.report.design_tables import level_cells, named, period_names
 from msce_cli.report.site_tables import Sites, by_site, size_text
@@ -16,7 +16,7 @@ from msce_cli.report.site_tables import Sites, by_site, size_text
 __all__ = ["csv_files", "printed", "section"]
 
 # In the summary and on the console, which must stay short.
-MOST_QUANTITIES, MOST_COMPANIONS = 3, 2
+MOST_COMPANIONS = 2
 INTRODUCTION = (
     "A design level is exceeded once per return period on average, allowing for the uncertainty of the fit. Brackets "
     "hold 95% intervals, unless a table says otherwise. Storms are counted in the sector and the month of their peak."
@@ -31,7 +31,7 @@ CONTOURS = (
 def printed(design: xr.Dataset) -> list[str]:
     periods = in_words([f"{period:g}" for period in design["period"].values])
     lines = [f"{counted(design.sizes['location'], 'site')}, for {periods} years", *_in_short(design)]
-    for pair, shown in enumerate(design_basis.shown_contours(design)[:MOST_QUANTITIES]):
+    for pair, shown in enumerate(design_basis.shown_contours(design)[:MOST_IN_SUMMARY]):
         if shown.any():
             storms = int(design["contour_storms_outside"].values[pair, shown, -1].sum())
             years = design["contour_years"].values[pair, shown].sum()
@@ -83,7 +83,7 @@ def _site_row(sites: Sites, levels: Array, at: int) -> list[str]:
 def _in_short(design: xr.Dataset) -> list[str]:
     """For the longest period: a line for each quantity, at the site where it is highest."""
     levels = np.where(design_basis.shown_series(design), design["overall_level"].values[..., -1, 0], np.nan)
-    quantities = np.flatnonzero(np.isfinite(levels).any(axis=1))[:MOST_QUANTITIES].tolist()
+    quantities = np.flatnonzero(np.isfinite(levels).any(axis=1))[:MOST_IN_SUMMARY].tolist()
     return [_line(design, quantity, int(np.nanargmax(levels[quantity]))) for quantity in quantities]
 
 

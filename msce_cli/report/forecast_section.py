@@ -5,14 +5,12 @@ import xarray as xr
 
 from msce_cli.base.text import in_words
 from msce_cli.report import simulation_tables
-from msce_cli.report.blocks import Block, Figures, Folded, Paragraph, Picture, Preformatted, Section
+from msce_cli.report.blocks import MOST_IN_SUMMARY, Block, Figures, Folded, Paragraph, Picture, Preformatted, Section
 from msce_cli.report.simulation_tables import Wording, interval_of, median_and_range, not_counting
 from msce_cli.report.site_tables import Sites, comments, size_text
 from msce_cli.report.tables import percent
 
 WORDING = Wording("forecast", "storms", "the given ones", "the given sites")
-# In the summary, which must stay short.
-MOST_QUANTITIES = 2
 
 
 class _MarkedSites(Sites):
@@ -72,7 +70,7 @@ def _in_short(forecast: xr.Dataset, sites: Sites) -> str:
         f"{size_text(np.nanmax(own), units)} for {name} at {sites[int(np.nanargmax(own))]}"
         for own, (name, units) in zip(medians, sites.quantities, strict=True)
         if np.isfinite(own).any()
-    ][:MOST_QUANTITIES]
+    ][:MOST_IN_SUMMARY]
     lines = [f"Of the rest, the highest median is {in_words(highest)}." if highest else "Every series is given."]
     if "limit" in forecast:
         others = _has_other_sites(forecast)

@@ -5,13 +5,7 @@ import xarray as xr
 
 from msce_cli.artefacts.datasets import labels_of, units_of
 from msce_cli.base.arrays import Array
-from msce_cli.report.tables import as_csv
-
-COLUMNS = (
-    *("quantity", "location", "name", "lon", "lat"),
-    *("units", "return_period_years", "design_level", "lower", "upper", "median_level"),
-    *("record_years", "record_largest"),
-)
+from msce_cli.report.tables import columns_as_csv
 
 
 def design_levels(marginal: xr.Dataset) -> Array:
@@ -25,27 +19,23 @@ def design_levels(marginal: xr.Dataset) -> Array:
 
 
 def csv_files(marginal: xr.Dataset) -> dict[str, bytes]:
-    labels, units, levels = labels_of(marginal), units_of(marginal), design_levels(marginal)
-    periods, medians = marginal["period"].values, marginal["return_level"].values[..., 1]
-    years, largest = marginal["record_years"].values, marginal["record_largest"].values
-    rows = [
-        [
-            *(
-                labels.quantities[quantity],
-                location,
-                labels.sites[location],
-                labels.lon[location],
-                labels.lat[location],
-            ),
-            *(
-                units[quantity],
-                periods[period],
-                *levels[quantity, location, period],
-                medians[quantity, location, period],
-            ),
-            *(years[quantity, location], largest[quantity, location]),
-        ]
-        for quantity, location, period in np.ndindex(medians.shape)
-        if labels.leads[quantity]
-    ]
-    return {"return_levels.csv": as_csv(COLUMNS, rows)}
+    labels, levels = labels_of(marginal), design_levels(marginal)
+    listed = np.broadcast_to(labels.leads[:, None, None], levels.shape[:3])
+    quantity, location, period = np.nonzero(listed)
+    level, lower, upper = levels[listed].T
+    columns = {
+        "quantity": np.take(labels.quantities, quantity),
+        "location": location,
+        "name": np.take(labels.sites, location),
+        "lon": labels.lon[location],
+        "lat": labels.lat[location],
+        "units": np.take(units_of(marginal), quantity),
+        "return_period_years": marginal["period"].values[period],
+        "design_level": level,
+        "lower": lower,
+        "upper": upper,
+        "median_level": marginal["return_level"].values[listed, 1],
+        "record_years": marginal["record_years"].values[quantity, location],
+        "record_largest": marginal["record_largest"].values[quantity, location],
+    }
+    return {"return_levels.csv": columns_as_csv(columns)}

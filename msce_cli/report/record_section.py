@@ -9,32 +9,48 @@ from msce_cli.base.text import readable_units
 from msce_cli.margins import exposure
 from msce_cli.report.blocks import Block, Figures, Picture, Section, Table
 from msce_cli.report.site_tables import Sites, by_site, size_text
-from msce_cli.report.tables import as_csv, figure_text
+from msce_cli.report.tables import cells, cells_as_csv, columns_as_csv, figure_text
 
+# In the page; storms.csv has all that marginal.nc keeps.
 SHOWN_STORMS = 10
 
 
 def csv_files(marginal: xr.Dataset) -> dict[str, bytes]:
-    labels, units = labels_of(marginal), [f" ({readable_units(each)})" if each else "" for each in units_of(marginal)]
-    series = marked(np.isfinite(marginal["record_largest"].values))
-    values, periods = marginal["largest_value"].values, marginal["largest_return_period"].values
-    header = ["rank", "time"]
-    for at in series:
-        header += [labels.series(*at) + units[at[0]], f"{labels.series(*at)}: return period (years)"]
-    pairs = np.stack([values, periods], axis=-1)[*np.transpose(series)].swapaxes(0, 1).reshape(values.shape[-1], -1)
-    storms = [[rank + 1, time, *pairs[rank].tolist()] for rank, time in enumerate(marginal["largest_time"].values)]
+    return {"storms.csv": _storms_file(marginal), "record.csv": _record_file(marginal)}
 
-    years, largest = marginal["record_years"].values, marginal["record_largest"].values
-    times_seen = exposure.times_seen(marginal["observed_years"].values)
-    months = [f"times_seen_in_month_{month}" for month in range(1, 13)]
-    sites = [
-        [labels.quantities[at[0]], at[1], labels.sites[at[1]], years[at], largest[at], *times_seen[at].tolist()]
-        for at in series
-    ]
-    return {
-        "storms.csv": as_csv(header, storms),
-        "record.csv": as_csv(["quantity", "location", "name", "record_years", "record_largest", *months], sites),
+
+def _storms_file(marginal: xr.Dataset) -> bytes:
+    """A row for each of the largest storms, and two columns for each series."""
+    labels, seen = labels_of(marginal), np.isfinite(marginal["record_largest"].values)
+    units = [f" ({readable_units(each)})" if each else "" for each in units_of(marginal)]
+    leading = {"rank": np.arange(1, marginal.sizes["largest"] + 1), "time": marginal["largest_time"].values}
+    if "largest_member" in marginal:
+        leading["member"] = marginal["largest_member"].values
+    header = list(leading)
+    for quantity, location in marked(seen):
+        series = labels.series(quantity, location)
+        header += [series + units[quantity], f"{series}: return period (years)"]
+
+    values, periods = marginal["largest_value"].values[seen], marginal["largest_return_period"].values[seen]
+    pairs = np.stack([values.T, periods.T], axis=-1)  # (storm, series, 2)
+    starts = zip(*map(cells, leading.values()), strict=True)
+    rows = [[*start, *cells(own.ravel())] for start, own in zip(starts, pairs, strict=True)]
+    return cells_as_csv([cells(header), *rows])
+
+
+def _record_file(marginal: xr.Dataset) -> bytes:
+    labels, seen = labels_of(marginal), np.isfinite(marginal["record_largest"].values)
+    quantity, location = np.nonzero(seen)
+    columns = {
+        "quantity": np.take(labels.quantities, quantity),
+        "location": location,
+        "name": np.take(labels.sites, location),
+        "record_years": marginal["record_years"].values[seen],
+        "record_largest": marginal["record_largest"].values[seen],
     }
+    for month, times in enumerate(exposure.times_seen(marginal["observed_years"].values)[seen].T, 1):
+        columns[f"times_seen_in_month_{month}"] = times
+    return columns_as_csv(columns)
 
 
 def section(marginal: xr.Dataset, pictures: list[Picture]) -> Section:

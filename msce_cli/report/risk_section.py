@@ -8,7 +8,7 @@ import xarray as xr
 from msce_cli.base.arrays import Array
 from msce_cli.base.text import counted
 from msce_cli.report import risk_tables
-from msce_cli.report.blocks import Block, Figures, Folded, Paragraph, Picture, Section, Table
+from msce_cli.report.blocks import MOST_IN_SUMMARY, Block, Figures, Folded, Paragraph, Picture, Section, Table
 from msce_cli.report.risk_tables import amount
 from msce_cli.report.site_tables import Sites, by_site, comments, size_text
 from msce_cli.report.tables import figure_text, with_interval
@@ -17,8 +17,8 @@ PERSISTENT = "Persistent figures let dependence fade no further than the record 
 YEARLY_TOTAL = (
     "A year has a Poisson number of storms, and exceeds either T-year loss with the chance 1 − exp(−1/T), about 1/T."
 )
-# In the summary, which must stay short.
-MOST_LOSSES = 2
+# A persistent figure is worth a mention in the summary from this multiple of the estimate.
+NOTABLY_MORE = 1.1
 
 
 def sections(found: xr.Dataset, pictures: list[Picture]) -> list[Section]:
@@ -63,7 +63,7 @@ def _how_often(found: xr.Dataset, least: int) -> str:
     often = f"{with_interval(rate)} times a year"
     if 0 < rate[0] < 0.5:
         often = f"once in {with_interval(risk_tables.return_periods(rate))} years"
-    if found.attrs["beyond_data"] and persistent > 1.1 * rate[0] and least > 1:
+    if found.attrs["beyond_data"] and persistent > NOTABLY_MORE * rate[0] and least > 1:
         often += f", or once in {figure_text(1 / persistent)} if dependence persists at such levels"
     return f"At least {counted(least, 'site')}: {often}." if found.sizes["count"] > 1 else f"{often.capitalize()}."
 
@@ -85,7 +85,7 @@ def _losses(found: xr.Dataset, pictures: list[Picture]) -> Section:
         in_short.append(f"{name}: {mean}.{_longest(loss)}")
     blocks.append(_note(found, YEARLY_TOTAL))
     blocks += [*(comments(found) if "rate" not in found else []), Figures.of(pictures, "losses")]
-    return Section("losses", "Losses", blocks, [question, *in_short[:MOST_LOSSES]])
+    return Section("losses", "Losses", blocks, [question, *in_short[:MOST_IN_SUMMARY]])
 
 
 def _site_losses(sites: Sites, means: Array) -> list[Block]:
@@ -102,6 +102,6 @@ def _longest(loss: xr.Dataset) -> str:
     own = loss.isel(period=loss["period"].values.argmax())
     level, persistent = own["loss_level"].values, own["loss_level_persistent"].item()
     text = f" Once in {own['period'].item():g} years, one storm costs {amount(level)}"
-    if persistent > 1.1 * level[0]:
+    if persistent > NOTABLY_MORE * level[0]:
         text += f", or {amount(persistent)} if dependence persists"
     return f"{text}; and a year's storms, {amount(own['annual_loss_level'].values)}."

@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from msce_cli.artefacts.datasets import labels_of
-from msce_cli.base.arrays import Array, marked
+from msce_cli.base.arrays import Array
 from msce_cli.base.text import shortened
-from msce_cli.report.tables import aligned, as_csv, figure_text, percent, some_counts, with_interval
+from msce_cli.report.tables import aligned, as_csv, columns_as_csv, figure_text, percent, some_counts, with_interval
 
 ENDS = ("", "_lower", "_upper")
 SCALES = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"))
@@ -38,15 +38,20 @@ def _limit_files(risk: xr.Dataset) -> dict[str, bytes]:
         columns |= {name + end: values for end, values in zip(ENDS, summary.T, strict=True)}
     for name in ("rate_persistent", "rate_observed", "rate_with_gaps", "rate_monte_carlo_error"):
         columns[name] = risk[name].values
-    labels, limits, rates = labels_of(risk), risk["limit"].values, risk["site_rate"].values
-    sites = [
-        [labels.quantities[at[0]], at[1], labels.sites[at[1]], limits[at], *rates[at]]
-        for at in marked(np.isfinite(limits))
-    ]
-    return {
-        "risk.csv": as_csv(list(columns), zip(*columns.values(), strict=True)),
-        "risk_sites.csv": as_csv(["quantity", "location", "name", "limit", *(f"rate{end}" for end in ENDS)], sites),
+    return {"risk.csv": columns_as_csv(columns), "risk_sites.csv": _site_rates_file(risk)}
+
+
+def _site_rates_file(risk: xr.Dataset) -> bytes:
+    labels, limited = labels_of(risk), np.isfinite(risk["limit"].values)
+    quantity, location = np.nonzero(limited)
+    columns = {
+        "quantity": np.take(labels.quantities, quantity),
+        "location": location,
+        "name": np.take(labels.sites, location),
+        "limit": risk["limit"].values[limited],
     }
+    columns |= {f"rate{end}": rates for end, rates in zip(ENDS, risk["site_rate"].values[limited].T, strict=True)}
+    return columns_as_csv(columns)
 
 
 def _loss_files(risk: xr.Dataset) -> dict[str, bytes]:
@@ -59,16 +64,10 @@ def _loss_files(risk: xr.Dataset) -> dict[str, bytes]:
                 [name, measure, years, *level, persistent] for years, level, persistent in zip(*columns, strict=True)
             ]
         rows.append([name, "mean per year", np.nan, *own["loss_per_year"].values, np.nan])
-    sites = zip(labels_of(risk).sites, risk["site_loss_per_year"].values.T, strict=True)
-    return {
-        "losses.csv": as_csv(
-            ["loss", "measure", "return_period_years", "estimate", "lower", "upper", "persistent"], rows
-        ),
-        "site_losses.csv": as_csv(
-            ["location", "name", *(f"{name} per year" for name in names)],
-            [[location, site, *means] for location, (site, means) in enumerate(sites)],
-        ),
-    }
+    header = ["loss", "measure", "return_period_years", "estimate", "lower", "upper", "persistent"]
+    by_site = {"location": np.arange(risk.sizes["location"]), "name": np.array(labels_of(risk).sites)}
+    by_site |= {f"{name} per year": means for name, means in zip(names, risk["site_loss_per_year"].values, strict=True)}
+    return {"losses.csv": as_csv(header, rows), "site_losses.csv": columns_as_csv(by_site)}
 
 
 def count_rows(risk: xr.Dataset) -> list[list[str]]:

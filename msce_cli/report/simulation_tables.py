@@ -1,19 +1,17 @@
 """simulated.nc, and forecast.nc which is laid out alike, as tables and CSV files."""
 
-from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from msce_cli.base.arrays import Array, marked
+from msce_cli.base.arrays import Array
 from msce_cli.base.text import readable_units
 from msce_cli.report.blocks import Block, Table
 from msce_cli.report.site_tables import Sites, by_site, size_text
-from msce_cli.report.tables import aligned, evenly, percent, records_as_csv
+from msce_cli.report.tables import MOST_SITE_ROWS, aligned, columns_as_csv, percent, some_sites
 
 CHANCE_COLUMNS = ("probability", "probability_lower", "probability_upper")
-MOST_SITES = 16
 
 
 class Wording(NamedTuple):
@@ -36,28 +34,28 @@ def median_and_range(simulated: xr.Dataset) -> Array:
     return simulated["value_quantile"].sel(probability=[0.5, 0.025, 0.975], method="nearest").values
 
 
-def _site_rows(simulated: xr.Dataset, series: Iterable[tuple[int, int]]) -> Iterator[dict[str, object]]:
-    names = [
-        name for name in ("quantity", "lon", "lat", "distance_km", "units", "name", "site_limit") if name in simulated
-    ]
-    own, quantiles = {name: simulated[name].values for name in names}, median_and_range(simulated)
-    chances = interval_of(simulated, "exceedance_probability") if "limit" in simulated else None
-    given = {name: simulated[name].values for name in ("given_value", "given_sd") if name in simulated}
-    for quantity, location in series:
-        median, lowest, highest = quantiles[quantity, location]
-        row = {"quantity": own["quantity"][quantity], "location": location}
-        row |= {name: own[name][location] for name in ("lon", "lat", "distance_km")}
-        row |= {"units": own["units"][quantity], "median": median, "q025": lowest, "q975": highest}
-        if chances is not None:
-            row["limit"] = own["site_limit"][quantity, location]
-            row |= {
-                f"exceedance_{name}": each
-                for name, each in zip(CHANCE_COLUMNS, chances[quantity, location], strict=True)
-            }
-        row |= {name: each[quantity, location] for name, each in given.items()}
-        if "name" in own:
-            row["name"] = own["name"][location]
-        yield row
+def _site_columns(simulated: xr.Dataset, listed: Array) -> dict[str, Array]:
+    """Of the series that `listed` (quantity, location) marks."""
+    quantity, location = np.nonzero(listed)
+    columns = {"quantity": simulated["quantity"].values[quantity], "location": location}
+    columns |= {name: simulated[name].values[location] for name in ("lon", "lat", "distance_km")}
+    columns["units"] = simulated["units"].values[quantity]
+    columns.update(zip(("median", "q025", "q975"), median_and_range(simulated)[listed].T, strict=True))
+    if "limit" in simulated:
+        chances = interval_of(simulated, "exceedance_probability")[listed].T
+        columns["limit"] = simulated["site_limit"].values[listed]
+        columns |= {f"exceedance_{name}": each for name, each in zip(CHANCE_COLUMNS, chances, strict=True)}
+    columns |= {name: simulated[name].values[listed] for name in ("given_value", "given_sd") if name in simulated}
+    if "name" in simulated:
+        columns["name"] = simulated["name"].values[location]
+    return columns
+
+
+def _given_sites(simulated: xr.Dataset) -> Array | None:
+    """(location,): those of a forecast, which every table shows."""
+    if "given_value" not in simulated:
+        return None
+    return np.isfinite(np.atleast_2d(simulated["given_value"].values)).any(axis=0)
 
 
 def _modelled(simulated: xr.Dataset) -> Array:
@@ -68,30 +66,31 @@ def not_counting(simulated: xr.Dataset) -> str:
     return f", not counting {simulated.attrs['uncounted']}" if simulated.attrs.get("uncounted") else ""
 
 
-def _count_rows(simulated: xr.Dataset, wording: Wording) -> list[dict[str, object]]:
+def _count_columns(simulated: xr.Dataset, wording: Wording) -> dict[str, Array]:
     groups = [("any limit", interval_of(simulated, "count_probability"), interval_of(simulated, "any_probability"))]
     own = (interval_of(simulated, f"quantity_{kind}_probability") for kind in ("count", "any"))
     groups += [
         (f"limit of {name}", counts, anywhere)
         for name, counts, anywhere in zip(simulated["quantity"].values, *own, strict=True)
     ]
-    rows: list[tuple[str, object, Array]] = []
+    exceeding, sites, chances = [], [], []
     for name, by_count, anywhere in groups:
         if np.isfinite(anywhere[0]):
-            rows += [(name, sites, chance) for sites, chance in [*enumerate(by_count), ("1 or more", anywhere)]]
-    rows.append(("any limit", f"1 or more besides {wording.besides}", interval_of(simulated, "any_other_probability")))
-    without = not_counting(simulated)
-    return [
-        {"exceeding": name + without, "sites": sites} | dict(zip(CHANCE_COLUMNS, chance, strict=True))
-        for name, sites, chance in rows
-    ]
+            exceeding += [name] * (len(by_count) + 1)
+            sites += [*map(str, range(len(by_count))), "1 or more"]
+            chances += [by_count, anywhere]
+    exceeding.append("any limit")
+    sites.append(f"1 or more besides {wording.besides}")
+    chances.append(interval_of(simulated, "any_other_probability"))
+    columns = {"exceeding": np.char.add(exceeding, not_counting(simulated)), "sites": np.array(sites)}
+    return columns | dict(zip(CHANCE_COLUMNS, np.vstack(chances).T, strict=True))
 
 
 def csv_files(simulated: xr.Dataset, wording: Wording = SIMULATED) -> dict[str, bytes]:
-    tables = {f"{wording.stem}.csv": list(_site_rows(simulated, marked(_modelled(simulated))))}
+    tables = {f"{wording.stem}.csv": _site_columns(simulated, _modelled(simulated))}
     if "limit" in simulated:
-        tables[f"{wording.stem}_counts.csv"] = _count_rows(simulated, wording)
-    return {name: records_as_csv(rows) for name, rows in tables.items()}
+        tables[f"{wording.stem}_counts.csv"] = _count_columns(simulated, wording)
+    return {name: columns_as_csv(columns) for name, columns in tables.items()}
 
 
 def site_table(own: xr.Dataset, sites: Sites, order: Array, name: str, units: str, file: str) -> list[Block]:
@@ -111,7 +110,7 @@ def site_table(own: xr.Dataset, sites: Sites, order: Array, name: str, units: st
             cells += [size_text(limits[at], units), percent(chances[at])] if np.isfinite(chances[at, 0]) else ["", ""]
         return [*cells, f"{km[at]:.0f} km"]
 
-    return by_site(Table([*header, "Distance"], [], name, file), order, row)
+    return by_site(Table([*header, "Distance"], [], name, file), order, row, _given_sites(own))
 
 
 def printed(simulated: xr.Dataset, wording: Wording = SIMULATED) -> list[str]:
@@ -119,10 +118,12 @@ def printed(simulated: xr.Dataset, wording: Wording = SIMULATED) -> list[str]:
     rows = [["quantity", "location", "km", "median", f"95% of {wording.samples}"]]
     if limited:
         rows[0] += ["limit", "chance of exceeding it"]
-    shown = _modelled(simulated)
-    if shown.shape[1] > MOST_SITES:
-        shown &= np.isin(np.arange(shown.shape[1]), evenly(np.argsort(simulated["distance_km"].values), MOST_SITES))
-    for row in _site_rows(simulated, marked(shown)):
+    count = simulated.sizes["location"]
+    chosen = some_sites(np.argsort(simulated["distance_km"].values), _given_sites(simulated))
+    shown = _modelled(simulated) & np.isin(np.arange(count), chosen)
+    columns = _site_columns(simulated, shown)
+    for values in zip(*columns.values(), strict=True):
+        row = dict(zip(columns, values, strict=True))
         units = readable_units(str(row["units"]))
         rows.append([str(row["quantity"]), str(row.get("name") or row["location"]), f"{row['distance_km']:.0f}"])
         rows[-1] += [f"{row['median']:.3g} {units}", f"{row['q025']:.3g} to {row['q975']:.3g}"]
@@ -130,14 +131,14 @@ def printed(simulated: xr.Dataset, wording: Wording = SIMULATED) -> list[str]:
             chance = np.array([row[f"exceedance_{name}"] for name in CHANCE_COLUMNS])
             rows[-1] += [f"{row['limit']:.4g}", percent(chance)] if np.isfinite(chance[0]) else ["", ""]
     lines = aligned(rows)
-    if shown.shape[1] > MOST_SITES:
-        lines.append(f"these are {shown.any(axis=0).sum()} of {shown.shape[1]} sites; {wording.stem}.csv has them all")
+    if len(chosen) < count:
+        lines.append(f"these are {shown.any(axis=0).sum()} of {count} sites; {wording.stem}.csv has them all")
     return lines + (count_lines(simulated, wording) if limited else [])
 
 
 def count_lines(simulated: xr.Dataset, wording: Wording = SIMULATED) -> list[str]:
     by_count, without = interval_of(simulated, "count_probability"), not_counting(simulated)
-    if simulated.sizes["location"] > MOST_SITES:
+    if simulated.sizes["location"] > MOST_SITE_ROWS:
         median, high = np.searchsorted(by_count[:, 0].cumsum(), [0.5, 0.95])
         mean = by_count[:, 0] @ np.arange(len(by_count))
         lines = [

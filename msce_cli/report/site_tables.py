@@ -9,10 +9,10 @@ from msce_cli.artefacts.datasets import labels_of, quantity_names, units_of
 from msce_cli.base.arrays import Array
 from msce_cli.base.text import degrees, readable_units
 from msce_cli.report.blocks import Block, Folded, Paragraph, Table
-from msce_cli.report.tables import evenly, figure_text
+from msce_cli.report.tables import figure_text, some_sites
 
-# A table of more sites shows some, and folds up the whole; past the second number, a file has the whole.
-MOST_ROWS, MOST_FOLDED_ROWS = 16, 300
+# A table that shows some of its sites folds up the whole. Past this number, only its file has the whole.
+MOST_FOLDED_ROWS = 300
 
 
 class Sites:
@@ -33,9 +33,9 @@ def size_text(value: float, units: str = "") -> str:
     return f"{figure_text(value, 3)} {units}".strip()
 
 
-def by_site(empty: Table, order: Array, row: Callable[[int], list[str]]) -> list[Block]:
-    """The `empty` table, with the `row` of each location in `order`."""
-    shown = evenly(order, MOST_ROWS)
+def by_site(empty: Table, order: Array, row: Callable[[int], list[str]], kept: Array | None = None) -> list[Block]:
+    """The `empty` table, with the `row` of each location in `order`. Of many it shows some, and all `kept`."""
+    shown = some_sites(order, kept)
     blocks: list[Block] = [replace(empty, rows=list(map(row, shown)))]
     if len(order) > MOST_FOLDED_ROWS:
         blocks.append(Paragraph(f"These are {len(shown)} of {len(order)} sites.", "note"))

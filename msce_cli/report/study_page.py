@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import xarray as xr
 import yaml
 
-from msce_cli.artefacts.datasets import quantity_names
+from msce_cli.artefacts.datasets import labels_of
 from msce_cli.artefacts.provenance import recorded
 from msce_cli.base.findings import Finding, verdict_of
 from msce_cli.base.text import counted, in_words
@@ -72,7 +72,9 @@ def _title(results: Results) -> str:
     sites = next((each for each in results.artefacts.values() if "lon" in each.variables), None)
     if sites is None:
         return "No result is up to date"
-    return f"Extremes of {in_words(quantity_names(sites))} at {counted(sites.sizes['location'], 'site')}"
+    labels = labels_of(sites)
+    names = [name for name in labels.quantities if name not in labels.calibrated_to]
+    return f"Extremes of {in_words(names)} at {counted(sites.sizes['location'], 'site')}"
 
 
 def _sections(results: Results) -> list[Section]:

@@ -3,25 +3,44 @@
 import csv
 import io
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from msce_cli.base.arrays import Array
 
+# A table of more sites shows only some.
+MOST_SITE_ROWS = 16
+
 
 def as_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_csv_cell, row) for row in (header, *rows))
+    return cells_as_csv(map(_cell, row) for row in (header, *rows))
+
+
+def columns_as_csv(columns: Mapping[str, ArrayLike]) -> bytes:
+    """For tables with a row for each site: a column of numbers is formatted all at once."""
+    return cells_as_csv([cells(list(columns)), *zip(*map(cells, columns.values()), strict=True)])
+
+
+def cells(values: ArrayLike) -> list[str]:
+    """One row or column of a CSV file, which holds only numbers or only text."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf":
+        return list(map(_cell, array.tolist()))
+    lines = "%.6g\n" * array.size % tuple(array.tolist())
+    return lines.replace("nan", "").splitlines()
+
+
+def cells_as_csv(rows: Iterable[Iterable[str]]) -> bytes:
+    file = io.StringIO()
+    csv.writer(file, lineterminator="\n").writerows(rows)
+    text = file.getvalue()
     # Without the mark, Excel takes other letters than ASCII for those of its own code page.
-    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
-def records_as_csv(rows: Sequence[dict[str, object]]) -> bytes:
-    return as_csv(list(rows[0]), (row.values() for row in rows))
-
-
-def _csv_cell(value: object) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, str):
         # A spreadsheet would run these as formulas.
         return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
@@ -69,8 +88,14 @@ def some_counts(largest: int, most: int = 12) -> list[int]:
     return sorted({*round_ones, 2, -(-largest // 2), largest})
 
 
-def evenly(order: Array, most: int) -> Array:
-    """All of `order` if it is short. Of a long one, about half so many, with both ends and more near the start."""
-    if len(order) <= most:
+def some_sites(order: Array, kept: Array | None = None) -> Array:
+    """All the locations in `order` if they are few. Of many, about ten, with both ends and more near the start.
+
+    Those that `kept` (location,) marks are always among them.
+    """
+    if len(order) <= MOST_SITE_ROWS:
         return order
-    return order[np.unique(((len(order) - 1) * np.linspace(0, 1, most // 2 + 2) ** 2).round().astype(int))]
+    shown = np.zeros(len(order), dtype=bool) if kept is None else kept[order]
+    shares = np.linspace(0, 1, MOST_SITE_ROWS // 2 + 2) ** 2
+    shown[np.round((len(order) - 1) * shares).astype(int)] = True
+    return order[shown]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from support import load, msce
 
+from msce_cli.artefacts.datasets import labels_of
 from msce_cli.sample import platform
 
 
@@ -25,6 +26,8 @@ def test_it_ends_in_a_design_basis_and_finds_the_hindcasts_bias(tmp_path):
 
     page = (results / "report.html").read_text(encoding="utf-8")
     assert {"design", "calibration"} < set(re.findall(r'<section id="(\w+)"', page))
+    labels, title = labels_of(load(results / "marginal.nc")), re.search("<title>(.*)</title>", page)[1]
+    assert {name in title for name in np.array(labels.quantities)[labels.is_reference]} == {False}
     assert page.count("<img") == len(list(results.glob("figures/*")))
     named = set(re.findall(r"\b(?:design|calibration)\w*\.csv", page))
     assert len(named) == 8 and all((results / name).exists() for name in named)

@@ -20,6 +20,7 @@ LAND, SEA, COAST = "#e6e0d2", "#f4f9fc", "#8a8577"
 LEAST_MARGIN_DEGREES = 0.6
 # A map's width over its height.
 NARROWEST, WIDEST = 0.8, 1.6
+# Along each side of a field: about as many as a map has on the page.
 PIXELS = 420
 # A cell colours the pixels within this share of its diagonal.
 CELL_REACH = 0.55

@@ -18,7 +18,8 @@ from msce_cli.report.figures.style import INK, literal, with_units
 from msce_cli.report.level_tables import design_levels
 
 VALUES, CHANCES = "viridis", "YlOrRd"
-MOST_PERIODS, STORMS = 3, 4
+# Each is a map for every quantity: the longest return periods, and the first simulated storms.
+MAPPED_PERIODS, MAPPED_STORMS = 3, 4
 # A map's width, in inches.
 ALONE, BESIDE_ANOTHER = 3.9, 3.3
 
@@ -69,8 +70,8 @@ def of_the_fit(material: Material, chart: Chart) -> Iterator[Plate]:
 
 
 def _of_levels(chart: Chart, marginal: xr.Dataset, quantity: int, name: str, label: str) -> Iterator[Plate]:
-    periods = marginal["period"].values[-MOST_PERIODS:]
-    levels = design_levels(marginal)[quantity, :, -MOST_PERIODS:, 0]
+    periods = marginal["period"].values[-MAPPED_PERIODS:]
+    levels = design_levels(marginal)[quantity, :, -MAPPED_PERIODS:, 0]
     for period, level in zip(periods, levels.T, strict=True):
         if np.isfinite(level).any():
             shown = {f"{literal(name)}: the {period:g}-year level": level}
@@ -125,12 +126,13 @@ def of_the_answer(simulated: xr.Dataset) -> Iterator[Plate]:
         if np.isnan(high := own["value_95"].values).all():
             continue
         yield from _of_values(chart, own, quantity, high, "answer", "The square marks the condition.")
-        storms = {f"Simulated storm {number + 1}": each for number, each in enumerate(own["value"].values[:STORMS])}
+        first = own["value"].values[:MAPPED_STORMS]
+        storms = {f"Simulated storm {number}": field for number, field in enumerate(first, 1)}
         yield Plate(
             _name("storms", quantity, name),
             f"{name} in some simulated storms",
             "The first of the simulated fields. No single storm looks like the median.",
-            partial(_draw, chart, storms, with_units(name, units), _scale(np.array(list(storms.values()))), True),
+            partial(_draw, chart, storms, with_units(name, units), _scale(first), True),
             section="storms",
         )
 

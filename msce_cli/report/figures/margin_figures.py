@@ -20,7 +20,9 @@ from msce_cli.report.figures.style import (
 )
 from msce_cli.report.level_tables import design_levels
 
+# Panels that fit across a page.
 MOST_PERIODS = 4
+# One line for each location; more would only make a solid band.
 MOST_LINES = 60
 
 

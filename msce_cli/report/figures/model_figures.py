@@ -20,6 +20,7 @@ from msce_cli.report.figures.style import (
     quantity_key,
 )
 
+# The bars of more sites would hide the profile.
 MOST_INTERVALS = 100
 
 

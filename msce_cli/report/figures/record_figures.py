@@ -15,9 +15,11 @@ from msce_cli.margins.record import Record
 from msce_cli.report.blocks import Picture, render
 from msce_cli.report.tables import figure_text
 
+# In pixels.
 WIDTH, RIGHT_MARGIN, AXIS_HEIGHT = 640, 16, 24
 ROW_HEIGHT, PANEL_HEIGHT = 15, 120
-MOST_ROWS, MOST_PANELS, MOST_DOTS = 48, 4, 1200
+# These keep each file small, and within a screen's height.
+MOST_SEEN_ROWS, MOST_PEAK_PANELS, MOST_DOTS = 48, 4, 1200
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#999"
 
 
@@ -48,13 +50,13 @@ def pictures(record: Record, events: WeightedEvents, leading: list[tuple[int, in
     if record.seconds is None:
         return
     series = marked(events.observed_years.sum(axis=-1) > 0)
-    rows = [series[place] for place in np.unique(np.linspace(0, len(series) - 1, MOST_ROWS).round().astype(int))]
+    rows = [series[place] for place in np.unique(np.linspace(0, len(series) - 1, MOST_SEEN_ROWS).round().astype(int))]
     some = f" These are {len(rows)} of {len(series)} series." if len(rows) < len(series) else ""
     reading = f"A bar runs through the events in which the series has a value.{some}"
     yield Picture("record_seen", "When each site was seen", reading, _seen(record, rows), "record", "svg")
 
-    places = np.linspace(0, len(series) - 1, MOST_PANELS).round().astype(int)
-    shown = list(dict.fromkeys([*leading, *(series[place] for place in places)]))[:MOST_PANELS]
+    places = np.linspace(0, len(series) - 1, MOST_PEAK_PANELS).round().astype(int)
+    shown = list(dict.fromkeys([*leading, *(series[place] for place in places)]))[:MOST_PEAK_PANELS]
     reading = "Dots are the largest storms, and orange ones each year's largest. They should neither drift nor jump."
     yield Picture("record_peaks", "Storm peaks over time", reading, _peaks(record, events, shown), "record", "svg")
 

@@ -14,6 +14,8 @@ from msce_cli.report.figures.style import INK, PALETTE, band, key, literal, log_
 from msce_cli.report.risk_tables import amount, joins_series, return_periods
 
 MOST_ON_A_LINEAR_AXIS = 100
+# Evenly spaced in the logarithm, these take in every count on a linear axis, and every pixel on a logarithmic one.
+CURVE_POINTS = 1000
 
 
 def periods(risk: xr.Dataset) -> Figure:
@@ -26,8 +28,9 @@ def periods(risk: xr.Dataset) -> Figure:
     shown = shown[np.isfinite(shown)]
     low, high = shown.min() / 1.5, min(3 * shown.max(), 1e5 * shown.min())
     estimate[:, 2] = np.minimum(estimate[:, 2], 10 * high)
-    band(axes, counts, estimate, tint)
-    axes.plot(counts, persistent, color=PALETTE[4], ls="--")
+    drawn = np.unique(np.geomspace(1, len(counts), CURVE_POINTS).round().astype(int)) - 1
+    band(axes, counts[drawn], estimate[drawn], tint)
+    axes.plot(counts[drawn], persistent[drawn], color=PALETTE[4], ls="--")
     # A dot for each number of sites that some storm hit.
     hit = np.diff(risk["rate_observed"].values, append=0) < 0
     axes.plot(counts[hit], observed[hit], "o", color=INK, markersize=4.5)

@@ -60,7 +60,7 @@ class ScatterMatrix:
 
     def _draw_frames(self) -> None:
         frames = []
-        for row, column in zip(*np.tril_indices(self._count), strict=True):
+        for row, column in np.transpose(np.tril_indices(self._count)).tolist():
             corners = np.array([(0, FILLED), (0, 0), (FILLED, 0)]) + np.array([column, self._floor(row)])
             frames.append(corners[1:] if row == column else corners)
         self._axes.spines[:].set_visible(False)

@@ -134,7 +134,7 @@ def of_the_fit(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[Finding]:
         yield Finding("largest_in_thin_bins", "imperfect" if len(fitter.periods) else "note", "unknown", text, remedy)
     for quantity in range(len(labels.quantities)):
         yield from _thin_bins(fitter, bin_events[quantity], quantity)
-    if (widened := marginal["widened_bins"].values > 0).any():
+    if (widened := (marginal["widened_bins"].values > 0) & ~labels.is_reference[:, None]).any():
         text = (
             "The paper's fit puts the largest values near or past its end point, so its last part is widened to give "
             f"them a tail probability of 1/({RAREST}n): {labels.briefly(widened)}. The design levels do not use it."

@@ -17,6 +17,7 @@ from msce_cli.report.tables import figure_text, some_counts
 
 # A limit that the record exceeds less often than this lies beyond the data.
 FEWEST_OBSERVED = 5
+# Of the mean loss, the share that may come from storms far beyond any record before the mean is in doubt.
 LARGEST_UNFOUNDED_SHARE = 0.1
 
 

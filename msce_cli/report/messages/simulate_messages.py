@@ -12,7 +12,8 @@ from msce_cli.dependence.study import Study
 from msce_cli.margins.record import Record
 from msce_cli.report.messages import catalogue_findings, record_findings
 
-FEWEST_EVENTS = 10
+# Kish's effective sample size, (Σw)² / Σw², below which a few storms decide the directions and seasons.
+FEWEST_EFFECTIVE_EVENTS = 10
 
 
 def uncounted_limits(study: Study, settings: Simulate, left_out: Array) -> Iterator[Finding]:
@@ -30,7 +31,7 @@ def uncounted_limits(study: Study, settings: Simulate, left_out: Array) -> Itera
 def level_warnings(level: ConditionLevel, settings: Simulate, years_seen: Array) -> Iterator[Finding]:
     """`years_seen` is (quantity, location)."""
     weights, study = level.weighting.weights, level.sampler.study
-    if (effective := weights.sum() ** 2 / (weights**2).sum()) < FEWEST_EVENTS:
+    if (effective := weights.sum() ** 2 / (weights**2).sum()) < FEWEST_EFFECTIVE_EVENTS:
         text = f"The directions and seasons rest on about {effective:.0f} observed exceedances, which is few."
         yield Finding("short_record", "imperfect", "unknown", text, "Widen the sector or season, or use fewer bins.")
     if settings.residuals == "model":
