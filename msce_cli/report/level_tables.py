@@ -5,7 +5,7 @@ import xarray as xr
 
 from msce_cli.artefacts.datasets import labels_of, units_of
 from msce_cli.base.arrays import Array
-from msce_cli.report.tables import columns_as_csv
+from msce_cli.report.tables import columns_as_csv, series_columns
 
 
 def design_levels(marginal: xr.Dataset) -> Array:
@@ -23,10 +23,7 @@ def csv_files(marginal: xr.Dataset) -> dict[str, bytes]:
     listed = np.broadcast_to(labels.leads[:, None, None], levels.shape[:3])
     quantity, location, period = np.nonzero(listed)
     level, lower, upper = levels[listed].T
-    columns = {
-        "quantity": np.take(labels.quantities, quantity),
-        "location": location,
-        "name": np.take(labels.sites, location),
+    columns = series_columns(labels, listed) | {
         "lon": labels.lon[location],
         "lat": labels.lat[location],
         "units": np.take(units_of(marginal), quantity),

@@ -9,7 +9,7 @@ from msce_cli.base.text import readable_units
 from msce_cli.margins import exposure
 from msce_cli.report.blocks import Block, Figures, Picture, Section, Table
 from msce_cli.report.site_tables import Sites, by_site, size_text
-from msce_cli.report.tables import cells, cells_as_csv, columns_as_csv, figure_text
+from msce_cli.report.tables import cells, cells_as_csv, columns_as_csv, figure_text, series_columns
 
 # In the page; storms.csv has all that marginal.nc keeps.
 SHOWN_STORMS = 10
@@ -40,11 +40,7 @@ def _storms_file(marginal: xr.Dataset) -> bytes:
 
 def _record_file(marginal: xr.Dataset) -> bytes:
     labels, seen = labels_of(marginal), np.isfinite(marginal["record_largest"].values)
-    quantity, location = np.nonzero(seen)
-    columns = {
-        "quantity": np.take(labels.quantities, quantity),
-        "location": location,
-        "name": np.take(labels.sites, location),
+    columns = series_columns(labels, seen) | {
         "record_years": marginal["record_years"].values[seen],
         "record_largest": marginal["record_largest"].values[seen],
     }

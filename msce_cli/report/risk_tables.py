@@ -6,7 +6,16 @@ import xarray as xr
 from msce_cli.artefacts.datasets import labels_of
 from msce_cli.base.arrays import Array
 from msce_cli.base.text import shortened
-from msce_cli.report.tables import aligned, as_csv, columns_as_csv, figure_text, percent, some_counts, with_interval
+from msce_cli.report.tables import (
+    aligned,
+    as_csv,
+    columns_as_csv,
+    figure_text,
+    percent,
+    series_columns,
+    some_counts,
+    with_interval,
+)
 
 ENDS = ("", "_lower", "_upper")
 SCALES = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"))
@@ -43,13 +52,7 @@ def _limit_files(risk: xr.Dataset) -> dict[str, bytes]:
 
 def _site_rates_file(risk: xr.Dataset) -> bytes:
     labels, limited = labels_of(risk), np.isfinite(risk["limit"].values)
-    quantity, location = np.nonzero(limited)
-    columns = {
-        "quantity": np.take(labels.quantities, quantity),
-        "location": location,
-        "name": np.take(labels.sites, location),
-        "limit": risk["limit"].values[limited],
-    }
+    columns = series_columns(labels, limited) | {"limit": risk["limit"].values[limited]}
     columns |= {f"rate{end}": rates for end, rates in zip(ENDS, risk["site_rate"].values[limited].T, strict=True)}
     return columns_as_csv(columns)
 

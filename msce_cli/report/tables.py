@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from msce_cli.base.arrays import Array
+from msce_cli.base.labels import Labels
 
 # A table of more sites shows only some.
 MOST_SITE_ROWS = 16
@@ -21,6 +22,13 @@ def as_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:
 def columns_as_csv(columns: Mapping[str, ArrayLike]) -> bytes:
     """For tables with a row for each site: a column of numbers is formatted all at once."""
     return cells_as_csv([cells(list(columns)), *zip(*map(cells, columns.values()), strict=True)])
+
+
+def series_columns(labels: Labels, listed: Array) -> dict[str, Array]:
+    """The first columns of a file with a row for each True of `listed` (quantity, location, ...)."""
+    quantity, location, *_ = np.nonzero(listed)
+    names = np.take(labels.sites, location)
+    return {"quantity": np.take(labels.quantities, quantity), "location": location, "name": names}
 
 
 def cells(values: ArrayLike) -> list[str]:
