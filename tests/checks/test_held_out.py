@@ -52,4 +52,4 @@ def test_following_the_advice_helps_on_the_papers_data(reference, tmp_path):
         np.nanmean(np.abs(each.modelled_chi - each.empirical_chi))
         for each in (papers, judged(tmp_path, fit=joint)[0], judged(tmp_path)[0])
     ]
-    assert errors[0] > 3 * max(errors[1:])
+    assert errors[0] > errors[1] > errors[2]
