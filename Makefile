@@ -24,7 +24,7 @@ quoted = '$(subst ','\'',$(1))'
 STAGE = $(BIN)/msce $(1) $(call quoted,$(CONFIG)) --out $(OUT) --if-stale $(PAPER_ARGS) $(ARGS) && touch -c $@
 SETTINGS := $(CONFIG) $(OUT)/.arguments
 
-.PHONY: all paper test lint bench clean FORCE
+.PHONY: all paper test test-slow lint bench clean FORCE
 .DEFAULT_GOAL := all
 
 ifneq ($(filter paper,$(MAKECMDGOALS)),)
@@ -95,8 +95,13 @@ $(VENV)/.installed-%: $(VENV)/.installed
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@
 
+PYTEST = $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(PYTEST_ARGS)
+	$(PYTEST) -m 'not slow' $(PYTEST_ARGS)
+
+test-slow: $(VENV)/.installed-test
+	$(PYTEST) -m slow $(PYTEST_ARGS)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

@@ -106,7 +106,7 @@ class TailSampler:
         first = _starting_points(excesses, bin_count, self.prior_mean if self.prior_sd < 0.05 else None)
         size = (len(first), BURN_IN + THIN * (self.draws // THRESHOLDS), bin_count + SHARED_MOVES)
         randoms = rng.standard_normal(size, np.float32), rng.standard_exponential(size, np.float32)
-        prior = (self.prior_mean, self.prior_sd**-2, SHAPE_LIMIT)
+        prior = (float(self.prior_mean), self.prior_sd**-2, SHAPE_LIMIT)
         chains = sweep(excesses.excess, weights, excesses.starts, first, *prior, *randoms)
         return chains[:, BURN_IN + THIN - 1 :: THIN]
 

@@ -55,7 +55,7 @@ def run(stage: StageRun) -> None:
     marginal, catalogued = stage.input(MARGINAL), stage.input(CATALOGUE)
     record, model = read_record(stage.input(REGISTERED)), read_margins(marginal.dataset)
     limits, losses = asked(stage.settings, record.labels, model)
-    jit.compile_kernels()
+    jit.compile_kernels(but="joint")
     storms = Catalogue(catalogued.path)
     results: dict[str, Any] = {"units": record.units}
     coords = site_coords(marginal.dataset) | {"statistic": STATISTICS}

@@ -37,7 +37,7 @@ def run(stage: StageRun) -> None:
     fit = read_fit(posterior, laplace, stage.settings)
     study, at, seed = fit.study, fit.variates.condition, stage.settings.seed
     samples = sample_count(settings, record.values[0].size)
-    jit.compile_kernels()
+    jit.compile_kernels(but="joint" if study.settings.method == "stagewise" else None)
     counted_limits = site_limits("simulate.limits", settings.limits, record.labels, model)
     limits = counted_limits.stated
 

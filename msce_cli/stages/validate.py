@@ -28,7 +28,7 @@ def run(stage: StageRun) -> None:
     stage.warn(*validate_messages.level_warnings(settings.probability, study.settings.threshold))
     registered, marginal = (_earlier(stage, each) for each in (REGISTERED, MARGINAL))
 
-    jit.compile_kernels()
+    jit.compile_kernels(but="joint" if study.settings.method == "stagewise" else None)
     x = laplace_quantile(settings.probability)
     results = suite.check_fit(fit, x, seed)
     if settings.held_out:

@@ -80,6 +80,7 @@ def wait_for(condition, running):
         time.sleep(0.003)
 
 
+@pytest.mark.slow
 def test_killed_at_twenty_random_moments(study, unbroken):
     rng = np.random.default_rng(0)
     for turn, moment in enumerate(np.sort(rng.uniform(0, 0.75 * 2 * study.iterations, 20))):
