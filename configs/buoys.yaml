@@ -1,5 +1,5 @@
 # How often does one storm hit several buoys? Hourly waves at 45 buoys off the US west coast, 2019 to 2022,
-# from NOAA's National Data Buoy Center and its partners. docs/risk.md goes through it.
+# from NOAA's National Data Buoy Center and its partners.
 # Name your copy of the file with --set sources.buoys.files=PATH.
 output: ../results/buoys
 
