@@ -58,6 +58,8 @@ class CellValues:
 
     def lettered(self, place: int) -> Array | None:
         """Whether each number has a flag letter after it. None where none has, or the column holds no numbers."""
+        if not self._columns.may_have_letters():
+            return None
         try:
             self.numbers(place)
         except MsceError:

@@ -97,6 +97,10 @@ class Columns(ABC):
         """Numbers, or bytes with no decimal commas or thousands marks among them, where those can be had quickly."""
         return None
 
+    def may_have_letters(self) -> bool:
+        """False only where it is quick to see that no cell has a letter or a flag's mark."""
+        return True
+
     def dated(self) -> list[str]:
         """The headings of the columns whose type says that they are times."""
         return []
@@ -157,6 +161,14 @@ class TidyColumns(Columns):
             return None
         return cls(header, letters, starts, ends, first_line)
 
+    def may_have_letters(self) -> bool:
+        return self._has_letters
+
+    @cached_property
+    def _has_letters(self) -> bool:
+        text = self._letters.tobytes()
+        return bool(self._letters.max() > ord(";")) or b"*" in text or b"#" in text
+
     def plain(self, column: int) -> Array | None:
         starts, ends = self._starts[:, column, None], self._ends[:, column, None]
         if (longest := max(1, (ends - starts).max())) > LONGEST_CELL:
@@ -205,7 +217,9 @@ def _aligned_fields(letters: Array, length: int, width: int) -> tuple[Array, Arr
 def _decimals(letters: Array, starts: Array, ends: Array, longest: int) -> Array | None:
     """Numbers such as -12.5, right to the last bit, at a tenth of NumPy's time. None if any cell is something else."""
     places = ends - np.arange(longest, 0, -1)[:, None]
-    rows = np.where(places >= starts, letters.take(places, mode="clip"), ord(" "))
+    rows = letters.take(places, mode="clip")
+    if (ends - starts).min() < longest:
+        rows[places < starts] = ord(" ")
     digits, point, minus, blank = rows - np.uint8(ord("0")), rows == ord("."), rows == ord("-"), rows == ord(" ")
     is_digit = digits <= 9
     inside = ~blank[:-1] & (blank[1:] | minus[1:])
@@ -216,7 +230,10 @@ def _decimals(letters: Array, starts: Array, ends: Array, longest: int) -> Array
     ):
         return None
     whole, scale = np.zeros(len(starts)), np.ones(len(starts))
-    for place in range(longest):
-        whole = np.where(is_digit[place], 10 * whole + digits[place], whole)
-        scale[point[place]] = 10.0 ** (longest - 1 - place)
+    digits *= is_digit
+    for place, has_points in enumerate(point.any(axis=1).tolist()):
+        whole *= np.where(point[place], 1.0, 10.0) if has_points else 10.0
+        whole += digits[place]
+        if has_points:
+            scale[point[place]] = 10.0 ** (longest - 1 - place)
     return np.where(minus.any(axis=0), -whole, whole) / scale

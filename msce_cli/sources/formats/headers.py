@@ -141,10 +141,13 @@ def _row_naming_time(lines: list[str], names_time: Callable[[str], bool]) -> Lay
             named = [cell for cell in headings if cell]
             if len(named) < 2 or not any(map(names_time, named)) or _is_prose(named, delimiter):
                 continue
+            is_wider = best is None or len(named) > sum(map(bool, best.header.headings))
+            if not is_wider and delimiter == DELIMITERS[-1]:
+                break
             widths = [len(row) for row in _rows_below(lines, at + 1, delimiter) if is_data(row)]
             if widths and median(widths) < max(2, len(named) / 2):
                 continue
-            if best is None or len(named) > sum(map(bool, best.header.headings)):
+            if is_wider:
                 best = Layout(Header(lines[:at], headings), delimiter, at + 1)
             break
     return best

@@ -23,6 +23,7 @@ from msce_cli.sources.matching.tally import Tally
 
 Found = TypeVar("Found")
 MOST_FILES_PER_TASK = 32
+MANY_FILES_PER_WORKER = 8
 
 
 # Reads what it needs from one file's contents, for the quantities that are in it.
@@ -58,8 +59,12 @@ class SourceReader:
     ) -> Iterator[tuple[SourceFile, FileResult[Found]]]:
         """Of some files, with nothing noted and nothing checked."""
         size = min(MOST_FILES_PER_TASK, 1 + len(files) // 32)
-        tasks = [files[first : first + size] for first in range(0, len(files), size)]
         job = partial(_read_files, self.name, self.source, self.fields, read_contents)
+        if len(files) >= MANY_FILES_PER_WORKER * workers.available():
+            # Workers then inherit what a first file sets up: imports, compiled patterns and the grid's neighbours.
+            yield files[0], job(files[:1])[0]
+            files = files[1:]
+        tasks = [files[first : first + size] for first in range(0, len(files), size)]
         for task, results in zip(tasks, workers.parallel_map(job, tasks), strict=True):
             yield from zip(task, results, strict=True)
 
