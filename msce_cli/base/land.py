@@ -19,19 +19,23 @@ def rings() -> list[tuple[Array, bool]]:
 
 def km_inland(lon: float, lat: float) -> float:
     """To the nearest point of an outline; 0 at sea. Most lakes count as land."""
-    outlines = [ring for ring, _ in rings()]
-    depth = sum(_encloses(ring, lon + turn, lat) for ring in outlines for turn in (-360, 0, 360))
-    if depth % 2 == 0:
+    if not _is_on_land(lon, lat):
         return 0.0
-    coast = geo.unit_vectors(*np.concatenate(outlines).T)
+    coast = geo.unit_vectors(*_edges()[0].T)
     return float(geo.chord_to_km(np.linalg.norm(coast - geo.unit_vectors(lon, lat), axis=1).min()))
 
 
-def _encloses(ring: Array, lon: float, lat: float) -> bool:
-    """Whether a line due east crosses the outline an odd number of times."""
-    start, end = ring, np.roll(ring, -1, axis=0)
-    across = (start[:, 1] > lat) != (end[:, 1] > lat)
-    if not across.any():
-        return False
-    (lon_1, lat_1), (lon_2, lat_2) = start[across].T, end[across].T
-    return bool(np.count_nonzero(lon_1 + (lat - lat_1) * (lon_2 - lon_1) / (lat_2 - lat_1) > lon) % 2)
+def _is_on_land(lon: float, lat: float) -> bool:
+    """Whether a line due east crosses the outlines an odd number of times."""
+    (lon_1, lat_1), (lon_2, lat_2) = (ends.T for ends in _edges())
+    across = (lat_1 > lat) != (lat_2 > lat)
+    share = (lat - lat_1[across]) / (lat_2[across] - lat_1[across])
+    crossings = lon_1[across] + share * (lon_2[across] - lon_1[across])
+    return bool(sum(np.count_nonzero(crossings > lon + turn) for turn in (-360, 0, 360)) % 2)
+
+
+@cache
+def _edges() -> tuple[Array, Array]:
+    """The start and the end of every stretch of outline, each (edge, 2)."""
+    outlines = [ring for ring, _ in rings()]
+    return np.concatenate(outlines), np.concatenate([part for ring in outlines for part in (ring[1:], ring[:1])])

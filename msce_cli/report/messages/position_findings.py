@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Iterator
-from functools import cache
 
 import numpy as np
 
 from msce_cli.base.arrays import Array
 from msce_cli.base.findings import Finding
 from msce_cli.base.labels import Labels
-from msce_cli.base.land import km_inland, rings
+from msce_cli.base.land import km_inland
 from msce_cli.sources.matching.source_reader import SourceReader
 
 WAVE_NAMES = r"(?i)hs\w{0,3}|hm0|swh|wvht|hmax|v(hm0|avh|car|wh\$?)|.*wave.*"
@@ -28,7 +27,7 @@ def waves_inland(reader: SourceReader, labels: Labels, has_values: Array) -> Ite
         locations = np.flatnonzero(has_values[labels.quantities.index(field.name)])
         for location in locations[:: 1 + len(locations) // MOST_CHECKED].tolist():
             lon, lat = labels.lon[location], labels.lat[location]
-            if not _is_on_land(lon, lat) or (km := km_inland(lon, lat)) <= FAR_INLAND_KM:
+            if (km := km_inland(lon, lat)) <= FAR_INLAND_KM:
                 continue
             text = f"{labels.site(location)} has waves, and lies {km:.0f} km inland (lon {lon:.2f}, lat {lat:.2f})."
             remedy = f"If its file counts longitudes westward, set sources.{reader.name}.west_positive: true."
@@ -37,19 +36,3 @@ def waves_inland(reader: SourceReader, labels: Labels, has_values: Array) -> Ite
             else:
                 yield Finding("waves_inland", "note", "unknown", f"{text} That is right only on a lake.", remedy)
             return
-
-
-def _is_on_land(lon: float, lat: float) -> bool:
-    """Whether a line due east crosses the outlines an odd number of times. It is far quicker than `km_inland`."""
-    (lon_1, lat_1), (lon_2, lat_2) = (ends.T for ends in _edges())
-    across = (lat_1 > lat) != (lat_2 > lat)
-    share = (lat - lat_1[across]) / (lat_2[across] - lat_1[across])
-    crossings = lon_1[across] + share * (lon_2[across] - lon_1[across])
-    return bool(sum(np.count_nonzero(crossings > lon + turn) for turn in (-360, 0, 360)) % 2)
-
-
-@cache
-def _edges() -> tuple[Array, Array]:
-    """The start and the end of every stretch of outline, each (edge, 2)."""
-    outlines = [ring for ring, _ in rings()]
-    return np.concatenate(outlines), np.concatenate([part for ring in outlines for part in (ring[1:], ring[:1])])
