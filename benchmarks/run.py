@@ -10,9 +10,12 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import archive
+import calibrated_records
 import calibration
 import catalogue_truths
 import commands
+import design_basis
+import design_rivals
 import fitting
 import forecasts
 import stationarity
@@ -40,6 +43,12 @@ USUAL = {
     "gaps": calibration.gaps,
     "risk": calibration.risk,
     "forecasts": forecasts.run,
+    "design-held-out": design_basis.on_real_records,
+    "design-truth": design_basis.on_a_truth,
+    "design-contours": design_basis.contours,
+    "design-time": design_basis.speed,
+    "design-rivals": design_rivals.run,
+    "calibrated-records": calibrated_records.run,
     "pacific": commands.pacific,
     "anisotropy": calibration.anisotropy,
     "examples": commands.examples,

@@ -1,5 +1,6 @@
 """From settings to a study: its method, its variates and its nodes, or one message."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -16,10 +17,29 @@ from msce_cli.dependence.variates import Variates
 SAME_PLACE_KM = 1e-3
 # Up to this many locations, the data alone leave rho and kappa open.
 SMALL_STUDY = 7
+# Of the Laplace values of two quantities. Past it one only rescales the other: two instruments agree less well.
+TWIN_CORRELATION = 0.995
 
 
 class UninformedError(MsceError):
     """No other series was seen with the condition."""
+
+
+def are_twins(first: Array, second: Array) -> bool:
+    """Whether two sets of Laplace values, of one shape, are as good as the same, or each other's mirror image."""
+    if not (both := np.isfinite(first + second)).any():
+        return False
+    first, second = first[both] - first[both].mean(), second[both] - second[both].mean()
+    return bool(abs(first @ second) > TWIN_CORRELATION * np.linalg.norm(first) * np.linalg.norm(second))
+
+
+def twin_quantities(record: LaplaceRecord) -> str | None:
+    """The first two of which one only rescales the other. They make the joint model's correlation matrix singular."""
+    names = record.labels.quantities
+    for first, second in itertools.combinations(range(len(names)), 2):
+        if are_twins(record.values[:, first], record.values[:, second]):
+            return f"{names[first]} and {names[second]}"
+    return None
 
 
 def obstacle_to_joint(record: LaplaceRecord) -> str | None:
@@ -39,7 +59,8 @@ def set_up(
     condition: tuple[int, int] | None = None,
 ) -> Study:
     """The study's settings are as they will be used, with nothing left open. `origin` names the record in messages."""
-    settings = _with_method(record, settings, origin)
+    # A fit that comes with its nodes has been made, and keeps its method.
+    settings = _with_method(record, settings, origin, made=node_km is not None)
     named = settings.condition
     condition = condition or record.labels.find_series("fit.condition", named.quantity, named.location)
     if record.absent[condition]:
@@ -73,13 +94,15 @@ def set_up(
     return study
 
 
-def _with_method(record: LaplaceRecord, settings: Fit, origin: str) -> Fit:
+def _with_method(record: LaplaceRecord, settings: Fit, origin: str, made: bool) -> Fit:
     if settings.method == "stagewise":
         return settings.as_stagewise()
     if obstacle := obstacle_to_joint(record):
         if settings.method is None:
             return settings.as_stagewise()
         raise MsceError(f"fit.method: {origin} {obstacle}, which the joint method cannot take. Set it to stagewise.")
+    if not made and twin_quantities(record):
+        return settings.as_stagewise()
     twins = np.argwhere(np.triu(geo.distance_matrix(record.lon, record.lat) < SAME_PLACE_KM, 1))
     if len(twins):
         raise MsceError(f"{origin}: locations {twins[0, 0]} and {twins[0, 1]} are the same place. Remove one.")

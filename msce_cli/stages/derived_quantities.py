@@ -73,7 +73,23 @@ def steps(settings: Settings, as_read: dict[str, Array]) -> dict[str, Array]:
     return as_read
 
 
+def _require_directions(found: Derivations, events: Events) -> None:
+    """Only the files show whether a quantity has any."""
+    for quantity, formula in found.formulas.items():
+        asked = {found.names.index(name): "formula" for name in sorted(formula.directions)}
+        # With one quantity, a formula takes whatever direction that has.
+        if quantity in found.direction_of and len((formula.names | formula.directions) & set(found.names)) > 1:
+            asked[found.direction_of[quantity]] = "direction_of"
+        for other, key in asked.items():
+            if np.isfinite(events.value[:, other]).any() and np.isnan(events.direction[:, other]).all():
+                raise MsceError(
+                    f"quantities.{found.names[quantity]}.{key}: {found.names[other]} has no directions. Give it a "
+                    "`direction`, or name another quantity."
+                )
+
+
 def variables(found: Derivations, events: Events) -> dict[str, Any]:
+    _require_directions(found, events)
     results: dict[str, Any] = {}
     if found.formulas:
         results["formula"] = [found.formulas[at].text if at in found.formulas else "" for at in range(len(found.names))]

@@ -12,7 +12,7 @@ def by_month(
     grid: Grid, peaks: Peaks, month: Array, unseen: Array, sampler: TailSampler, rng: np.random.Generator
 ) -> PartLevels:
     """`month` is (storm,). A month that is `unseen` (month,) may be the roughest, so it gets the whole year's rate."""
-    tails = PartTails.fit(grid, peaks, month, 12, sampler, rng)
+    tails = PartTails.fit(grid, peaks, month, np.ones(12), sampler, rng)
     rates = np.where(unseen[:, None], grid.whole[:, None], tails.rates)
     largest = np.where(month[:, None] == np.arange(12), peaks.value[:, None], -np.inf)
     in_tail = (largest > tails.threshold).sum(axis=0) * ~unseen

@@ -68,10 +68,14 @@ class PartTails:
 
     @classmethod
     def fit(
-        cls, grid: Grid, peaks: Peaks, part: Array, parts: int, sampler: TailSampler, rng: np.random.Generator
+        cls, grid: Grid, peaks: Peaks, part: Array, unit: Array, sampler: TailSampler, rng: np.random.Generator
     ) -> "PartTails":
+        """`part` is (storm,). The parts' scales are drawn toward each other, each in its own `unit` (part,)."""
+        parts = len(unit)
         sample = Sample(peaks.value[None], part[None], peaks.weight[None], parts).unrounded()
-        tails = sampler.draw(sample, rng).tails
+        relative = Sample((sample.values - grid.zero) / unit[part], sample.bins, sample.weights, parts)
+        tails = sampler.draw(relative, rng).tails
+        tails = tails._replace(scale=tails.scale * unit, threshold=grid.zero + tails.threshold * unit)
         shape, scale, threshold, rate = (each[0, ..., None] for each in tails)
         above = rate * np.exp(pareto.log_survival(np.maximum(grid.levels - threshold, 0), shape[:, None], scale))
         observed = sample.rates_above(grid.levels[None, :, None])[0].T

@@ -20,6 +20,9 @@ from msce_cli.base.arrays import Array
 from msce_cli.margins.bins import sector_of
 from msce_cli.margins.posterior import TailSampler
 
+# In a sector's roughness, the whole record counts as so many storms.
+POOLED_STORMS = 10
+
 
 def largest_by_sector(values: Array, directions: Array, peaks: Peaks, starts: Array) -> Array:
     """(storm, sector), or minus infinity. A step without a direction takes the nearest in time, within its storm."""
@@ -30,6 +33,16 @@ def largest_by_sector(values: Array, directions: Array, peaks: Peaks, starts: Ar
     largest = np.full((len(peaks.step), len(starts)), -np.inf)
     np.maximum.at(largest, (storm[steps], sector_of(directions[nearest], starts)), values[steps].astype(float))
     return largest
+
+
+def roughness(heights: Array, sector: Array, sectors: int) -> Array:
+    """(sector,): the upper quartile of its n peaks' `heights` over that of all, to the power n / (n + POOLED_STORMS).
+
+    Tails that shared a scale in other units would be too high in the calm sectors, and too low in the rough ones.
+    """
+    count, pooled = np.bincount(sector, minlength=sectors), np.quantile(heights, 0.75)
+    own = np.array([np.quantile(heights[sector == each], 0.75) if count[each] else pooled for each in range(sectors)])
+    return (own / pooled) ** (count / (count + POOLED_STORMS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +58,9 @@ class Sectors:
         directed = np.isfinite(largest).any(axis=1)
         largest, weight = largest[directed], peaks.weight[directed] * peaks.weight.sum() / peaks.weight[directed].sum()
         own = Peaks(peaks.step[directed], largest.max(axis=1), weight)
-        return cls(
-            grid, PartTails.fit(grid, own, largest.argmax(axis=1), largest.shape[1], sampler, rng), largest, weight
-        )
+        sector = largest.argmax(axis=1)
+        unit = roughness(np.maximum(own.value - grid.zero, grid.heights[0]), sector, largest.shape[1])
+        return cls(grid, PartTails.fit(grid, own, sector, unit, sampler, rng), largest, weight)
 
     @cached_property
     def levels(self) -> PartLevels:
@@ -98,9 +111,8 @@ class Sectors:
         if not own.any():
             return np.where(np.arange(self.largest.shape[1]) == sector, 1, 1e-12)[None], np.ones(1)
         heights = self.largest[own] - self.grid.zero
-        return np.maximum(heights / heights.max(axis=1, keepdims=True), 1e-12), self.weight[own] / self.weight[
-            own
-        ].sum()
+        ratios = np.maximum(heights / heights.max(axis=1, keepdims=True), 1e-12)
+        return ratios, self.weight[own] / self.weight[own].sum()
 
     def _tail_rates(self, sector: int) -> Array:
         """(case, level): rate_b(max(x, u_b))."""

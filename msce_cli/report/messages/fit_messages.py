@@ -10,7 +10,7 @@ from msce_cli.base.errors import listing
 from msce_cli.base.findings import Finding, note
 from msce_cli.base.text import counted
 from msce_cli.config.schema import Fit
-from msce_cli.dependence.set_up import obstacle_to_joint
+from msce_cli.dependence.set_up import obstacle_to_joint, twin_quantities
 from msce_cli.dependence.study import FEWEST_SEEN, Study
 
 # Any Laplace sample has a median near 0 and quartiles near ±0.69; physical values do not.
@@ -20,11 +20,18 @@ SLOW_JOINT_LOCATIONS = 150
 
 
 def why_stagewise(study: Study, path: Path) -> str:
-    return f"fit: {path} {obstacle_to_joint(study.record)}, which the joint method cannot take, so the fit is stagewise"
+    obstacle = obstacle_to_joint(study.record) or f"has twins, {twin_quantities(study.record)}"
+    return f"fit: {path} {obstacle}, which the joint method cannot take, so the fit is stagewise"
 
 
 def set_up_warnings(study: Study, asked: Fit, path: Path) -> Iterator[Finding]:
     record, variates, joint = study.record, study.variates, study.settings.method == "joint"
+    if asked.method == "joint" and not joint:
+        text = (
+            f"Of {twin_quantities(record)}, one only rescales the other. The joint method cannot take that, so the fit "
+            "is stagewise."
+        )
+        yield note("twin_quantities", text, "For a joint fit, leave one of them out.")
     if joint and (asked.nodes or asked.span_km) and (uninformed := variates.uninformed_nodes()):
         places = listing(f"node {node} ({variates.node_km[node]:.0f} km)" for node in uninformed)
         text = f"No location informs {places}, so the parameters there are just their priors."

@@ -47,7 +47,12 @@ class Derivations:
                     f"quantities.{names[own]}.calibrate_to: {names[other]} is no measurement, since it is calibrated "
                     "or a formula. Name a quantity that is read from a source."
                 )
-        return cls(names, _in_order(quantities, constants, direction_of), direction_of, at_peak_of, calibrate_to)
+        in_order = _in_order(quantities, constants, direction_of)
+        # A formula of one quantity takes its direction. In other bins, the two would disagree on which storms are rare.
+        for place, formula in in_order.items():
+            if len(used := (formula.names | formula.directions) & set(names)) == 1:
+                direction_of.setdefault(place, names.index(min(used)))
+        return cls(names, in_order, direction_of, at_peak_of, calibrate_to)
 
     @property
     def leads(self) -> Array:

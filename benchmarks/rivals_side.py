@@ -1,0 +1,37 @@
+"""`rivals_side.py TASK RECORD.csv` writes answers.json. design_rivals.py runs it, in a Python without msce."""
+
+import json
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+
+def contour(record: pd.DataFrame, model: str) -> dict[str, list]:
+    """The 20-year IFORM contour of one of virocon's predefined models of Hs and Tz."""
+    import virocon
+
+    distributions, fitting, _ = getattr(virocon, f"get_{model}_Hs_Tz")()
+    joint = virocon.GlobalHierarchicalModel(distributions)
+    joint.fit(record[["hs", "tz"]], fitting)
+    return {"contour": virocon.IFORMContour(joint, virocon.calculate_alpha(1, 20)).coordinates.tolist()}
+
+
+def tables(record: pd.DataFrame) -> dict[str, list]:
+    """10-year levels by its default Weibull fit, without the longer periods that would make them criteria."""
+    from metocean_stats import tables
+
+    common = {"var": "hs", "periods": [10], "output_file": None}
+    by_sector = tables.table_directional_return_periods(record, var_dir="wave_direction", adjustment=None, **common)
+    by_month = tables.table_monthly_return_periods(record, **common)
+    return {"sectors": by_sector.iloc[1:13, -1].tolist(), "months": by_month.iloc[1:13, -1].tolist()}
+
+
+def main(task: str, path: str) -> None:
+    record = pd.read_csv(path, index_col="time", parse_dates=True)
+    answers = tables(record) if task == "tables" else contour(record, task)
+    Path("answers.json").write_text(json.dumps(answers))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

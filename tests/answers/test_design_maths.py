@@ -1,0 +1,168 @@
+"""Sectors, months, associated values and contours on arrays, against answers that are known beforehand."""
+
+import numpy as np
+import pytest
+from design_basis import VeeringStorms
+from scipy import stats
+from support import sample_of
+
+from msce_cli.answers.design import contours, months, sectors
+from msce_cli.answers.design.associated import Associated
+from msce_cli.answers.design.rate_curves import Grid
+from msce_cli.answers.design.site_design import overall_levels
+from msce_cli.answers.design.site_record import Peaks, Steps
+from msce_cli.margins.bins import sector_starts
+from msce_cli.margins.margin import Margins
+from msce_cli.margins.posterior import TailSampler
+
+SAMPLER, PERIODS, HOUR = TailSampler((0.7, 0.9), 0, 0.15, 40), np.array([1.0, 10, 100]), 3600
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def peaks_of(values, years):
+    return Peaks(np.arange(len(values)), values, np.full(len(values), 1 / years))
+
+
+def grid_of(values, years, rng, zero=0.0):
+    sample = sample_of(values, years=years)
+    return Grid(Margins(sample, SAMPLER.draw(sample, rng).tails), zero, SAMPLER.draws)
+
+
+def veering(years, rng):
+    largest = VeeringStorms.largest_by_sector(round(years * VeeringStorms.PER_YEAR), rng)
+    return np.where(largest > 0, largest, -np.inf)
+
+
+def sectors_of(largest, years, rng, zero=0.0):
+    values = largest.max(axis=1)
+    return sectors.Sectors.fit(grid_of(values, years, rng, zero), peaks_of(values, years), largest, SAMPLER, rng)
+
+
+def statistics(levels):
+    overall = overall_levels(levels.grid.margin, PERIODS, {})
+    return levels.statistics(PERIODS, overall), overall
+
+
+@pytest.fixture(scope="module")
+def further_storms():
+    return veering(2000, np.random.default_rng(1))
+
+
+def test_peaks_are_the_largest_within_the_separation_and_a_long_gap_parts_them():
+    hours = np.array([0, 1, 2, 3, 4, 5, 6, 7, 1000, 1001])
+    values = np.array([1, 5, 5, 2, 1, np.nan, 3, 1, 2, 1])
+    assert Steps(hours * HOUR, HOUR, 2 * HOUR).peaks(values).step.tolist() == [1, 6, 8]
+
+
+def test_a_storm_counts_in_every_sector_that_it_visits_and_lends_no_direction_to_the_next():
+    values = np.array([2, 6, 5, 3, 1, 4, 2, 0.5, 7, 1])
+    directions = np.array([200, 270, np.nan, np.nan, 100, 350, 10, np.nan, np.nan, np.nan])
+    peaks = Peaks(np.array([1, 5, 8]), values[[1, 5, 8]], np.ones(3))
+    none = -np.inf
+    expected = [[none, none, 2, 6], [4, 1, none, none], [none] * 4]
+    assert sectors.largest_by_sector(values, directions, peaks, sector_starts(4)).tolist() == expected
+
+
+def test_sector_rates_equal_brute_force(rng, further_storms):
+    fitted = sectors_of(veering(300, rng), 300, rng)
+    levels = fitted.levels.design_levels(np.array([2.0]))[:, 0]
+    assert 2 * (further_storms > levels).sum(axis=0) / 2000 == pytest.approx(np.ones(8), abs=0.2)
+    assert fitted.rate_of_any(levels) == pytest.approx((further_storms > levels).any(axis=1).sum() / 2000, rel=0.08)
+
+
+def test_some_criterion_is_exceeded_once_per_period_and_may_pass_the_overall_level(rng, further_storms):
+    fits = [sectors_of(veering(100, rng), 100, rng) for _ in range(8)]
+    criteria = [each.criteria(np.array([1.0]))[0][:, 0] for each in fits]
+    assert np.mean([(further_storms > each).any(axis=1).sum() / 2000 for each in criteria]) == pytest.approx(1, abs=0.1)
+    assert criteria[0].max() > fits[0].grid.margin.level(np.ones(1)).item()
+
+
+def test_a_calm_sector_is_not_drawn_up_to_the_rough_ones(rng):
+    sector = np.repeat(np.arange(8), [150] * 7 + [45])
+    ratios = []
+    for _ in range(12):
+        values = np.where(sector == 7, 0.6, 1) * rng.exponential(size=len(sector))
+        largest = np.where(sector[:, None] == np.arange(8), values[:, None], -np.inf)
+        level = sectors_of(largest, 10, rng).levels.design_levels(np.array([10.0]))[7, 0]
+        ratios.append(level / (0.6 * np.log(45)))
+    assert np.mean(ratios) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("years", [2, 10])
+def test_no_level_passes_the_overall_one_and_all_rise_with_the_period(rng, years):
+    largest = veering(years, rng)
+    fitted, values = sectors_of(largest, years, rng), largest.max(axis=1)
+    month = rng.integers(12, size=len(values))
+    by_month = months.by_month(fitted.grid, peaks_of(values, years), month, np.zeros(12, bool), SAMPLER, rng)
+    for found, overall in map(statistics, (fitted.levels, by_month)):
+        assert (found > 0).all() and (found <= overall).all()
+        assert (found[..., 1] <= found[..., 0]).all() and (found[..., 0] <= found[..., 2]).all()
+        assert (np.diff(found[..., 0]) >= 0).all()
+    assert by_month.rates[0].sum(axis=0) == pytest.approx(fitted.grid.whole[0])
+
+
+@pytest.mark.parametrize("storms", [0, 1, 3, 6])
+def test_a_thin_sector_or_month_gets_a_cautious_level(rng, storms):
+    part = np.append(rng.integers(1, 12, 600), np.zeros(storms, int))
+    values = np.where(part == 0, 0.4, 1) * (1 + 3 * rng.weibull(1.6, len(part)))
+    fitted = sectors_of(np.where(part[:, None] == np.arange(12), values[:, None], -np.inf), 10, rng)
+    by_month = months.by_month(fitted.grid, peaks_of(values, 10), part, np.zeros(12, bool), SAMPLER, rng)
+    for levels in (fitted.levels, by_month):
+        found, overall = statistics(levels)
+        assert (found[0] > 0).all() and found[0, -1, 0] > values[part == 0].max(initial=1)
+        assert (found[0, :, 2] >= overall[:, 0]).all()
+        assert levels.from_the_record(PERIODS).tolist() == [True] + [False] * 11
+
+
+def test_a_month_that_was_never_seen_gets_the_whole_years_level(rng):
+    values, month = 1 + 3 * rng.weibull(1.6, 600), rng.integers(1, 12, 600)
+    levels = months.by_month(grid_of(values, 10, rng), peaks_of(values, 10), month, np.arange(12) == 0, SAMPLER, rng)
+    found, overall = statistics(levels)
+    assert found[0, :, 0] == pytest.approx(overall[:, 0], rel=2e-3)
+    assert levels.from_the_record(PERIODS)[0]
+
+
+def test_negative_values_are_measured_from_the_least():
+    largest = veering(10, np.random.default_rng(2))
+    plain, shifted = (sectors_of(largest + zero, 10, np.random.default_rng(3), zero) for zero in (0.0, -20.0))
+    assert statistics(shifted.levels)[0] + 20 == pytest.approx(statistics(plain.levels)[0], rel=1e-3)
+
+
+@pytest.mark.parametrize("slope", [1.5, -0.5, 0])
+def test_associated_values_are_those_at_the_level(rng, slope):
+    peak = rng.exponential(size=4000)
+    other = 10 + slope * peak + 0.5 * rng.standard_normal(len(peak))
+    found = Associated(peaks_of(peak, 50), other, 0.75, SAMPLER, 1).quantiles(np.array([1.0, 10]), rng)
+    truth = 10 + slope * np.log([[80], [800]]) + 0.5 * stats.norm.ppf([0.05, 0.5, 0.95])
+    assert found == pytest.approx(truth, rel=0.08)
+
+
+def test_a_constant_is_its_own_associated_value_and_a_few_pairs_give_none(rng):
+    peaks = peaks_of(rng.exponential(size=200), 5)
+    assert (Associated(peaks, np.full(200, 7.0), 0.75, SAMPLER, 1).quantiles(PERIODS, rng) == 7).all()
+    seldom = np.where(np.arange(200) < 30, peaks.value, np.nan)
+    assert np.isnan(Associated(peaks, seldom, 0.75, SAMPLER, 1).quantiles(PERIODS, rng)).all()
+
+
+def test_the_contour_of_a_normal_pair_is_its_ellipse(rng):
+    """Every projection of a normal pair is normal, so the contour lies at one Mahalanobis distance."""
+    centre, covariance = np.array([0.0, 50]), np.array([[1, 2.1], [2.1, 9]])
+    steps = Steps(np.arange(5000) * 72 * HOUR, 0, 0)
+    points = rng.multivariate_normal(centre, covariance, 5000)
+    planes = contours.half_planes(steps, points, np.array([1.0]), SAMPLER, rng)
+    radii = []
+    for vertices in planes.vertices(np.full((1, 3, 1, 2), np.nan))[0]:
+        offsets = vertices[np.isfinite(vertices[:, 0])] - centre
+        radii.append(np.sqrt((offsets @ np.linalg.inv(covariance) * offsets).sum(axis=1)))
+    assert radii[0] == pytest.approx(stats.norm.isf(3 / 365.2425), rel=0.07)
+    assert radii[1].mean() < radii[0].mean() < radii[2].mean()
+    assert np.ptp(planes.widened(np.array([0, 0.02])).levels[0, 1:, 12]) > 2 * np.ptp(planes.levels[0, 1:, 12])
+
+
+def test_a_quantity_that_never_varies_has_no_contour(rng):
+    points = np.column_stack([rng.exponential(size=500), np.ones(500)])
+    assert contours.half_planes(Steps(np.arange(500) * 72 * HOUR, 0, 0), points, PERIODS, SAMPLER, rng) is None
