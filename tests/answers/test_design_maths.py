@@ -74,6 +74,22 @@ def test_sector_rates_equal_brute_force(rng, further_storms):
     assert fitted.rate_of_any(levels) == pytest.approx((further_storms > levels).any(axis=1).sum() / 2000, rel=0.08)
 
 
+def test_sector_rates_are_the_sum_over_the_storms_in_the_tails(rng):
+    """Σ_b mean_i rate_b(x / r_is), storm by storm, at a level above every threshold."""
+    largest = veering(30, rng)
+    fitted, peak, sector = sectors_of(largest, 30, rng), largest.max(axis=1), largest.argmax(axis=1)
+    levels, tails = fitted.grid.levels, fitted.tails
+    place = np.searchsorted(levels, tails.threshold.max() + 1)
+    expected, of_any = np.zeros(8), 0
+    for own in range(8):
+        in_tail = (sector == own) & (peak > tails.threshold[own])
+        needed = levels[place] * peak[in_tail, None] / np.maximum(largest[in_tail], 1e-9)
+        rates = np.interp(needed, levels, tails.rates[0, own], right=0)
+        expected, of_any = expected + rates.mean(axis=0), of_any + rates[:, ::2].max(axis=1).mean()
+    assert fitted.levels.rates[0, :, place] == pytest.approx(expected, rel=0.005)
+    assert fitted.rate_of_any(np.tile([levels[place], 1e3], 4)) == pytest.approx(of_any, rel=0.005)
+
+
 def test_some_criterion_is_exceeded_once_per_period_and_may_pass_the_overall_level(rng, further_storms):
     fits = [sectors_of(veering(100, rng), 100, rng) for _ in range(8)]
     criteria = [each.criteria(np.array([1.0]))[0][:, 0] for each in fits]
