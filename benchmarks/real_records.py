@@ -21,7 +21,7 @@ from msce_cli.dependence.set_up import set_up
 from msce_cli.dependence.stagewise.stagewise_fit import StagewiseFit
 from msce_cli.dependence.study import LaplaceRecord, Study
 from msce_cli.margins.laplace import laplace_quantile
-from msce_cli.stages.inputs import read_laplace
+from msce_cli.stages.shared.inputs import read_laplace
 
 PROBABILITIES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 

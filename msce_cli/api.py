@@ -11,7 +11,7 @@ from msce_cli.base.errors import MsceError
 
 if TYPE_CHECKING:
     from msce_cli.config.load import Config
-    from msce_cli.stages.catalogue_file import Catalogue
+    from msce_cli.stages.shared.catalogue_file import Catalogue
 
 
 def load_config(
@@ -86,7 +86,7 @@ def design(config: Config) -> Path:
 
 def load_catalogue(path: str | PathLike[str]) -> Catalogue:
     """The storms of a catalogue.nc, to ask for the rate or the return level of any function of them."""
-    from msce_cli.stages.catalogue_file import Catalogue
+    from msce_cli.stages.shared.catalogue_file import Catalogue
 
     return Catalogue(Path(path))
 

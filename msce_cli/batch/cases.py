@@ -25,8 +25,8 @@ from msce_cli.base.findings import Finding
 from msce_cli.config import load
 from msce_cli.config.load import Config
 from msce_cli.stages import pipeline, report
-from msce_cli.stages.plan import PIPELINE, STAGES, stage_settings
-from msce_cli.stages.stage_run import StageRun
+from msce_cli.stages.shared.plan import PIPELINE, STAGES, stage_settings
+from msce_cli.stages.shared.stage_run import StageRun
 
 # Each section that can be swept, and the last stage that it bears on directly.
 SECTION_STAGES = dict.fromkeys(("transect", "sources", "quantities", "register"), "register")

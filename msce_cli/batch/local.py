@@ -40,7 +40,8 @@ def run_locally(config: Config, figures: bool) -> Path:
 def _prepare(cases: list[Case]) -> None:
     """Make the shared margins with all cores, and compile once, before the workers part ways."""
     from msce_cli.base import jit
-    from msce_cli.stages import fit_joint, fit_stagewise, validate  # noqa: F401 - so that the workers inherit them
+    from msce_cli.stages import validate  # noqa: F401 - so that the workers inherit them
+    from msce_cli.stages.fit import joint, stagewise  # noqa: F401
 
     for case in {case.homes["transform"]: case for case in cases}.values():
         # A failure here comes again within each of its cases, which record it.

@@ -37,7 +37,7 @@ class Groups(NamedTuple):
         return first[:, :-1], following[:, 1:]
 
     def by_event(self, by_place: Array) -> Array:
-        result = np.empty(by_place.shape, by_place.dtype)
+        result: Array = np.empty(by_place.shape, by_place.dtype)
         result.ravel()[self.events + result.shape[1] * np.arange(len(result))[:, None]] = by_place
         return result
 

@@ -11,9 +11,9 @@ from msce_cli.base.errors import MsceError
 from msce_cli.base.text import counted
 from msce_cli.dependence.study import LaplaceRecord
 from msce_cli.report.messages import catalogue_findings, fit_messages
-from msce_cli.stages.inputs import read_clock, read_margins
-from msce_cli.stages.sizes import storm_count
-from msce_cli.stages.stage_run import StageRun
+from msce_cli.stages.shared.inputs import read_clock, read_margins
+from msce_cli.stages.shared.sizes import storm_count
+from msce_cli.stages.shared.stage_run import StageRun
 
 
 def run(stage: StageRun) -> None:

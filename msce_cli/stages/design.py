@@ -25,9 +25,9 @@ from msce_cli.margins.posterior import TailSampler
 from msce_cli.report import design_section
 from msce_cli.report.figures import design_figures
 from msce_cli.report.messages import design_messages, record_findings
-from msce_cli.stages.design_sites import design_sites
-from msce_cli.stages.inputs import read_clock, read_margins, read_record
-from msce_cli.stages.stage_run import StageRun
+from msce_cli.stages.shared.design_sites import design_sites
+from msce_cli.stages.shared.inputs import read_clock, read_margins, read_record
+from msce_cli.stages.shared.stage_run import StageRun
 
 # Of the tails of the sectors and of the months.
 DRAWS = 400

@@ -23,9 +23,9 @@ from msce_cli.report.figures import forecast_figure, plates
 from msce_cli.report.messages import catalogue_findings, forecast_messages, record_findings
 from msce_cli.report.messages.forecast_messages import Given
 from msce_cli.report.site_tables import Sites
-from msce_cli.stages.catalogue_file import Catalogue
-from msce_cli.stages.inputs import read_margins
-from msce_cli.stages.stage_run import StageRun
+from msce_cli.stages.shared.catalogue_file import Catalogue
+from msce_cli.stages.shared.inputs import read_margins
+from msce_cli.stages.shared.stage_run import StageRun
 
 
 def run(stage: StageRun) -> None:

@@ -21,8 +21,8 @@ from msce_cli.margins.record import Record
 from msce_cli.report import level_tables, record_section
 from msce_cli.report.figures import record_figures
 from msce_cli.report.messages import marginal_messages, record_findings
-from msce_cli.stages import inputs
-from msce_cli.stages.stage_run import StageRun
+from msce_cli.stages.shared import inputs
+from msce_cli.stages.shared.stage_run import StageRun
 
 
 def run(stage: StageRun) -> None:

@@ -21,8 +21,8 @@ from msce_cli.base.findings import Finding
 from msce_cli.config.load import Config
 from msce_cli.sources.formats.files import list_files
 from msce_cli.stages import report
-from msce_cli.stages.plan import ANSWERS, CATALOGUE_READERS, DEPENDENCE, PIPELINE, STAGES, used_sources
-from msce_cli.stages.stage_run import StageRun
+from msce_cli.stages.shared.plan import ANSWERS, CATALOGUE_READERS, DEPENDENCE, PIPELINE, STAGES, used_sources
+from msce_cli.stages.shared.stage_run import StageRun
 
 # All that annual maxima allow, and why.
 OF_ANNUAL_MAXIMA = ("register", "marginal")
@@ -182,7 +182,7 @@ def _check_question(reader: str, catalogue: StageRun) -> None:
     # Only now, since they are slow to import.
     from msce_cli.answers.site_limits import site_limits
     from msce_cli.stages import forecast, risk
-    from msce_cli.stages.inputs import read_margins
+    from msce_cli.stages.shared.inputs import read_margins
 
     settings, marginal = catalogue.settings, catalogue.input(MARGINAL).dataset
     labels, model = labels_of(marginal), read_margins(marginal)

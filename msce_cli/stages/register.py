@@ -39,10 +39,10 @@ from msce_cli.sources.matching.locations import Locations
 from msce_cli.sources.matching.members import member_readers
 from msce_cli.sources.matching.source_reader import SourceReader
 from msce_cli.sources.matching.transect import locate
-from msce_cli.stages import derived_quantities, series_file
-from msce_cli.stages.design_sites import design_sites
-from msce_cli.stages.plan import used_sources
-from msce_cli.stages.stage_run import StageRun
+from msce_cli.stages.shared import derived_quantities, series_file
+from msce_cli.stages.shared.design_sites import design_sites
+from msce_cli.stages.shared.plan import used_sources
+from msce_cli.stages.shared.stage_run import StageRun
 
 
 class Member(NamedTuple):

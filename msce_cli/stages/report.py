@@ -19,7 +19,7 @@ from msce_cli.base.version import __version__
 from msce_cli.config.load import Config
 from msce_cli.report import study_page
 from msce_cli.report.blocks import Picture
-from msce_cli.stages.plan import ANSWERS, STAGES, source_digests, stage_settings
+from msce_cli.stages.shared.plan import ANSWERS, STAGES, source_digests, stage_settings
 
 # Variables along these are too large to load for nothing.
 UNREPORTED = ("event", "sample", "draw", "bootstrap", "exceedance")

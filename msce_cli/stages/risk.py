@@ -21,9 +21,9 @@ from msce_cli.margins.marginal_model import MarginalModel
 from msce_cli.report import risk_tables
 from msce_cli.report.figures import plates, risk_figure
 from msce_cli.report.messages import catalogue_findings, record_findings, risk_messages
-from msce_cli.stages.catalogue_file import VERSIONS, Catalogue
-from msce_cli.stages.inputs import read_margins, read_record
-from msce_cli.stages.stage_run import StageRun
+from msce_cli.stages.shared.catalogue_file import VERSIONS, Catalogue
+from msce_cli.stages.shared.inputs import read_margins, read_record
+from msce_cli.stages.shared.stage_run import StageRun
 
 # The exceedance curve of a loss is kept at these return periods, and the record's largest losses beside it.
 CURVE_YEARS = np.geomspace(0.1, 10_000, 51)

@@ -22,10 +22,10 @@ from msce_cli.dependence.stagewise.stagewise_fit import second_opinion, with_col
 from msce_cli.report import simulation_tables
 from msce_cli.report.figures import plates, simulation_figure
 from msce_cli.report.messages import catalogue_findings, record_findings, simulate_messages
-from msce_cli.stages.fit_input import read_fit
-from msce_cli.stages.inputs import read_margins, read_record
-from msce_cli.stages.sizes import sample_count
-from msce_cli.stages.stage_run import StageRun
+from msce_cli.stages.shared.fit_input import read_fit
+from msce_cli.stages.shared.inputs import read_margins, read_record
+from msce_cli.stages.shared.sizes import sample_count
+from msce_cli.stages.shared.stage_run import StageRun
 
 
 def run(stage: StageRun) -> None:

@@ -5,8 +5,8 @@ from msce_cli.artefacts.datasets import build_dataset, site_coords
 from msce_cli.artefacts.kinds import MARGINAL, REGISTERED
 from msce_cli.base import jit
 from msce_cli.report.messages import marginal_messages
-from msce_cli.stages.inputs import read_margins, read_member
-from msce_cli.stages.stage_run import StageRun
+from msce_cli.stages.shared.inputs import read_margins, read_member
+from msce_cli.stages.shared.stage_run import StageRun
 
 
 def run(stage: StageRun) -> None:

@@ -15,9 +15,9 @@ from msce_cli.margins.laplace import laplace_quantile
 from msce_cli.report import validation_tables
 from msce_cli.report.messages import validate_messages
 from msce_cli.samplers.diagnostics import Convergence, Divergences
-from msce_cli.stages.fit_input import read_fit
-from msce_cli.stages.inputs import read_margins
-from msce_cli.stages.stage_run import StageRun
+from msce_cli.stages.shared.fit_input import read_fit
+from msce_cli.stages.shared.inputs import read_margins
+from msce_cli.stages.shared.stage_run import StageRun
 
 
 def run(stage: StageRun) -> None:

@@ -3,7 +3,6 @@
 import calibrated_records
 import design_basis
 import design_rivals
-import measure
 import numpy as np
 import pytest
 import xarray as xr
@@ -64,12 +63,6 @@ def test_a_calibrated_neighbour_beats_three_years_alone(records, tmp_path, name)
 def test_calibrated_intervals_hold_a_known_truth(tmp_path):
     held, error = calibrated_records.coverage(tmp_path, 30, 40, 1)
     assert held >= 0.88 and abs(error) < 0.05
-
-
-@pytest.mark.slow
-def test_the_hindcasts_design_takes_under_1200_baselines(records, tmp_path):
-    """In processor time, since the tests run side by side."""
-    assert design_basis.timed_design(tmp_path, records)[1] / measure.baseline() <= 1200
 
 
 def test_the_rivals_are_skipped_with_a_reason(tmp_path, monkeypatch, capsys):

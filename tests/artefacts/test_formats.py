@@ -13,7 +13,7 @@ from msce_cli.artefacts.provenance import content_digest
 from msce_cli.artefacts.read_write import load_group
 from msce_cli.artefacts.versions import FORMAT_VERSION
 from msce_cli.report.tables import with_interval
-from msce_cli.stages.plan import STAGES
+from msce_cli.stages.shared.plan import STAGES
 
 KEPT = ROOT / "tests/format_1"
 
@@ -120,3 +120,14 @@ def test_a_risk_of_format_2_is_still_reported(tmp_path):
     assert "risk.nc is left out" not in msce("report", folder / "config.yaml")
     rate = with_interval(load(folder / "risk.nc").rate.values[1])
     assert f"<td>all 2</td><td>{rate}</td>" in (folder / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("stage", ["transform", "fit", "validate", "simulate", "risk", "forecast", "design"])
+def test_files_of_format_3_open_and_serve_each_later_stage(tmp_path, stage):
+    folder, artefact = shutil.copytree(KEPT.with_name("format_3"), tmp_path / "old"), STAGES[stage].writes
+    for each in (kinds.REGISTERED, kinds.SERIES, kinds.MARGINAL, kinds.CATALOGUE, artefact):
+        kept = load_group(folder / each.file_name, each.group, "")
+        assert kept.attrs["format_version"] == 3 and content_digest(kept) == kept.attrs["digest"]
+    msce(stage, folder / "config.yaml")
+    made = load_group(folder / artefact.file_name, artefact.group, "")
+    assert all(made[name].dims == kept[name].dims for name in kept.variables)

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import stats
 from support import ROOT, daily, load, msce, sets, write_config, write_events
 
-from msce_cli.stages.inputs import read_margins
+from msce_cli.stages.shared.inputs import read_margins
 
 TO_RISK = ("marginal", "risk")
 QUICK = {"marginal": {"bootstraps": 20}, "fit": {"resamples": 40}, "catalogue": {"storms": 10_000}}

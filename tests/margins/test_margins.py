@@ -4,7 +4,7 @@ from scipy import optimize, stats
 from support import daily, load, msce, write_config, write_events
 
 from msce_cli.margins.bins import season, sector_of, sector_starts
-from msce_cli.stages.inputs import read_margins
+from msce_cli.stages.shared.inputs import read_margins
 
 ONE_BIN = {"direction_bins": 1, "season_bins": 1}
 

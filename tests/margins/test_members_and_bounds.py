@@ -9,7 +9,7 @@ from msce_cli.answers.catalogue_scales import ranked_record
 from msce_cli.artefacts.kinds import LAPLACE
 from msce_cli.artefacts.read_write import Stored
 from msce_cli.base import clusters, time_spans
-from msce_cli.stages.inputs import read_laplace, read_margins
+from msce_cli.stages.shared.inputs import read_laplace, read_margins
 
 QUICK = {"bootstraps": 10, "season_bins": 1}
 

@@ -21,8 +21,8 @@ from msce_cli import MsceError
 from msce_cli.base import workers
 from msce_cli.batch import slurm
 from msce_cli.stages import pipeline
-from msce_cli.stages.plan import source_digests, stage_settings
-from msce_cli.stages.stage_run import StageRun
+from msce_cli.stages.shared.plan import source_digests, stage_settings
+from msce_cli.stages.shared.stage_run import StageRun
 
 POINT = {"lon": 0, "lat": 50, "name": 62304}
 REGULAR = {"sampling": "regular", "step_hours": 1, "max_offset_minutes": 10, "incomplete": "keep"}

@@ -21,7 +21,7 @@ from msce_cli.report.messages import fit_messages, joint_messages
 from msce_cli.samplers import checkpoints
 from msce_cli.samplers.chains import ChainRunner, Checkpointing
 from msce_cli.samplers.diagnostics import Convergence
-from msce_cli.stages.stage_run import StageRun
+from msce_cli.stages.shared.stage_run import StageRun
 
 
 def run(stage: StageRun, study: Study, chain: int | None) -> None:

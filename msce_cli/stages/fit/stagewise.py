@@ -15,7 +15,7 @@ from msce_cli.dependence.stagewise.estimator import Estimate
 from msce_cli.dependence.stagewise.stagewise_fit import fit_with_resamples
 from msce_cli.dependence.study import Study
 from msce_cli.report.messages import fit_messages
-from msce_cli.stages.stage_run import StageRun
+from msce_cli.stages.shared.stage_run import StageRun
 
 
 def run(stage: StageRun, study: Study, chain: int | None) -> None:

@@ -14,7 +14,7 @@ from msce_cli.dependence.observed import ObservedResiduals
 from msce_cli.dependence.set_up import set_up
 from msce_cli.dependence.stagewise.stagewise_fit import StagewiseFit
 from msce_cli.dependence.study import Study
-from msce_cli.stages.inputs import read_laplace
+from msce_cli.stages.shared.inputs import read_laplace
 
 
 def read_fit(posterior: Stored, laplace: Stored, settings: Settings) -> Fitted:

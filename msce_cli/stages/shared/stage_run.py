@@ -19,7 +19,7 @@ from msce_cli.base.paths import netcdf_path
 from msce_cli.config.load import Config
 from msce_cli.report.blocks import Picture
 from msce_cli.report.study_page import REPORT_FILES
-from msce_cli.stages.plan import STAGES, source_digests, stage_settings
+from msce_cli.stages.shared.plan import STAGES, source_digests, stage_settings
 
 
 class StageRun:
