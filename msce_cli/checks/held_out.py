@@ -1,5 +1,6 @@
 """Whether a fit predicts extremes that it has not seen, at a higher level than it was fitted to."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from msce_cli.base import workers
 from msce_cli.base.arrays import INTERVAL, Array, generator, samples_within
 from msce_cli.dependence.fitted import Fitted
+from msce_cli.dependence.set_up import are_twins
 from msce_cli.dependence.study import FEWEST_EXCEEDANCES
 from msce_cli.dependence.variates import Exceedances
 from msce_cli.margins.laplace import laplace_log_survival
@@ -77,4 +79,10 @@ def check(fit: Fitted, seed: int) -> dict[str, Any]:
 def _fold(fit: Fitted, folds: list[Array], level: float, seed: int, number: int) -> HeldOutCounts:
     fold = folds[number]
     refitted = fit.refitted(fit.study.only(np.setdiff1d(np.concatenate(folds), fold)))
-    return tally(refitted, fit.data.only(fold[fit.data.x[fold] > level]), level, generator(seed, "fold", number))
+    held_out = fit.data.only(fold[fit.data.x[fold] > level])
+    # A quantity that only rescales the condition is no prediction, and lies on its own 95% point.
+    remote = held_out.remote.copy()
+    for variate in np.flatnonzero(fit.variates.km == 0):
+        if are_twins(fit.data.remote[variate], fit.data.x):
+            remote[variate] = np.nan
+    return tally(refitted, replace(held_out, remote=remote), level, generator(seed, "fold", number))

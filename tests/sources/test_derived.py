@@ -201,6 +201,7 @@ def test_a_formula_that_only_rescales_breaks_no_stage(tmp_path, formula, method)
     assert load(tmp_path / "posterior.nc").attrs["method"] == "stagewise"
     assert ("has twins, Hs and Load" in printed) == (method is None)
     assert ("twin_quantities" in findings_in(tmp_path)) == (method == "joint")
+    assert "held_out_misfit" not in findings_in(tmp_path)
     hs, twin = values(load(tmp_path / "simulated.nc"), "Hs", "Load", of="exceedance_probability")
     assert twin == pytest.approx(hs, abs=0.04) and (tmp_path / "risk.nc").exists()
 
