@@ -145,7 +145,7 @@ def above_both(ratios: Array) -> Array:
     return (ratios[..., 2:].max(axis=-1) < 1).mean(axis=0)
 
 
-def run(scratch: Path, records: int = 30) -> None:
+def run(scratch: Path, records: int = 20) -> None:
     from measure import report
 
     for name, truth in TRUTHS.items():
