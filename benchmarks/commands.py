@@ -81,12 +81,12 @@ def pacific(scratch: Path) -> None:
         report(label, f"{timed(run.seconds)}, {run.megabytes:.0f} MB")
 
 
-def sea(scratch: Path, sizes: tuple[tuple[int, int], ...] = ((30, 20), (100, 60))) -> None:
-    """2,000 storms, from registered.nc to the maps, and then the risk."""
+def sea(scratch: Path, sizes: tuple[tuple[int, int], ...] = ((30, 20), (100, 60)), storms: int = 2000) -> None:
+    """From registered.nc to the maps, and then the risk."""
     totals = []
     for columns, rows in sizes:
         field, folder, yearly = regions.Sea(columns, rows), scratch / str(columns), {"return_period_years": 1}
-        field.write_registered(folder, 2000)
+        field.write_registered(folder, storms)
         sections = {"output": ".", "fit": {"method": "stagewise", "condition": {"location": field.centre}}}
         sections["simulate"] = {"above": {"return_period_years": 10}, "limits": {"Hs": yearly}}
         (folder / "config.yaml").write_text(yaml.safe_dump(sections))

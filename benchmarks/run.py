@@ -56,6 +56,7 @@ USUAL = {
 # These take up to half an hour each, and archive-x10 needs 30 GB of disk.
 LONG = {
     "sea": commands.sea,
+    "ocean": partial(commands.sea, sizes=((250, 200),), storms=1000),
     "sea-storms": commands.sea_storms,
     "archive-x10": partial(archive.run, count=20000),
     "large": fitting.large,
