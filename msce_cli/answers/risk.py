@@ -15,8 +15,8 @@ from msce_cli.base.formulas import Formula
 from msce_cli.base.labels import Labels
 from msce_cli.margins.marginal_model import WeightedEvents
 
-# A count disagrees with the model where that lies outside its 95% Poisson interval, and is off by over this factor.
-DISAGREEING_CHANCE, DISAGREEING_FACTOR = 0.025, 1.25
+# A count disagrees with the model where its Poisson tail chance is under this, and it is off by over this factor.
+DISAGREEING_CHANCE, DISAGREEING_FACTOR = 0.05, 1.25
 # No record says anything of storms as rare as this many years.
 UNFOUNDED_YEARS = 10_000
 

@@ -117,7 +117,7 @@ def test_real_networks_storms_are_counted_rightly_or_said_not_to_be(records, tmp
     modelled, observed = storm_risk.network_counts(tmp_path, records, name, **sizes)
     assert (modelled > 0.8 * observed).all() and (modelled < 1.2 * observed)[observed > 1].all()
     # The Irish record has a single storm at ten sites.
-    assert stats.poisson.cdf(observed[-1], modelled[-1]) > 0.025 or "record_disagrees" in findings_in(tmp_path)
+    assert stats.poisson.cdf(observed[-1], modelled[-1]) > 0.05 or "record_disagrees" in findings_in(tmp_path)
 
 
 def test_the_manuals_loss_can_be_worked_out(risk, tmp_path, capsys):
