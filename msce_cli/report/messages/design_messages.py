@@ -29,7 +29,8 @@ def findings(design: xr.Dataset, steps: Steps) -> Iterator[Finding]:
         if (lacking := wanted & (years > 0) & np.isnan(design["ratio_zero"].values)).any():
             text = f"The storms are too few for a design basis of {labels.briefly(lacking)}."
             yield Finding("no_level", "imperfect", "unknown", text, "Use a longer record, or calibrate a hindcast.")
-    if (shown[..., None] & np.isnan(design["overall_level"].values[..., 0])).any():
+    has_storms = wanted & np.isfinite(design["ratio_zero"].values)
+    if (has_storms[..., None] & np.isnan(design["overall_level"].values[..., 0])).any():
         text = "A period of the design basis is shorter than the time between storms, and has no level."
         yield Finding("no_level", "imperfect", "unknown", text, "Raise design.return_periods.")
     yield from _of_sectors(design, labels, shown, steps)
