@@ -6,7 +6,7 @@ from pathlib import Path
 os.environ.update(OPENBLAS_NUM_THREADS="1", MSCE_WORKERS="1")
 
 import pytest
-from support import NO_FIGURES, QUICK, ROOT, msce
+from support import NO_FIGURES, QUICK, ROOT, load, msce, sets
 
 import msce_cli  # noqa: F401 - switches HDF5's locks off before any test imports it
 
@@ -59,3 +59,15 @@ def paper_margins(reference, tmp_path_factory):
         data = f"sources.paper.files={reference / 'GoldMetNorDat.mat'}"
         msce(stage, ROOT / "configs/paper.yaml", "--out", out, "--set", data)
     return out
+
+
+@pytest.fixture
+def risk(prepared, tmp_path):
+    """A function that runs `msce risk` on a copy of the folder that the test's module has `prepared`."""
+    shutil.copytree(prepared, tmp_path, dirs_exist_ok=True)
+
+    def command(*overrides, status=0):
+        printed = msce("risk", tmp_path / "config.yaml", *sets(*overrides), status=status)
+        return printed if status else load(tmp_path / "risk.nc").assign_attrs(printed=printed)
+
+    return command

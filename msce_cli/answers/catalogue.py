@@ -44,10 +44,6 @@ class SamplingPlan(NamedTuple):
     storms_per_fit: int
     ordinary_per_draw: int
 
-    @property
-    def most_storms(self) -> int:
-        return int(self.chosen.sum()) * self.storms_per_fit + len(self.chosen) * self.ordinary_per_draw
-
 
 class DrawnStorms(NamedTuple):
     laplace: Array  # (storm, quantity, location)

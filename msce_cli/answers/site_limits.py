@@ -39,10 +39,7 @@ class Limits(NamedTuple):
 
 def site_limits(key: str, given: Mapping[str, Limit], labels: Labels, model: MarginalModel) -> Limits:
     """A series without a margin has a limit only if that is a value."""
-    asked = {kind: np.full(model.grid, np.nan) for kind in Level.model_fields}
-    for at, level in _levels(key, given, labels).items():
-        (kind,) = level.model_fields_set
-        asked[kind][at] = getattr(level, kind)
+    asked = limits_by_kind(key, given, labels)
     limits = np.repeat(asked["value"][None], len(Limits._fields), axis=0)
     limited = model.fitted & np.isfinite(list(asked.values())).any(axis=0)
     for series, own in model.in_batches(partial(_resolved, model, asked), limited):
@@ -58,18 +55,17 @@ def site_limits(key: str, given: Mapping[str, Limit], labels: Labels, model: Mar
 
 def given_as(kind: str | None, key: str, given: Mapping[str, Limit], labels: Labels) -> Array:
     """(quantity, location): the limits that are a "probability", or a "return_period_years"; or of any kind."""
-    marks = np.zeros((len(labels.quantities), len(labels.sites)), dtype=bool)
-    for at, level in _levels(key, given, labels).items():
-        marks[at] = kind is None or getattr(level, kind) is not None
-    return marks
+    asked = limits_by_kind(key, given, labels)
+    return np.asarray(np.isfinite([asked[kind]] if kind else list(asked.values())).any(axis=0))
 
 
-def stated_periods(key: str, given: Mapping[str, Limit], labels: Labels) -> Array:
-    """(quantity, location): the years of the limits that are return periods, and NaN for the rest."""
-    periods = np.full((len(labels.quantities), len(labels.sites)), np.nan)
+def limits_by_kind(key: str, given: Mapping[str, Limit], labels: Labels) -> dict[str, Array]:
+    """For each field of `Level`, the numbers (quantity, location) of the limits of that kind, and NaN for the rest."""
+    asked = {kind: np.full((len(labels.quantities), len(labels.sites)), np.nan) for kind in Level.model_fields}
     for at, level in _levels(key, given, labels).items():
-        periods[at] = level.return_period_years or np.nan
-    return periods
+        (kind,) = level.model_fields_set
+        asked[kind][at] = getattr(level, kind)
+    return asked
 
 
 class LimitDraws:

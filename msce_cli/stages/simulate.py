@@ -8,7 +8,7 @@ from msce_cli.answers.chances import INTERVAL_DRAWS, exceedance_chances
 from msce_cli.answers.covariate_sampler import CovariateSampler
 from msce_cli.answers.fields import conditional_fields
 from msce_cli.answers.levels import LevelResolver, eligible_events
-from msce_cli.answers.site_limits import common_limits, given_as, site_limits, stated_periods
+from msce_cli.answers.site_limits import common_limits, limits_by_kind, site_limits
 from msce_cli.answers.site_rates import site_rates
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.datasets import build_dataset, site_coords
@@ -48,9 +48,10 @@ def run(stage: StageRun) -> None:
     level = LevelResolver(model, sampler, bool(settings.above), units).resolve(settings.level)
     observed_years = model.events.observed_years
     stage.warn(*simulate_messages.level_warnings(level, settings, observed_years.sum(axis=-1)))
-    yearly = given_as("return_period_years", "simulate.limits", settings.limits, record.labels)
+    periods = limits_by_kind("simulate.limits", settings.limits, record.labels)["return_period_years"]
+    yearly = np.isfinite(periods)
     if np.isfinite(limits[model.fitted]).any():
-        rates = 1 / stated_periods("simulate.limits", settings.limits, record.labels)
+        rates = 1 / periods
         if (by_value := model.fitted & np.isfinite(limits) & ~yearly).any():
             rates[by_value] = site_rates(model, counted_limits.only(by_value).effective)[by_value, 0]
         rates[~model.fitted] = np.nan

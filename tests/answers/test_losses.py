@@ -3,7 +3,6 @@
 import csv
 import html
 import json
-import shutil
 
 import numpy as np
 import pytest
@@ -47,17 +46,6 @@ def prepared(tmp_path_factory):
     value[30:, :, -1] = np.nan
     msce("catalogue", prepare(folder, value))
     return folder
-
-
-@pytest.fixture
-def risk(prepared, tmp_path):
-    shutil.copytree(prepared, tmp_path, dirs_exist_ok=True)
-
-    def command(*overrides, status=0):
-        printed = msce("risk", tmp_path / "config.yaml", *sets(*overrides), status=status)
-        return printed if status else load(tmp_path / "risk.nc").assign_attrs(printed=printed)
-
-    return command
 
 
 def rows(path):

@@ -1,7 +1,6 @@
 """`msce risk`: its arithmetic, its refusals, and its rates against truths and real networks."""
 
 import csv
-import shutil
 
 import numpy as np
 import pytest
@@ -27,17 +26,6 @@ def prepared(tmp_path_factory):
     value[30:, -1] = np.nan
     prepare(folder, value[:, None])
     return folder
-
-
-@pytest.fixture
-def risk(prepared, tmp_path):
-    shutil.copytree(prepared, tmp_path, dirs_exist_ok=True)
-
-    def command(*overrides, status=0):
-        printed = msce("risk", tmp_path / "config.yaml", *sets(*overrides), status=status)
-        return printed if status else load(tmp_path / "risk.nc").assign_attrs(printed=printed)
-
-    return command
 
 
 def test_the_catalogue_gives_the_rates_and_the_table_agrees(risk, tmp_path):
