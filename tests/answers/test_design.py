@@ -96,6 +96,15 @@ def test_sectors_are_edges_or_a_count(config, sectors, starts):
         assert design["sector_criterion"].values[:, 0] == pytest.approx(design["overall_level"].values, rel=0.005)
 
 
+@pytest.mark.parametrize(("periods", "has_contour"), [("[0.005]", [False]), ("[0.005, 10]", [False, True])])
+def test_a_period_shorter_than_the_time_between_storms_has_a_finding_and_no_contour(config, periods, has_contour):
+    msce("design", config, *sets(f"design.return_periods={periods}"))
+    design = load(config.parent / "design.nc").isel(pair=0, location=0)
+    assert "no_level" in codes(design) and "no_contour" not in codes(design)
+    assert design["contour"].notnull().any(("statistic", "vertex", "axis")).values.tolist() == has_contour
+    assert design["contour_storms_outside"].notnull().values.tolist() == has_contour
+
+
 @pytest.mark.parametrize(
     ("override", "words"),
     [("design.contours=[[Hs, Tz]]", "design.contours.0"), ("design.sites=[Nowhere]", "design.sites.0")],

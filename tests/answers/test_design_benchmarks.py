@@ -6,7 +6,6 @@ import design_rivals
 import numpy as np
 import pytest
 import xarray as xr
-from support import findings_in, msce
 
 from msce_cli.report.figures import design_figures
 
@@ -70,9 +69,3 @@ def test_the_rivals_are_skipped_with_a_reason(tmp_path, monkeypatch, capsys):
     monkeypatch.delenv("MSCE_RIVALS_PYTHON", raising=False)
     design_rivals.run(tmp_path)
     assert "MSCE_RIVALS_PYTHON" in capsys.readouterr().out
-
-
-def test_a_period_shorter_than_the_time_between_storms_is_a_finding(tmp_path):
-    msce("init", tmp_path, "--example", "platform")
-    msce("run", tmp_path / "config.yaml", "--set", "design.return_periods=[0.005]")
-    assert findings_in(tmp_path / "results")["no_level"]["grade"] == "imperfect"

@@ -182,3 +182,10 @@ def test_the_contour_of_a_normal_pair_is_its_ellipse(rng):
 def test_a_quantity_that_never_varies_has_no_contour(rng):
     points = np.column_stack([rng.exponential(size=500), np.ones(500)])
     assert contours.half_planes(Steps(np.arange(500) * 72 * HOUR, 0, 0), points, PERIODS, SAMPLER, rng) is None
+
+
+def test_a_period_shorter_than_the_time_between_storms_has_no_contour(rng):
+    steps = Steps(np.arange(500) * 72 * HOUR, 0, 0)
+    planes = contours.half_planes(steps, rng.exponential(size=(500, 2)), np.array([0.005, 1]), SAMPLER, rng)
+    vertices = planes.widened(np.array([0, 0.02])).vertices(np.ones((2, 3, 1, 2)))
+    assert np.isfinite(vertices).any(axis=(1, 2, 3)).tolist() == [False, True]

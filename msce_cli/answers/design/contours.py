@@ -32,6 +32,15 @@ class HalfPlanes(NamedTuple):
     positive: Array  # (axis,): whether the quantity is never negative
     years: float  # in which both were seen
 
+    @property
+    def has_contour(self) -> Array:
+        """(period,): whether every projection has a level."""
+        return np.isfinite(self.levels).all(axis=(1, 2))
+
+    def only(self, periods: Array) -> "HalfPlanes":
+        """Without levels but for the `periods` (period,) that are True."""
+        return self._replace(levels=np.where(periods[:, None, None], self.levels, np.nan))
+
     def projected(self, points: Array) -> Array:
         """(point, direction), from `points` (point, axis)."""
         return (points - self.centre) / self.scale @ NORMALS.T
@@ -44,6 +53,8 @@ class HalfPlanes(NamedTuple):
         """
         found = np.full((*self.levels.shape[:2], MOST_VERTICES, 2), np.nan)
         for at in np.ndindex(self.levels.shape[:2]):
+            if not self.has_contour[at[0]]:
+                continue
             known = np.isfinite(design_points[at]).all(axis=1)
             corners = np.vstack([self._corners(self.levels[at]), design_points[at][known]])
             corners = corners[ConvexHull(corners / self.scale).vertices]
@@ -53,7 +64,8 @@ class HalfPlanes(NamedTuple):
     def widened(self, relative_error: Array) -> "HalfPlanes":
         """The band, with the error (axis,) of a calibration's log ratio added in quadrature."""
         levels = self.levels.copy()
-        for period, (estimate, lower, upper) in enumerate(self.levels):
+        for period in np.flatnonzero(self.has_contour):
+            estimate, lower, upper = self.levels[period]
             corners = self._corners(estimate)
             touching = corners[self.projected(corners).argmax(axis=0)]
             shift = 1.96 * np.linalg.norm(NORMALS * touching * relative_error / self.scale, axis=1)
@@ -94,7 +106,7 @@ def half_planes(
     sample = sample.of_series(has_tail)
     margins = Margins(sample, sampler.draw(sample, rng).tails)
     least = sample.pooled.values[:, :1]
-    estimate = np.fmax(margins.level(1 / periods), least)
+    estimate = np.maximum(margins.level(1 / periods), least)
     lower, upper = np.fmax(margins.level_quantiles(periods, np.array(INTERVAL)), least[..., None]).transpose(2, 0, 1)
     levels[..., has_tail] = np.transpose(
         [estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)], (2, 0, 1)

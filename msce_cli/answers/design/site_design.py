@@ -43,7 +43,9 @@ def design_of(site: Site, model: MarginalModel, question: Question) -> dict[str,
         for name, values in _of_quantity(site, quantity, model, question).items():
             results[name][quantity] = values
     for place, pair in enumerate(question.pairs):
-        for name, values in _of_pair(site, pair, question, _design_points(results, pair)).items():
+        leading = [quantity for quantity in pair if site.leads[quantity]]
+        has_level = np.isfinite(results["overall_level"][leading, :, 0]).all(axis=0)
+        for name, values in _of_pair(site, pair, question, _design_points(results, pair), has_level).items():
             results[name][place] = values
     return results
 
@@ -157,18 +159,24 @@ def _design_points(results: dict[str, Array], pair: tuple[int, int]) -> Array:
     return points
 
 
-def _of_pair(site: Site, pair: tuple[int, int], question: Question, design_points: Array) -> dict[str, Array]:
+def _of_pair(
+    site: Site, pair: tuple[int, int], question: Question, design_points: Array, has_level: Array
+) -> dict[str, Array]:
     points, rng = site.values[:, pair], generator(question.seed, "contour", site.location, *pair)
     sampler = replace(question.sampler, draws=min(question.sampler.draws, contours.MOST_DRAWS))
     if (planes := contours.half_planes(site.steps, points, question.periods, sampler, rng)) is None:
         return {}
+    planes = planes.only(has_level)
+    if not planes.has_contour.any():
+        return {}
     if (errors := site.relative_error[list(pair)]).any():
         planes = planes.widened(errors)
     vertices = planes.vertices(design_points)
+    outside = np.full(len(vertices), np.nan)
+    for period in np.flatnonzero(planes.has_contour):
+        outside[period] = contours.storms_outside(site.steps, points, vertices[period, 0])
     return {
         "contour": vertices,
         "contour_years": np.array(planes.years),
-        "contour_storms_outside": np.array(
-            [contours.storms_outside(site.steps, points, each) for each in vertices[:, 0]]
-        ),
+        "contour_storms_outside": outside,
     }

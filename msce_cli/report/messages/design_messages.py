@@ -30,14 +30,23 @@ def findings(design: xr.Dataset, steps: Steps) -> Iterator[Finding]:
             text = f"The storms are too few for a design basis of {labels.briefly(lacking)}."
             yield Finding("no_level", "imperfect", "unknown", text, "Use a longer record, or calibrate a hindcast.")
     has_storms = wanted & np.isfinite(design["ratio_zero"].values)
-    if (has_storms[..., None] & np.isnan(design["overall_level"].values[..., 0])).any():
+    too_short = has_storms[..., None] & np.isnan(design["overall_level"].values[..., 0])
+    if too_short.any() or _lacks_a_periods_contour(design):
         text = "A period of the design basis is shorter than the time between storms, and has no level."
         yield Finding("no_level", "imperfect", "unknown", text, "Raise design.return_periods.")
     yield from _of_sectors(design, labels, shown, steps)
     yield from _cautious(design, labels, shown)
     yield from _of_associated(design, labels, shown)
     if "contour" in design:
-        yield from _of_contours(design, labels, longest)
+        yield from _of_contours(design, labels, longest, too_short.all(axis=2))
+
+
+def _lacks_a_periods_contour(design: xr.Dataset) -> bool:
+    """Whether a pair has contours at a site, but not for every period."""
+    if "contour" not in design:
+        return False
+    has_contour = np.isfinite(design["contour"].values).any(axis=(3, 4, 5))
+    return bool((has_contour.any(axis=2) & ~has_contour.all(axis=2)).any())
 
 
 def _of_sectors(design: xr.Dataset, labels: Labels, shown: Array, steps: Steps) -> Iterator[Finding]:
@@ -93,10 +102,11 @@ def _of_associated(design: xr.Dataset, labels: Labels, shown: Array) -> Iterator
         yield from record_findings.short_record(labels, "The associated values rest", periods, years.min(axis=1))
 
 
-def _of_contours(design: xr.Dataset, labels: Labels, longest: float) -> Iterator[Finding]:
+def _of_contours(design: xr.Dataset, labels: Labels, longest: float, all_too_short: Array) -> Iterator[Finding]:
     for place, pair in enumerate(design["contour_quantity"].values):
         name, years = " and ".join(pair), design["contour_years"].values[place]
-        if lacking := np.flatnonzero(np.isnan(years)).tolist():
+        explained = all_too_short[np.isin(labels.quantities, pair)].any(axis=0)
+        if lacking := np.flatnonzero(np.isnan(years) & ~explained).tolist():
             text = (
                 f"There is no contour of {name} at {labels.some_sites(lacking, 4)}: they were seen together in too few "
                 "storms, or one never varies."
