@@ -14,7 +14,7 @@ from msce_cli.artefacts.datasets import build_dataset, labels_of, site_coords, u
 from msce_cli.artefacts.kinds import MARGINAL, REGISTERED, SERIES
 from msce_cli.artefacts.provenance import recorded
 from msce_cli.artefacts.read_write import Stored
-from msce_cli.base import jit, workers
+from msce_cli.base import jit, time_spans, workers
 from msce_cli.base.arrays import STATISTICS, Array
 from msce_cli.base.errors import MsceError
 from msce_cli.base.labels import Labels
@@ -40,8 +40,7 @@ def run(stage: StageRun) -> None:
     labels, question = record.labels, _question(stage, marginal, record.labels)
     chosen = design_sites(stage.settings.design.sites, labels)
     series = _every_step(stage, registered, chosen)
-    attrs = series.dataset.attrs
-    steps = Steps(_clock(series), int(attrs["step_seconds"]), float(attrs["separation_seconds"]))
+    steps = _steps(series, registered, model.years)
     leads = model.has_levels & labels.leads[:, None]
     errors = np.zeros(model.grid) if record.relative_error is None else record.relative_error
     values, directions = (series.dataset[name].values for name in ("value", "direction"))
@@ -111,6 +110,18 @@ def _every_step(stage: StageRun, registered: Stored, chosen: list[int]) -> Store
     if kept == chosen:
         return series
     return Stored(SERIES, stage.folder, series.dataset.isel(location=[kept.index(each) for each in chosen]))
+
+
+def _steps(series: Stored, registered: Stored, margin_years: float) -> Steps:
+    """Their rates count the same years as the margins' do.
+
+    Those differ from the clock's under marginal.years, and in a list of events with gaps or with several members.
+    """
+    seconds = _clock(series)
+    length = int(series.dataset.attrs["step_seconds"])
+    clock_years = registered.dataset.attrs.get("years", 0) if length else np.ptp(seconds) / time_spans.YEAR
+    exposure_scale = margin_years / clock_years if margin_years > 0 and clock_years > 0 else 1.0
+    return Steps(seconds, length, float(series.dataset.attrs["separation_seconds"]), float(exposure_scale))
 
 
 def _clock(stored: Stored) -> Array:

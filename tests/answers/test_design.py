@@ -194,14 +194,29 @@ def test_a_record_without_directions_has_months_alone(tmp_path):
     assert design["sector_level"].isnull().all() and design["month_level"].notnull().all()
 
 
-def test_members_are_further_years(tmp_path):
+@pytest.mark.parametrize("sampling", ["storms", "events"])
+def test_members_are_further_years(tmp_path, sampling):
     record = sea(4, 3).drop_vars(["lon", "lat", "station_name"]).rename(station="realization")
+    if sampling == "events":
+        record = record.isel(time=slice(VeeringStorms.STEPS // 2, None, VeeringStorms.STEPS))
     record = record.expand_dims(station=1).assign_coords(sea(0.1).drop_dims("time").coords)
     sources = {"s": {"format": "stations", "files": "record.nc", "members": "realization"}}
-    design = through(study(tmp_path, record, {"Hs": HS}, sources=sources, design={}), *TO_DESIGN)
+    quantities, contours = {"Hs": HS, "Tp": read("tp")}, [["Hs", "Tp"]]
+    config = study(tmp_path, record, quantities, sampling, sources=sources, design={"contours": contours})
+    design = through(config, *TO_DESIGN).sel(quantity="Hs")
+    assert design["contour_years"].item() == pytest.approx(12, rel=0.01)
     assert design["month_storms"].sum() == pytest.approx(12 * VeeringStorms.PER_YEAR, rel=0.01)
     assert design["record_years"].item() == pytest.approx(12, rel=0.01)
     assert design["sector_level"].notnull().all()
+
+
+def test_the_years_that_marginal_is_given_serve_for_contours_and_associated_values(config):
+    for stage in ("marginal", "design"):
+        msce(stage, config, *sets("marginal.years=2"))
+    design = load(config.parent / "design.nc").sel(quantity="Hs", other_quantity="Tp", period=1, statistic="mean")
+    assert design["contour_years"].item() == pytest.approx(2, rel=0.01)
+    period = design["associated"].sel(probability=0.5).item()
+    assert period == pytest.approx(4 * np.sqrt(design["overall_level"].item()), rel=0.04)
 
 
 def test_a_list_of_storms_gives_levels_with_a_warning(tmp_path):

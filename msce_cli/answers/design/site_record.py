@@ -26,6 +26,7 @@ class Steps:
     seconds: Array  # (step,), ascending
     length: int  # of a step, in seconds; 0 where each is a storm already
     separation: float  # of storms, in seconds
+    exposure_scale: float = 1.0  # the years of record that the margins count, over those that the clock shows
 
     @cached_property
     def month(self) -> Array:
@@ -34,9 +35,11 @@ class Steps:
     def observed_years(self, seen: Array) -> Array:
         """(month,), of a series that has values at the steps that are `seen`. Short gaps hide no storm."""
         if not self.length:
-            return time_spans.years(self.seconds[[[0, -1]]]) * seen.mean() * time_spans.MONTH_SHARES
+            return (
+                self.exposure_scale * time_spans.years(self.seconds[[[0, -1]]]) * seen.mean() * time_spans.MONTH_SHARES
+            )
         spans = time_spans.spans_of(self.seconds[seen], max(self.separation, 1.5 * self.length))
-        return time_spans.years_by_month(spans + np.array([0, self.length]))
+        return self.exposure_scale * time_spans.years_by_month(spans + np.array([0, self.length]))
 
     def peaks(self, values: Array, observed_years: Array | None = None) -> Peaks:
         """The `values` (step,) that are the largest within the separation on either side; the first, in a tie."""
