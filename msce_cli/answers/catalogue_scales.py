@@ -1,4 +1,4 @@
-"""The catalogue's way to the Laplace scale and back, by each series' distribution over all its storms.
+"""The catalogue's transform to the Laplace scale and back, by each series' distribution over all its storms.
 
 Direction and season play no part: bins that differ from site to site would break up the storms.
 """
@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from msce_cli.answers.storm_rates import StormWeights
+from msce_cli.answers.storm_rates import Cases, StormWeights
 from msce_cli.base.arrays import Array, generator
 from msce_cli.margins.laplace import laplace_from_survival
 from msce_cli.margins.marginal_model import MarginalModel, rows_of
@@ -16,57 +16,81 @@ from msce_cli.margins.marginal_model import MarginalModel, rows_of
 def ranked_record(model: MarginalModel, seed: int) -> Array:
     """(event, quantity, location): the events on the Laplace scale, by weighted mid-ranks. Lower bounds are NaN."""
     laplace = np.full(model.events.values.shape, np.nan)
-    for series, own in model.in_batches(partial(_ranked, model, seed), model.fitted):
-        laplace.reshape(len(laplace), -1)[:, series] = own.T
+    for series, rows in model.in_batches(partial(_ranked, model, seed), model.fitted):
+        _set_rows(laplace, series, rows)
     model.events.blank_lower_bounds(laplace)
     return laplace
 
 
 def _ranked(model: MarginalModel, seed: int, series: Array) -> Array:
-    """Ties at the floor, such as calms, are broken at random: they can be most of a series."""
+    """(series, event): the Laplace quantile of F(y) = P(Y < y) + ½·P(Y = y), under the events' weights.
+
+    Ties at a series' smallest value, such as calms, can be most of it. They get a uniform number in place of the ½.
+    """
     sample = model.sample(series)
-    pooled = sample.pooled
-    summed = np.pad(np.take_along_axis(sample.weights, pooled.events, axis=1).cumsum(axis=1), ((0, 0), (1, 0)))
-    below, through = (np.take_along_axis(summed, each, axis=1) / summed[:, -1:] for each in pooled.runs())
-    at_floor = (below == 0) & (sample.ties.size > 1)
-    within = np.where(at_floor, generator(seed, "ties", int(series[0])).uniform(0.001, 1, below.shape), 0.5)
-    laplace = laplace_from_survival(1 - below - within * (through - below))
-    return np.where(np.isnan(sample.values), np.nan, pooled.by_event(laplace))
+    ascending = sample.pooled
+    cumulative = np.take_along_axis(sample.weights, ascending.events, axis=1).cumsum(axis=1)
+    cumulative = np.pad(cumulative, ((0, 0), (1, 0)))
+    total = cumulative[:, -1:]
+    first_of_tie, after_tie = ascending.runs()
+    less_than = np.take_along_axis(cumulative, first_of_tie, axis=1) / total
+    at_most = np.take_along_axis(cumulative, after_tie, axis=1) / total
+
+    tied_at_minimum = (less_than == 0) & (sample.ties.size > 1)
+    # Not from 0, whose Laplace quantile is infinite.
+    uniforms = generator(seed, "ties", int(series[0])).uniform(0.001, 1, less_than.shape)
+    tie_share = np.where(tied_at_minimum, uniforms, 0.5)
+    survival = 1 - less_than - tie_share * (at_most - less_than)
+    laplace = ascending.by_event(laplace_from_survival(survival))
+    return np.where(np.isnan(sample.values), np.nan, laplace)
 
 
 def to_physical_units(
     model: MarginalModel, fields: Array, persistent: Array, weights: StormWeights, seed: int
 ) -> Array:
-    """Takes `fields` and `persistent` (storm, quantity, location) through the margins, in place.
+    """Takes `fields` and `persistent` (storm, quantity, location) through the mean of the margins, in place.
 
-    Returns the fields through each storm's own draw of the margins.
+    Each value becomes the level that its margin exceeds as often as the catalogue exceeds that value, so every series
+    has its margin's rates exactly. Returns the fields through each storm's own draw of the margins.
     """
-    # A storm stands for a range of ranks. At a random place in it, even a heavy one leaves every rate unbiased.
-    place = generator(seed, "ranks").random(len(fields))
+    # A storm spans a range of rates as wide as its weight. A random point in it leaves every rate unbiased.
+    uniforms = generator(seed, "ranks").random(len(fields))
     by_draw = np.full(fields.shape, np.nan, np.float32)
-    for series, results in model.in_batches(
-        partial(_converted, model, fields, persistent, weights, place), model.fitted
-    ):
-        for whole, own in zip((fields, by_draw, persistent), results, strict=True):
-            whole.reshape(len(whole), -1)[:, series] = own.T
+    job = partial(_physical_values, model, fields, persistent, weights, uniforms)
+    for series, values in model.in_batches(job, model.fitted):
+        _set_rows(fields, series, values.estimate)
+        _set_rows(by_draw, series, values.by_draw)
+        _set_rows(persistent, series, values.persistent)
     return by_draw
 
 
-def _converted(
-    model: MarginalModel, fields: Array, persistent: Array, weights: StormWeights, place: Array, series: Array
-) -> list[Array]:
+def _physical_values(
+    model: MarginalModel, fields: Array, persistent: Array, weights: StormWeights, uniforms: Array, series: Array
+) -> Cases:
+    """Each version is (series, storm)."""
     margins = model.margins(series)
-    values = np.empty((3, len(series), len(fields)), dtype=np.float32)
+    values = Cases(*np.empty((3, len(series), len(fields)), dtype=np.float32))
     rows = np.arange(len(series))[:, None]
-    order, rates = rates_by_rank(rows_of(fields, series), weights.weight, place)
-    values[0, rows, order] = margins.tabulated_level(rates)
-    values[1, rows, order] = margins.tabulated_level(rates, weights.draw[order])
-    order, rates = rates_by_rank(rows_of(persistent, series), weights.persistent_weight, place)
-    values[2, rows, order] = margins.tabulated_level(rates)
-    return list(values)
+
+    storms, rates = rates_by_rank(rows_of(fields, series), weights.weight, uniforms)
+    values.estimate[rows, storms] = margins.tabulated_level(rates)
+    values.by_draw[rows, storms] = margins.tabulated_level(rates, weights.draw[storms])
+
+    storms, rates = rates_by_rank(rows_of(persistent, series), weights.persistent_weight, uniforms)
+    values.persistent[rows, storms] = margins.tabulated_level(rates)
+    return values
 
 
-def rates_by_rank(rows: Array, weight: Array, place: Array) -> tuple[Array, Array]:
-    """(series, rank): the storms from the largest down, and the weight of the larger ones plus a part of its own."""
-    descending = np.argsort(-rows, axis=1)
-    return descending, weight[descending].cumsum(axis=1) - (place * weight)[descending]
+def rates_by_rank(values: Array, weight: Array, uniforms: Array) -> tuple[Array, Array]:
+    """The storms from the largest of `values` (series, storm) down, and their exceedance rates. Each is (series, rank).
+
+    Storm i's rate is Σ_{k larger than i} weight_k + (1 − U_i)·weight_i. `weight` and the `uniforms` U are (storm,).
+    """
+    descending = np.argsort(-values, axis=1)
+    rates = weight[descending].cumsum(axis=1) - (uniforms * weight)[descending]
+    return descending, rates
+
+
+def _set_rows(fields: Array, series: Array, rows: Array) -> None:
+    """Writes `rows` (series, storm) into `fields` (storm, quantity, location): the inverse of `rows_of`."""
+    fields.reshape(len(fields), -1)[:, series] = rows.T

@@ -14,7 +14,8 @@ def site_constants(given: Mapping[str, Constant], used: Iterable[str], labels: L
     """Those that are `used`, each (location,)."""
     constants = {}
     for name in sorted(given.keys() & set(used)):
-        key, constant = f"constants.{name}", given[name]
+        key = f"constants.{name}"
+        constant = given[name]
         if name in labels.quantities:
             raise MsceError(f"{key}: a quantity has that name too. Rename one of them.")
         values = np.full(len(labels.sites), np.nan if constant.default is None else constant.default)

@@ -10,44 +10,61 @@ from msce_cli.base.arrays import Array, float_for, row_quantiles
 from msce_cli.dependence.fitted import Fitted
 from msce_cli.margins.marginal_model import MarginalModel
 
+# Fields are drawn in batches of this many values, so that each temporary array takes at most 64 MB.
 FIELD_VALUES_AT_ONCE = 8_000_000
 
 
 class PhysicalFields(NamedTuple):
     laplace: Array  # (sample, quantity, location); NaN where a series is not modelled
     value: Array  # the same, in physical units
-    source_event: Array  # (sample,): the event that lends its directions and season
+    source_event: Array  # (sample,): the event whose directions and season the field has
 
     def quantiles(self, probabilities: Array) -> Array:
         """Of the values, (quantity, location, probability)."""
-        return np.array([row_quantiles(each.T, probabilities) for each in self.value.swapaxes(0, 1)])
+        return np.array([row_quantiles(quantity.T, probabilities) for quantity in self.value.swapaxes(0, 1)])
 
 
 def conditional_fields(
     fit: Fitted, model: MarginalModel, level: ConditionLevel, samples: int, rng: np.random.Generator
 ) -> PhysicalFields:
-    kind = float_for(samples * model.penalty.size)
-    size = max(1, FIELD_VALUES_AT_ONCE // model.penalty.size)
-    parts = (
-        level.sampler.draw(level.weighting, fit.fields, min(size, samples - first), rng)
-        for first in range(0, samples, size)
-    )
-    drawn = joined([part._replace(laplace=part.laplace.astype(kind, copy=False)) for part in parts])
-    value = in_physical_units(drawn, model, rng)
+    fields = _laplace_fields(fit, level, samples, model.penalty.size, rng)
+    value = in_physical_units(fields, model, rng)
     if level.value is not None:
-        # Exactly, so that rounding cannot carry it across a limit of the same value.
-        condition, stated = value[:, *fit.variates.condition], value.dtype.type(level.value)
-        condition[:] = np.maximum(condition, np.nextafter(stated, np.inf)) if level.weighting.above else stated
-    return PhysicalFields(drawn.laplace, value, drawn.source_event)
+        # The condition is set exactly, so that rounding cannot carry it across a limit of the same value.
+        condition = value[:, *fit.variates.condition]
+        stated = value.dtype.type(level.value)
+        if level.weighting.above:
+            condition[:] = np.maximum(condition, np.nextafter(stated, np.inf))
+        else:
+            condition[:] = stated
+    return PhysicalFields(fields.laplace, value, fields.source_event)
 
 
-def joined(parts: list[LaplaceFields]) -> LaplaceFields:
-    return LaplaceFields(*map(np.concatenate, zip(*parts, strict=True)))
+def _laplace_fields(
+    fit: Fitted, level: ConditionLevel, samples: int, series: int, rng: np.random.Generator
+) -> LaplaceFields:
+    dtype = float_for(samples * series)
+    batch_size = max(1, FIELD_VALUES_AT_ONCE // series)
+    batches = []
+    for first in range(0, samples, batch_size):
+        batch = level.sampler.draw(level.weighting, fit.fields, min(batch_size, samples - first), rng)
+        batch = batch._replace(laplace=batch.laplace.astype(dtype, copy=False))
+        batches.append(batch)
+    return LaplaceFields(
+        laplace=np.concatenate([batch.laplace for batch in batches]),
+        source_event=np.concatenate([batch.source_event for batch in batches]),
+        is_source_event=np.concatenate([batch.is_source_event for batch in batches]),
+    )
 
 
-def in_physical_units(drawn: LaplaceFields, model: MarginalModel, rng: np.random.Generator) -> Array:
-    """Observed values stay exactly as they were, since they can equal a limit."""
-    values = model.from_laplace(drawn.laplace, model.bins_of(drawn.source_event, rng))
-    observed = model.events.values[drawn.source_event[drawn.whole]]
-    values[drawn.whole] = np.where(np.isnan(observed + values[drawn.whole]), values[drawn.whole], observed)
+def in_physical_units(fields: LaplaceFields, model: MarginalModel, rng: np.random.Generator) -> Array:
+    """(sample, quantity, location): each field through the margins, in the bins of its source event.
+
+    A field that is an observed event keeps its recorded values exactly, since they can equal a limit.
+    """
+    values = model.from_laplace(fields.laplace, model.bins_of(fields.source_event, rng))
+    rows = fields.is_source_event
+    recorded = model.events.values[fields.source_event[rows]]
+    transformed = values[rows]
+    values[rows] = np.where(np.isnan(recorded) | np.isnan(transformed), transformed, recorded)
     return values

@@ -2,7 +2,7 @@
 
 A forecast of 12 ± 1 m is a belief about the truth, and no measurement: as a likelihood, the climate would pull it down.
 So of all weights under which each given series is N(value, sd²), these are the nearest to the catalogue's own in
-relative entropy. Raking (iterative proportional fitting) finds them.
+relative entropy. Raking (iterative proportional fitting; Deming and Stephan, 1940) finds them.
 """
 
 from collections.abc import Iterable
@@ -14,147 +14,192 @@ from scipy import special
 from msce_cli.answers.chances import with_intervals
 from msce_cli.base.arrays import INTERVAL, MANY_VALUES, Array
 
+# Of the quantiles that are reported: the median, and the ends of the central 50%, 90% and 95%.
 PROBABILITIES = np.array([0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975])
-# Of the bins, in sds. Finer or farther ones would often be empty.
-EDGES = np.linspace(-3, 3, 13)
-# The share of a series' chance that may lie in the wrong bins: about that of the two outermost at each end.
-MOST_MISPLACED = 0.03
+# Of the raking's bins, in sds from the value. Finer or farther ones would often be empty.
+RAKING_EDGES = np.linspace(-3, 3, 13)
+# The total variation distance that may remain: about the probability of the two outermost bins at each end.
+RAKING_TOLERANCE = 0.03
+# Raking also stops once a sweep gains so little that this many would not make up the tolerance.
 MOST_SWEEPS = 200
-# Effective storms. The Monte Carlo error of a median is 1.25/√n sds: a quarter of one, and under a tenth.
-FEWEST_STORMS, ENOUGH_STORMS = 25, 200
-# The sds that are tried, as shares of the storms' rms distance from the value. A wider one would say next to nothing.
-SD_SHARES = 2.0 ** np.arange(-8, -0.9, 0.25)
-# More storms than this would sharpen no answer, and more values than that would not fit a laptop.
-MOST_STORMS, MOST_VALUES = 30_000, 5 * MANY_VALUES
+# Effective storms. The Monte Carlo error of a median is 1.25/√n sds, which for this n is a quarter of one.
+FEWEST_STORMS = 25
+# With this many, it is under a tenth.
+ENOUGH_STORMS = 200
+# The sds that are tried, from 1/256 to 1/2 of the storms' rms distance from the value. A wider one would say little.
+TRIAL_SD_SHARES = 2.0 ** np.arange(-8, -0.9, 0.25)
+# More storms would sharpen no answer.
+MOST_KEPT_STORMS = 30_000
+# Storms × series. It bounds the memory that they take, at 80 MB in single precision.
+MOST_KEPT_VALUES = 5 * MANY_VALUES
 
 
 class Weighted(NamedTuple):
     """The storms that carry weight under a forecast."""
 
-    rows: Array  # (storm,): their places in the catalogue, ascending
+    rows: Array  # (storm,): their indices in the catalogue, ascending
     weight: Array  # (storm,), with a sum of 1
     sd: Array  # (given,): as used
 
     @property
     def effective(self) -> float:
-        """Kish's effective sample size, 1 / Σ weight²."""
-        return float(1 / (self.weight @ self.weight))
+        return effective_size(self.weight)
+
+
+def effective_size(weight: Array) -> float:
+    """Kish's effective sample size, 1 / Σ weight², of weights with a sum of 1."""
+    return float(1 / (weight @ weight))
 
 
 def reweighted(given: Array, weight: Array, value: Array, sd: Array) -> Weighted | None:
-    """With the stated `sd` if the catalogue can bear it, and otherwise with the sharpest ones widened.
+    """`raked`, with the stated `sd` if the catalogue can bear it, and otherwise with the sharpest ones widened.
 
-    `given` (sample, given) holds the storms' values of the given series, and `weight` (sample,) their rates. `value`
+    `given` (storm, given) holds the storms' values of the given series, and `weight` (storm,) their rates. `value`
     and `sd` are (given,). An sd of NaN is made as small as leaves enough storms. None if no widening helps.
     """
-    distance = np.sqrt(np.average((given - value) ** 2, axis=0, weights=weight))
-    floors = SD_SHARES[:, None] * distance
-    as_stated = _sharpest(given, weight, value, np.where(np.isnan(sd), floors, sd))
-    if as_stated is not None or np.isnan(sd).all():
+    rms_distance = np.sqrt(np.average((given - value) ** 2, axis=0, weights=weight))
+    trial_sds = TRIAL_SD_SHARES[:, None] * rms_distance
+    unstated = np.isnan(sd)
+    as_stated = _sharpest(given, weight, value, np.where(unstated, trial_sds, sd))
+    if as_stated is not None or unstated.all():
         return as_stated
-    return _sharpest(given, weight, value, np.fmax(sd, floors))
+    return _sharpest(given, weight, value, np.fmax(sd, trial_sds))
 
 
 def _sharpest(given: Array, weight: Array, value: Array, sds: Array) -> Weighted | None:
     """The first of the ascending `sds` (trial, given) to leave enough storms, or else half as many as the best."""
     usable = []
     for sd in np.unique(sds, axis=0):
-        if (found := raked(given, weight, value, sd)) is None:
+        storms = raked(given, weight, value, sd)
+        if storms is None:
             continue
-        if found.effective >= ENOUGH_STORMS:
-            return found
-        usable.append(found)
-    most = max((each.effective for each in usable), default=0)
-    return next((each for each in usable if each.effective >= most / 2), None)
+        if storms.effective >= ENOUGH_STORMS:
+            return storms
+        usable.append(storms)
+    best = max((storms.effective for storms in usable), default=0)
+    return next((storms for storms in usable if storms.effective >= best / 2), None)
 
 
 def raked(given: Array, weight: Array, value: Array, sd: Array) -> Weighted | None:
-    """Weights under which each given series is normal, cut off where the catalogue's storms end.
+    """Weights under which each given series is normal, truncated at three sds and where the catalogue's storms end.
 
     None if there are none, or if they leave too few effective storms. The arguments are those of `reweighted`.
     """
-    scores = np.ascontiguousarray(((given - value) / sd).T)
-    rows = np.flatnonzero((np.abs(scores) < EDGES[-1]).all(axis=0) & (weight > 0))
+    z = np.ascontiguousarray(((given - value) / sd).T)  # (given, storm)
+    within_bins = (np.abs(z) < RAKING_EDGES[-1]).all(axis=0)
+    rows = np.flatnonzero(within_bins & (weight > 0))
     if len(rows) < FEWEST_STORMS:
         return None
-    targets = [_Target(own[rows], own.min(), own.max()) for own in scores]
+    targets = [_NormalTarget(scores[rows], scores.min(), scores.max()) for scores in z]
+
     shares = weight[rows] / weight[rows].sum(dtype=float)
-    misplaced = np.inf
+    distance = np.inf
     for _ in range(MOST_SWEEPS):
         for target in targets:
             shares = target.imposed(shares)
-        before, misplaced = misplaced, max(target.misplaced(shares) for target in targets)
-        if abs(before - misplaced) < MOST_MISPLACED / MOST_SWEEPS or 1 / (shares @ shares) < FEWEST_STORMS / 2:
+        previous_distance = distance
+        distance = max(target.distance(shares) for target in targets)
+        settled = abs(previous_distance - distance) < RAKING_TOLERANCE / MOST_SWEEPS
+        degenerate = effective_size(shares) < FEWEST_STORMS / 2
+        if settled or degenerate:
             break
-    found = Weighted(rows, shares, sd)
-    return found if misplaced <= MOST_MISPLACED and found.effective >= FEWEST_STORMS else None
+    if distance <= RAKING_TOLERANCE and effective_size(shares) >= FEWEST_STORMS:
+        return Weighted(rows, shares, sd)
+    return None
 
 
-class _Target:
-    """The standard normal between `lowest` and `highest`, as bins, for storms with these `scores` (storm,)."""
+class _NormalTarget:
+    """The standard normal, truncated to (`lowest`, `highest`) and binned, for storms with the scores `z` (storm,).
 
-    def __init__(self, scores: Array, lowest: float, highest: float) -> None:
-        edges = np.clip(EDGES, lowest, highest)
-        chance = np.diff(special.ndtr(edges))
-        means = -np.diff(np.exp(-(edges**2) / 2)) / np.sqrt(2 * np.pi) / np.maximum(chance, 1e-12)
-        self._chance = chance / chance.sum()
-        self._bin = np.digitize(scores, EDGES[1:-1])
-        self._offset = scores - means[self._bin]
+    A bin from a to b has the probability Φ(b) − Φ(a), and the mean (φ(a) − φ(b)) / (Φ(b) − Φ(a)).
+    """
+
+    def __init__(self, z: Array, lowest: float, highest: float) -> None:
+        edges = np.clip(RAKING_EDGES, lowest, highest)
+        probability = np.diff(special.ndtr(edges))
+        density_drop = -np.diff(np.exp(-(edges**2) / 2)) / np.sqrt(2 * np.pi)
+        bin_means = density_drop / np.maximum(probability, 1e-12)
+        self._probability = probability / probability.sum()
+        self._bin = np.digitize(z, RAKING_EDGES[1:-1])
+        self._offset = z - bin_means[self._bin]
 
     def imposed(self, shares: Array) -> Array:
-        """Within a bin the climate favours the milder storms. One Newton step on a tilt exp(t·offset) undoes that."""
-        tilt = -(shares @ self._offset) / max(shares @ self._offset**2, 1e-12)
-        shares = shares * np.exp(np.clip(tilt, -1, 1) * self._offset)
-        shares *= (self._chance / np.maximum(self._held(shares), 1e-300))[self._bin]
+        """The storms' `shares` (storm,), rescaled so that each bin has its probability.
+
+        Within a bin the climate favours the milder storms, which would leave the mean too low. So the shares are first
+        tilted by exp(t·d), where d is a storm's offset from its bin's mean. t = −E[d] / E[d²], kept within ±1, is one
+        Newton step toward E[d] = 0.
+        """
+        mean_offset = shares @ self._offset
+        mean_square = shares @ self._offset**2
+        t = np.clip(-mean_offset / max(mean_square, 1e-12), -1, 1)
+        shares = shares * np.exp(t * self._offset)
+        bin_factors = self._probability / np.maximum(self._bin_totals(shares), 1e-300)
+        shares *= bin_factors[self._bin]
         return shares / shares.sum()
 
-    def misplaced(self, shares: Array) -> float:
-        """The total variation distance."""
-        return float(np.abs(self._held(shares) - self._chance).sum() / 2)
+    def distance(self, shares: Array) -> float:
+        """In total variation, over the bins."""
+        return float(np.abs(self._bin_totals(shares) - self._probability).sum() / 2)
 
-    def _held(self, shares: Array) -> Array:
-        return np.bincount(self._bin, shares, len(self._chance))
+    def _bin_totals(self, shares: Array) -> Array:
+        return np.bincount(self._bin, shares, len(self._probability))
 
 
 def thinned(storms: Weighted, series: int, rng: np.random.Generator) -> Weighted:
-    """Few enough to be held with all their `series`, by systematic sampling.
+    """Few enough storms to be held with all their `series`, by systematic sampling in proportion to weight.
 
-    A storm stays with the chance min(1, weight / least), and then weighs max(weight, least), so every mean is unbiased.
+    A storm is kept with the probability min(1, weight / c), and then weighs max(weight, c), so every weighted sum is
+    unbiased. The cutoff c makes those probabilities sum to the size wanted (Fearnhead and Clifford, 2003).
     """
-    most = min(MOST_STORMS, max(MOST_VALUES // series, ENOUGH_STORMS))
-    if len(storms.rows) <= most:
+    size = min(MOST_KEPT_STORMS, max(MOST_KEPT_VALUES // series, ENOUGH_STORMS))
+    if len(storms.rows) <= size:
         return storms
-    descending = np.sort(storms.weight)[::-1]
-    from_here = descending[::-1].cumsum()[::-1]
-    least = (from_here[:most] / (most - np.arange(most))).min()
-    steps = np.floor(rng.random() + np.minimum(storms.weight / least, 1).cumsum())
-    stays = np.diff(steps, prepend=0) > 0
-    weight = np.maximum(storms.weight[stays], least)
-    return Weighted(storms.rows[stays], weight / weight.sum(), storms.sd)
+    # If the k heaviest are kept for certain, c = (weight of the rest) / (size − k). The right k gives the least c.
+    weight_of_rest = np.sort(storms.weight).cumsum()[::-1]
+    cutoff = (weight_of_rest[:size] / (size - np.arange(size))).min()
+
+    inclusion = np.minimum(storms.weight / cutoff, 1)
+    kept_so_far = np.floor(rng.random() + inclusion.cumsum())
+    kept = np.diff(kept_so_far, prepend=0) > 0
+    weight = np.maximum(storms.weight[kept], cutoff)
+    return Weighted(storms.rows[kept], weight / weight.sum(), storms.sd)
 
 
 def summaries(values: Array, weight: Array) -> dict[str, Array]:
-    """Each series' mean, sd and quantiles at PROBABILITIES, from `values` (storm, quantity, location)."""
-    columns = values.reshape(len(values), -1)
-    found = np.concatenate([_summary(columns[:, part].T, weight) for part in _parts(*columns.shape)])
-    found = found.reshape(*values.shape[1:], -1)
-    return {"value_mean": found[..., 0], "value_sd": found[..., 1], "value_quantile": found[..., 2:]}
+    """Each series' weighted mean and sd (quantity, location), and its quantiles (quantity, location, probability).
+
+    `values` are (storm, quantity, location), and `weight` (storm,) has a sum of 1.
+    """
+    storms, *grid = values.shape
+    columns = values.reshape(storms, -1)
+    series = columns.shape[1]
+    mean = np.empty(series)
+    sd = np.empty(series)
+    quantiles = np.empty((series, len(PROBABILITIES)))
+    for batch in _column_batches(storms, series):
+        rows = np.ascontiguousarray(columns[:, batch].T, dtype=float)
+        mean[batch] = rows @ weight
+        sd[batch] = np.sqrt((rows - mean[batch, None]) ** 2 @ weight)
+        quantiles[batch] = _weighted_quantiles(rows, weight)
+    return {
+        "value_mean": mean.reshape(grid),
+        "value_sd": sd.reshape(grid),
+        "value_quantile": quantiles.reshape(*grid, -1),
+    }
 
 
-def _summary(values: Array, weight: Array) -> Array:
-    """(series, 2 + probability), from `values` (series, storm)."""
-    values = np.ascontiguousarray(values, dtype=float)
-    mean = values @ weight
-    sd = np.sqrt((values - mean[:, None]) ** 2 @ weight)
+def _weighted_quantiles(values: Array, weight: Array) -> Array:
+    """(series, probability): the least of the `values` (series, storm) whose cumulative weight reaches each."""
     order = values.argsort(axis=1)
-    below = weight[order].cumsum(axis=1)
-    ranks = np.column_stack([(below < probability).sum(axis=1) for probability in PROBABILITIES])
-    quantiles = np.take_along_axis(values, np.take_along_axis(order, ranks, axis=1), axis=1)
-    return np.column_stack([mean, sd, quantiles])
+    cumulative = weight[order].cumsum(axis=1)
+    ranks = np.column_stack([(cumulative < probability).sum(axis=1) for probability in PROBABILITIES])
+    storms = np.take_along_axis(order, ranks, axis=1)
+    return np.take_along_axis(values, storms, axis=1)
 
 
-def _parts(storms: int, columns: int) -> Iterable[slice]:
-    """Of the columns, each small enough to be copied a few times in double precision."""
+def _column_batches(storms: int, columns: int) -> Iterable[slice]:
+    """Each is small enough to be copied a few times in double precision."""
     size = max(1, MANY_VALUES // 4 // storms)
     return (slice(start, start + size) for start in range(0, columns, size))
 
@@ -168,53 +213,66 @@ class Outcomes(NamedTuple):
     given: Array  # (storm, given): its values of the given series
 
 
-def exceedance_chances(estimate: Outcomes, drawn: Outcomes | None, known: Array, elsewhere: Array) -> dict[str, Array]:
+def exceedance_chances(
+    estimate: Outcomes, drawn: Outcomes | None, has_limit: Array, elsewhere: Array
+) -> dict[str, Array]:
     """The chances of `simulate`, with intervals for the error of the fit and for that of so few effective storms.
 
-    `drawn` are the storms through their own draws' margins; without them an interval is from 0 to 1. `known` (quantity,
-    location) marks what has a limit and a margin, and `elsewhere` (location,) the sites at which nothing is given.
+    `drawn` are the storms through their own draws' margins; without them an interval is from 0 to 1. `has_limit`
+    (quantity, location) marks what has a limit and a margin, and `elsewhere` (location,) the sites with nothing given.
     """
-    chances = {name: _chance(event, estimate.weight) for name, event in _events(estimate.exceeds, elsewhere)}
-    ends: list[dict[str, Array]] = []
-    if drawn is not None:
-        spread = {name: _ends_over_draws(event, drawn) for name, event in _events(drawn.exceeds, elsewhere)}
-        # The percentiles of two draws are those two.
-        ends = [{name: both[end] for name, both in spread.items()} for end in (0, 1)]
-    limited = known.any(axis=1)
-    chances["exceedance_probability"][~known] = np.nan
-    chances["quantity_count_probability"][~limited] = np.nan
-    chances["quantity_any_probability"][~limited] = np.nan
-    return with_intervals(chances, ends, round(1 / (estimate.weight @ estimate.weight)))
+    chances = {name: _chance(event, estimate.weight) for name, event in _indicators(estimate.exceeds, elsewhere)}
+    quantity_has_limit = has_limit.any(axis=1)
+    chances["exceedance_probability"][~has_limit] = np.nan
+    chances["quantity_count_probability"][~quantity_has_limit] = np.nan
+    chances["quantity_any_probability"][~quantity_has_limit] = np.nan
+
+    samples = round(effective_size(estimate.weight))
+    if drawn is None:
+        return with_intervals(chances, [], samples)
+    lower: dict[str, Array] = {}
+    upper: dict[str, Array] = {}
+    for name, event in _indicators(drawn.exceeds, elsewhere):
+        lower[name], upper[name] = _interval_over_draws(event, drawn)
+    # The ends serve as two draws, whose 2.5% and 97.5% points are those two.
+    return with_intervals(chances, [lower, upper], samples)
 
 
-def _events(exceeds: Array, elsewhere: Array) -> Iterable[tuple[str, Array]]:
+def _indicators(exceeds: Array, elsewhere: Array) -> Iterable[tuple[str, Array]]:
     """By the name of its chance, whether each event happens in each storm: (storm, ...)."""
-    sites = np.asarray(exceeds.any(axis=1))
-    counts = np.arange(sites.shape[1] + 1)
+    site_hit = np.asarray(exceeds.any(axis=1))
+    counts = np.arange(site_hit.shape[1] + 1)
     yield "exceedance_probability", exceeds
-    yield "count_probability", sites.sum(axis=1)[:, None] == counts
-    yield "any_probability", np.asarray(sites.any(axis=1))
-    yield "any_other_probability", np.asarray(sites[:, elsewhere].any(axis=1))
+    yield "count_probability", site_hit.sum(axis=1)[:, None] == counts
+    yield "any_probability", np.asarray(site_hit.any(axis=1))
+    yield "any_other_probability", np.asarray(site_hit[:, elsewhere].any(axis=1))
     yield "quantity_count_probability", exceeds.sum(axis=2)[..., None] == counts
     yield "quantity_any_probability", np.asarray(exceeds.any(axis=2))
 
 
 def _chance(event: Array, weight: Array) -> Array:
+    """Σ weight·event over the storms, which are the first axis."""
     return np.asarray(np.einsum("s,s...->...", weight, event).clip(0, 1))
 
 
-def _ends_over_draws(event: Array, storms: Outcomes) -> Array:
-    """(2, ...): the INTERVAL of a beta distribution with the mean and the variance of the draws' chances of `event`."""
+def _interval_over_draws(event: Array, storms: Outcomes) -> Array:
+    """(2, ...): the 95% interval of the draws' chances of `event` (storm, ...), taken to have a beta distribution.
+
+    By the method of moments that is Beta(n·p, n·(1 − p)), for their mean p, with n = 1/ρ − 1 and the intraclass
+    correlation ρ = variance / (p·(1 − p)).
+    """
     happens = event.reshape(len(event), -1)
     chance = _chance(happens, storms.weight)
     ends = np.tile(chance, (2, 1))
     uncertain = np.flatnonzero(happens.any(axis=0) & ~happens.all(axis=0))
-    for part in _parts(len(happens), len(uncertain)):
-        own = uncertain[part]
-        mean = chance[own].clip(1e-9, 1 - 1e-9)
-        correlation = (variance_between_draws(happens[:, own], storms) / (mean * (1 - mean))).clip(1e-6, 0.5)
-        size = 1 / correlation - 1
-        ends[:, own] = special.betaincinv(size * mean, size * (1 - mean), np.array(INTERVAL)[:, None])
+    for batch in _column_batches(len(happens), len(uncertain)):
+        columns = uncertain[batch]
+        p = chance[columns].clip(1e-9, 1 - 1e-9)
+        variance = variance_between_draws(happens[:, columns], storms)
+        # The estimate is noisy, and can be negative. These bounds keep n between 1 and a million.
+        correlation = (variance / (p * (1 - p))).clip(1e-6, 0.5)
+        n = 1 / correlation - 1
+        ends[:, columns] = special.betaincinv(n * p, n * (1 - p), np.array(INTERVAL)[:, None])
     return ends.reshape(2, *event.shape[1:])
 
 
@@ -225,16 +283,20 @@ def variance_between_draws(happens: Array, storms: Outcomes) -> Array:
 
         Σ w_i·w_j·r_i·r_j / Σ w_i·w_j,      over the pairs i ≠ j that share a draw.
 
-    r is the residual of a regression on the given values, since a draw's own weights would have evened those out.
+    r is the residual of a weighted regression on the given values, since a draw's own weights would even those out.
     """
     weight = storms.weight
-    root = np.sqrt(weight)[:, None]
-    design = root * np.column_stack([np.ones(len(weight)), storms.given - weight @ storms.given])
-    response = root * happens
-    terms = root * (response - design @ (np.linalg.pinv(design) @ response))
-    starts = np.flatnonzero(np.diff(storms.draw, prepend=-1))
+    root_weight = np.sqrt(weight)[:, None]
+    centred = storms.given - weight @ storms.given
+    design = root_weight * np.column_stack([np.ones(len(weight)), centred])
+    response = root_weight * happens
+    coefficients = np.linalg.pinv(design) @ response
+    weighted_residuals = root_weight * (response - design @ coefficients)  # w·r
+    draw_starts = np.flatnonzero(np.diff(storms.draw, prepend=-1))
 
-    def over_pairs(each: Array) -> Array:
-        return (np.add.reduceat(each, starts) ** 2).sum(axis=0) - (each**2).sum(axis=0)
+    def sum_over_pairs(terms: Array) -> Array:
+        """Σ_{i ≠ j} a_i·a_j = (Σ a)² − Σ a² within each draw, summed over the draws."""
+        draw_sums = np.add.reduceat(terms, draw_starts)
+        return (draw_sums**2).sum(axis=0) - (terms**2).sum(axis=0)
 
-    return over_pairs(terms) / max(float(over_pairs(weight)), 1e-12)
+    return sum_over_pairs(weighted_residuals) / max(float(sum_over_pairs(weight)), 1e-12)

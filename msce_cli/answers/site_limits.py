@@ -26,7 +26,7 @@ class Limits(NamedTuple):
     step_above: Array
 
     def only(self, kept: Array) -> "Limits":
-        return Limits(*(np.where(kept, each, np.nan) for each in self))
+        return Limits(*(np.where(kept, limits, np.nan) for limits in self))
 
     def round_as_recorded(self, values: Array) -> None:
         """Rounds the `values` (sample, quantity, location) between those steps, so that `> stated` counts rightly."""
@@ -40,21 +40,23 @@ class Limits(NamedTuple):
 def site_limits(key: str, given: Mapping[str, Limit], labels: Labels, model: MarginalModel) -> Limits:
     """A series without a margin has a limit only if that is a value."""
     asked = limits_by_kind(key, given, labels)
-    limits = np.repeat(asked["value"][None], len(Limits._fields), axis=0)
-    limited = model.fitted & np.isfinite(list(asked.values())).any(axis=0)
-    for series, own in model.in_batches(partial(_resolved, model, asked), limited):
-        limits.reshape(len(limits), -1)[:, series] = own
-    if lacking := marked(limited & np.isnan(limits[0])):
-        at = lacking[0]
+    limits = Limits(*(asked["value"].copy() for _ in Limits._fields))
+    to_resolve = model.fitted & np.isfinite(list(asked.values())).any(axis=0)
+    for series, resolved in model.in_batches(partial(_resolved, model, asked), to_resolve):
+        for whole, part in zip(limits, resolved, strict=True):
+            whole.flat[series] = part
+    if lacking := marked(to_resolve & np.isnan(limits.stated)):
+        quantity, location = lacking[0]
+        years = asked["return_period_years"][quantity, location]
         raise MsceError(
-            f"{key}.{labels.quantities[at[0]]}: a return period of {asked['return_period_years'][at]:g} years has no "
-            f"level for {labels.series(*at)}, whose storms are too few. Raise it, or give a value."
+            f"{key}.{labels.quantities[quantity]}: a return period of {years:g} years has no level for "
+            f"{labels.series(quantity, location)}, whose storms are too few. Raise it, or give a value."
         )
-    return Limits(*limits)
+    return limits
 
 
 def given_as(kind: str | None, key: str, given: Mapping[str, Limit], labels: Labels) -> Array:
-    """(quantity, location): the limits that are a "probability", or a "return_period_years"; or of any kind."""
+    """(quantity, location): marks the limits of a `kind`, such as "return_period_years". With None, all of them."""
     asked = limits_by_kind(key, given, labels)
     return np.asarray(np.isfinite([asked[kind]] if kind else list(asked.values())).any(axis=0))
 
@@ -72,47 +74,62 @@ class LimitDraws:
     """Limits in physical units, on the Laplace scale of each of the margins' first `count` draws."""
 
     def __init__(self, model: MarginalModel, limits: Array, count: int) -> None:
-        self._known = np.isfinite(limits)
-        found = model.in_batches(partial(_levels_by_draw, model, limits, count), self._known)
-        self._levels = np.concatenate([own.swapaxes(0, 1) for _, own in found], axis=1)  # (draw, series, bin)
+        self._has_limit = np.isfinite(limits)
+        batches = model.in_batches(partial(_levels_by_draw, model, limits, count), self._has_limit)
+        self._levels = np.concatenate([levels.swapaxes(0, 1) for _, levels in batches], axis=1)  # (draw, series, bin)
 
     def in_bins(self, draw: int, bins: Array) -> Array:
-        """For `bins` (event, quantity, location). Infinite where there is no limit."""
-        levels, own = np.full(bins.shape, np.inf, dtype=np.float32), self._levels[draw % len(self._levels)]
-        levels[:, self._known] = own[np.arange(len(own)), bins[:, self._known]]
+        """The Laplace level of each limit in the `bins` (event, quantity, location). Infinite where there is none."""
+        by_bin = self._levels[draw % len(self._levels)]
+        series = np.arange(len(by_bin))
+        levels = np.full(bins.shape, np.inf, dtype=np.float32)
+        levels[:, self._has_limit] = by_bin[series, bins[:, self._has_limit]]
         return levels
 
 
 def _levels_by_draw(model: MarginalModel, limits: Array, count: int, series: Array) -> Array:
+    """(series, draw, bin)."""
     return model.event_margins(series).draws_to_laplace(limits.ravel()[series], count).astype(np.float32)
 
 
 def common_limits(limits: Array) -> Array:
-    """(quantity,): NaN where the sites' limits differ."""
+    """(quantity,): the limit that all sites share, or NaN where they differ."""
     return np.where((limits == limits[:, :1]).all(axis=1), limits[:, 0], np.nan)
 
 
 def _levels(key: str, given: Mapping[str, Limit], labels: Labels) -> dict[At, Level]:
     levels: dict[At, Level] = {}
     for name, limit in given.items():
-        quantity, chosen = labels.find_quantity(key, name), labels.by_location(f"{key}.{name}.sites", limit.sites)
+        quantity = labels.find_quantity(key, name)
+        site_levels = labels.by_location(f"{key}.{name}.sites", limit.sites)
         for location in range(len(labels.sites)):
-            if level := chosen.get(location, limit.default):
+            if level := site_levels.get(location, limit.default):
                 levels[quantity, location] = level
     return levels
 
 
 def _resolved(model: MarginalModel, asked: dict[str, Array], series: Array) -> Array:
-    """(field of Limits, series)."""
-    value, probability, years = (
-        asked[kind].ravel()[series] for kind in ("value", "probability", "return_period_years")
-    )
+    """(field of Limits, series), in physical units.
+
+    A probability p is the level that a share 1 − p of all events exceed, and a return period is the design level.
+    """
+    value = asked["value"].ravel()[series]
+    probability = asked["probability"].ravel()[series]
+    years = asked["return_period_years"].ravel()[series]
     limits = np.full((len(Limits._fields), len(series)), np.nan)
-    if (own := np.isfinite(value)).any():
-        limits[:, own] = [value[own], *model.sample(series[own]).step_at(value[own])]
-    if (own := np.isfinite(probability)).any():
-        margins = model.event_margins(series[own])
-        limits[:, own] = margins.level(((1 - probability[own]) * margins.total)[:, None])[:, 0]
-    if (own := np.isfinite(years) & model.has_levels.ravel()[series]).any():
-        limits[:, own] = model.design_levels(series[own], years[own])
+
+    by_value = np.isfinite(value)
+    if by_value.any():
+        step_below, effective, step_above = model.sample(series[by_value]).step_at(value[by_value])
+        limits[:, by_value] = Limits(value[by_value], step_below, effective, step_above)
+
+    by_probability = np.isfinite(probability)
+    if by_probability.any():
+        margins = model.event_margins(series[by_probability])
+        rates = (1 - probability[by_probability]) * margins.total
+        limits[:, by_probability] = margins.level(rates[:, None])[:, 0]
+
+    by_period = np.isfinite(years) & model.has_levels.ravel()[series]
+    if by_period.any():
+        limits[:, by_period] = model.design_levels(series[by_period], years[by_period])
     return limits

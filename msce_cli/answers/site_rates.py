@@ -15,6 +15,9 @@ def site_rates(model: MarginalModel, limits: Array) -> Array:
 
 
 def _of_batch(model: MarginalModel, limits: Array, series: Array) -> dict[str, Array]:
-    margins, levels = model.event_margins(series), limits.ravel()[series, None]
+    margins = model.event_margins(series)
+    levels = limits.ravel()[series, None]
     rate = margins.rate(levels)[:, 0]
-    return {"rate": Answer.of(rate, margins.draw_rates(levels)[:, 0].T, rate).statistics}
+    by_draw = margins.draw_rates(levels)[:, 0].T  # (draw, series)
+    # One series' rate does not depend on the others, so the persistent case is the same.
+    return {"rate": Answer.of(rate, by_draw, persistent=rate).statistics}

@@ -1,26 +1,29 @@
-"""Yearly rates and return levels of any function of a storm, from the catalogue's weights."""
+"""Yearly rates and return levels of any function f of a storm, from the catalogue's weights."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from msce_cli.base.arrays import Array, interval
 
-# The distribution of a year's total is worked out at so many points, of which the last quarter only holds the tail.
-TOTAL_POINTS = 2**14
-# Totals past the last point wrap round to the first, damped by exp(−this).
-DAMPING = 15.0
+# The grid on which the distribution of a year's total is found. A power of two suits the FFT.
+FFT_POINTS = 2**14
+# The FFT wraps totals beyond the grid round to its start. Exponential tilting damps them by exp(−this).
+FFT_TILT = 15.0
 
 
 class Cases(NamedTuple):
-    """A function's results (storm, ...) for each of the catalogue's three versions of a storm."""
+    """The values of f, each (storm, ...), for the catalogue's three versions of a storm."""
 
     estimate: Array  # through the mean of the margins
     by_draw: Array  # through the margins of the storm's own draw
-    persistent: Array
+    persistent: Array  # through the mean of the margins, with dependence that stops fading
 
 
 class Answer(NamedTuple):
+    """An estimate, its 95% interval, and its value in the persistent case. All have the same shape."""
+
     estimate: Array
     lower: Array
     upper: Array
@@ -28,97 +31,139 @@ class Answer(NamedTuple):
 
     @classmethod
     def of(cls, estimate: Array, by_draw: Array, persistent: Array) -> "Answer":
-        """A few draws can make the mean, which the interval is then extended to hold."""
+        """The interval is that of `by_draw` (draw, ...), extended to hold the estimate.
+
+        That is a mean over the draws, which a few large ones can carry beyond the 97.5% point.
+        """
         lower, upper = interval(by_draw)
         return cls(estimate, np.minimum(lower, estimate), np.maximum(upper, estimate), persistent)
 
     @property
     def statistics(self) -> Array:
         """(..., statistic)."""
-        return np.stack(self[:3], axis=-1)
+        return np.stack([self.estimate, self.lower, self.upper], axis=-1)
 
 
 class StormWeights(NamedTuple):
     """Each is (storm,), and the weights are in storms a year."""
 
-    weight: Array
-    draw: Array  # ascending
-    draw_weight: Array  # within its draw
-    persistent_weight: Array
+    weight: Array  # for the estimate: all draws together make one year
+    draw: Array  # the number of the storm's draw, ascending
+    draw_weight: Array  # for intervals: each draw alone makes one year
+    persistent_weight: Array  # as `weight`, for the persistent versions
 
     @property
     def draws(self) -> list[slice]:
+        """The rows of each draw."""
         edges = np.flatnonzero(np.diff(self.draw, prepend=-1, append=-1)).tolist()
         return list(map(slice, edges[:-1], edges[1:]))
 
     def rate(self, cases: Cases) -> Answer:
-        """Σ weight·f: the storms a year in which f is true, or the yearly sum of a number."""
+        """Σ weight·f: the storms a year in which f is true, or the mean yearly sum of a number."""
+        estimate = np.tensordot(self.weight, cases.estimate, 1)
         by_draw = [np.tensordot(self.draw_weight[rows], cases.by_draw[rows], 1) for rows in self.draws]
         persistent = np.tensordot(self.persistent_weight, cases.persistent, 1)
-        return Answer.of(np.tensordot(self.weight, cases.estimate, 1), np.array(by_draw), persistent)
+        return Answer.of(estimate, np.array(by_draw), persistent)
 
     def at_least(self, counts: Cases, largest: int) -> tuple[Answer, Array]:
-        """(count,): the rates at which `counts` are at least 1, 2, … `largest`; and their Monte Carlo error."""
+        """The rates at which `counts` are at least 1, 2, … `largest`, and their Monte Carlo error. Each is (count,).
 
-        def rates(own: Array, weight: Array) -> Array:
-            return np.bincount(own, weight, largest + 1)[::-1].cumsum()[::-1][1:]
+        The estimate is a sum of D draws' contributions, so its standard error is √D times their sd.
+        """
+        contributions = np.array(
+            [tail_totals(counts.estimate[rows], largest, self.weight[rows]) for rows in self.draws]
+        )
+        estimate = contributions.sum(axis=0)
+        standard_error = contributions.std(axis=0) * np.sqrt(len(contributions))
+        by_draw = [tail_totals(counts.by_draw[rows], largest, self.draw_weight[rows]) for rows in self.draws]
+        persistent = tail_totals(counts.persistent, largest, self.persistent_weight)
+        answer = Answer.of(estimate, np.array(by_draw), persistent)
 
-        by_draw = np.array([rates(counts.by_draw[rows], self.draw_weight[rows]) for rows in self.draws])
-        parts = np.array([rates(counts.estimate[rows], self.weight[rows]) for rows in self.draws])
-        answer = Answer.of(parts.sum(axis=0), by_draw, rates(counts.persistent, self.persistent_weight))
-        # Where no simulated storm was so widespread, three of the rarest kind might have been.
-        hit = self.weight[counts.estimate > 0]
-        unseen = 3 * np.median(hit) if len(hit) else 3 * self.weight.min()
-        upper = np.maximum.accumulate(np.maximum(answer.upper, answer.estimate + unseen)[::-1])[::-1]
-        error = parts.std(axis=0) * np.sqrt(len(parts))
-        return answer._replace(lower=np.minimum.accumulate(answer.lower), upper=upper), error
+        # The rule of three: where no simulated storm reaches a count, a 95% bound allows for three of typical weight.
+        hitting_weights = self.weight[counts.estimate > 0]
+        typical_weight = np.median(hitting_weights) if len(hitting_weights) else self.weight.min()
+        upper = np.maximum(answer.upper, estimate + 3 * typical_weight)
+        # Neither end may rise with the count.
+        upper = np.maximum.accumulate(upper[::-1])[::-1]
+        lower = np.minimum.accumulate(answer.lower)
+        return answer._replace(lower=lower, upper=upper), standard_error
 
     def return_level(self, cases: Cases, years: Array) -> Answer:
         """(period,): what one storm's f exceeds once in so many `years`."""
-        by_draw = [storm_level(cases.by_draw[rows], self.draw_weight[rows], years) for rows in self.draws]
-        persistent = storm_level(cases.persistent, self.persistent_weight, years)
-        return Answer.of(storm_level(cases.estimate, self.weight, years), np.array(by_draw), persistent)
+        return self._levels(storm_level, cases, years)
 
     def annual_level(self, cases: Cases, years: Array) -> Answer:
         """(period,): what a year's total of f exceeds once in so many `years`. f must not be negative."""
-        by_draw = [total_level(cases.by_draw[rows], self.draw_weight[rows], years) for rows in self.draws]
-        persistent = total_level(cases.persistent, self.persistent_weight, years)
-        return Answer.of(total_level(cases.estimate, self.weight, years), np.array(by_draw), persistent)
+        return self._levels(total_level, cases, years)
+
+    def _levels(self, level: Callable[[Array, Array, Array], Array], cases: Cases, years: Array) -> Answer:
+        estimate = level(cases.estimate, self.weight, years)
+        by_draw = [level(cases.by_draw[rows], self.draw_weight[rows], years) for rows in self.draws]
+        persistent = level(cases.persistent, self.persistent_weight, years)
+        return Answer.of(estimate, np.array(by_draw), persistent)
+
+
+def tail_totals(counts: Array, largest: int, weight: Array | None = None) -> Array:
+    """(largest,): the weight, or else the number, of the storms whose `counts` (storm,) are at least 1, 2, …"""
+    exactly = np.bincount(counts, weight, largest + 1)
+    at_least = exactly[::-1].cumsum()[::-1]
+    return at_least[1:]
 
 
 def storm_level(values: Array, weight: Array, years: Array) -> Array:
-    """The least of the `values` that is exceeded at a rate of at most 1/T. For a T under one storm, the smallest."""
+    """(period,): the least of the `values` (storm,) that is exceeded at a rate of at most 1/T, for each T in `years`.
+
+    If T is shorter than the time between storms, that is the smallest value.
+    """
     descending = np.argsort(-values)
-    place = np.searchsorted(weight[descending].cumsum(), 1 / years, "right")
-    return values[descending[np.minimum(place, len(values) - 1)]]
+    rates = weight[descending].cumsum()
+    rank = np.searchsorted(rates, 1 / years, "right")
+    return values[descending[np.minimum(rank, len(values) - 1)]]
 
 
 def total_level(values: Array, weight: Array, years: Array) -> Array:
-    """The level that a Poisson year's sum of `values` exceeds with the chance 1 − exp(−1/T), as a T-year storm comes.
+    """(period,): the exp(−1/T) quantile of a year's sum of `values` (storm,), for each T in `years`.
 
-    The sum is compound Poisson, with the transform exp(Σ weight·(exp(−s·value) − 1)), which an FFT inverts
-    (Grübel and Hermesmeier, 1999).
+    A year exceeds it as often as it has a T-year storm, so it is never below `storm_level`.
     """
-    of_one_storm, caps = storm_level(values, weight, np.array([years, 4 * years]))
-    costly = values > 0
+    one_storm = storm_level(values, weight, years)
     # Each period has its own grid, since one that reaches a heavy tail's rare totals is too coarse for the common ones.
-    totals = [_total_level(values[costly], weight[costly], *each) for each in zip(years, caps, strict=True)]
-    return np.maximum(totals, of_one_storm)
+    # Its scale is the value of a storm four times as rare.
+    scales = storm_level(values, weight, 4 * years)
+    positive = values > 0
+    totals = [
+        _compound_poisson_quantile(values[positive], weight[positive], np.exp(-1 / period), scale)
+        for period, scale in zip(years, scales, strict=True)
+    ]
+    return np.maximum(totals, one_storm)
 
 
-def _total_level(values: Array, weight: Array, years: float, cap: float) -> float:
-    """`cap` is the level of a storm some times rarer than `years`, and sets the grid's scale."""
-    capped = np.minimum(values, cap)
-    reach = weight @ capped + 6 * np.sqrt(weight @ capped**2) + 2 * cap
-    if reach == 0:
+def _compound_poisson_quantile(values: Array, rates: Array, probability: float, scale: float) -> float:
+    """Of Σ N_i·value_i, where the N_i are independent Poisson counts with the means `rates`.
+
+    The sum has the Laplace transform exp(Σ rate_i·(exp(−s·value_i) − 1)), which an FFT inverts on a grid, with
+    exponential tilting (Grübel and Hermesmeier, 1999). Values over `scale` must be rarer than the quantile.
+    """
+    # A generous bound on the quantile: with values capped at the scale, the sum's mean, six sds and two more storms.
+    capped = np.minimum(values, scale)
+    mean = rates @ capped
+    sd = np.sqrt(rates @ capped**2)
+    bound = mean + 6 * sd + 2 * scale
+    if bound == 0:
         return 0.0
-    step = reach / (0.75 * TOTAL_POINTS)
+    # The grid's last quarter lies beyond the bound. Larger values are put there, which leaves the quantile as it is.
+    step = bound / (0.75 * FFT_POINTS)
+    positions = np.minimum(values, 1.1 * bound) / step
+
     # Each value is shared between its two nearest points, which keeps the mean.
-    places = np.minimum(values, 1.1 * reach) / step
-    points = places.astype(int)
-    beyond = places - points
-    rates = np.bincount(points, weight * (1 - beyond), TOTAL_POINTS)
-    rates += np.bincount(points + 1, weight * beyond, TOTAL_POINTS)
-    damping = np.exp(-DAMPING * np.arange(TOTAL_POINTS) / TOTAL_POINTS)
-    chances = np.fft.irfft(np.exp(np.fft.rfft(rates * damping) - rates.sum())) / damping
-    return float(step * np.searchsorted(np.maximum.accumulate(chances.cumsum()), np.exp(-1 / years)))
+    point_below = positions.astype(int)
+    fraction = positions - point_below
+    grid_rates = np.bincount(point_below, rates * (1 - fraction), FFT_POINTS)
+    grid_rates += np.bincount(point_below + 1, rates * fraction, FFT_POINTS)
+
+    tilt = np.exp(-FFT_TILT * np.arange(FFT_POINTS) / FFT_POINTS)
+    transform = np.exp(np.fft.rfft(grid_rates * tilt) - grid_rates.sum())
+    masses = np.fft.irfft(transform) / tilt
+    # Rounding leaves some masses just under 0.
+    distribution = np.maximum.accumulate(masses.cumsum())
+    return float(step * np.searchsorted(distribution, probability))

@@ -61,8 +61,8 @@ def test_the_draws_differ_as_fits_to_other_records_do():
 def test_a_sample_of_the_conditions_gives_the_same_rates(monkeypatch):
     km = 50.0 * np.arange(12)
     laplace, rates = field(km, 1200, np.random.default_rng(2)), []
-    for work in (catalogue.WORK, 1):
-        monkeypatch.setattr(catalogue, "WORK", work)
+    for work in (catalogue.FIT_BUDGET, 1):
+        monkeypatch.setattr(catalogue, "FIT_BUDGET", work)
         storms, weights = simulated(laplace, km)
         rates.append([weights.weight @ ((storms > 3.5).sum(axis=1) >= count) for count in (1, 3, 6)])
     assert rates[1] == pytest.approx(rates[0], rel=0.1) and rates[1] != rates[0]

@@ -72,7 +72,7 @@ def test_thinning_keeps_the_means_and_bounds_the_size():
     weight = rng.lognormal(0, 1.5, 20_000)
     storms = Weighted(np.arange(len(weight)), weight / weight.sum(), np.ones(1))
     few = forecast.thinned(storms, 6000, rng)
-    assert len(few.rows) == pytest.approx(forecast.MOST_VALUES // 6000, abs=1)
+    assert len(few.rows) == pytest.approx(forecast.MOST_KEPT_VALUES // 6000, abs=1)
     assert few.weight @ np.log(weight[few.rows]) == pytest.approx(storms.weight @ np.log(weight), abs=0.03)
 
 
