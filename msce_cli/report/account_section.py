@@ -5,10 +5,10 @@ import xarray as xr
 
 from msce_cli.artefacts.datasets import labels_of
 from msce_cli.report.blocks import Block, Paragraph, Section, Table
-from msce_cli.report.tables import as_csv
+from msce_cli.report.tables import as_csv, largest_first
 from msce_cli.sources.matching.tally import Fate, Remark
 
-FILE = "account.csv"
+ACCOUNT_FILE = "account.csv"
 # Each follows a number.
 WORDS: dict[str, str] = {
     Fate.USED: "used",
@@ -32,7 +32,10 @@ WORDS: dict[str, str] = {
 }
 # Such values are lost. The others are used, or were never wanted.
 LOSSES = (Fate.MISSING, Fate.FLAGGED, Fate.OUT_OF_RANGE, Fate.UNTIMED, Fate.UNPAIRED, Fate.EXCLUDED)
-MOST_QUANTITIES, MOST_SERIES = 6, 8
+# More columns would not fit across the page, so more quantities share one.
+MOST_QUANTITY_COLUMNS = 6
+# The page lists so many of the series that lost most, and the file has all.
+MOST_LOSS_ROWS = 8
 
 
 def csv_files(registered: xr.Dataset) -> dict[str, bytes]:
@@ -42,10 +45,10 @@ def csv_files(registered: xr.Dataset) -> dict[str, bytes]:
     # As text, since a number would be rounded to six digits.
     rows = [
         [quantity, str(location), labels.sites[location], *map(str, counts)]
-        for quantity, own in zip(labels.quantities, np.concatenate(parts, axis=-1).tolist(), strict=True)
-        for location, counts in enumerate(own)
+        for quantity, by_location in zip(labels.quantities, np.concatenate(parts, axis=-1).tolist(), strict=True)
+        for location, counts in enumerate(by_location)
     ]
-    return {FILE: as_csv(header, rows)}
+    return {ACCOUNT_FILE: as_csv(header, rows)}
 
 
 def section(registered: xr.Dataset) -> Section:
@@ -62,24 +65,29 @@ def section(registered: xr.Dataset) -> Section:
 
 def _totals(registered: xr.Dataset, name: str, title: str) -> Table:
     """A row for each count that is not zero, and a column for each quantity; of many, one for all."""
-    names, counts = labels_of(registered).quantities, registered[name]
+    names = labels_of(registered).quantities
+    counts = registered[name]
     keys = counts[counts.dims[-1]].values.tolist()
-    rows = {WORDS[key]: own for key, own in zip(keys, counts.values.sum(axis=1).T, strict=True) if key in WORDS}
+    rows = {WORDS[key]: totals for key, totals in zip(keys, counts.values.sum(axis=1).T, strict=True) if key in WORDS}
     if name == "value_count":
         rows = {"in the files": registered["values_in_files"].values.sum(axis=1)} | rows
-    if len(names) > MOST_QUANTITIES:
-        names, rows = ["All quantities"], {words: own.sum(keepdims=True) for words, own in rows.items()}
-    cells = [[words.capitalize(), *(f"{each:,}" for each in own)] for words, own in rows.items() if own.any()]
-    return Table(["Values", *names], cells, title, FILE)
+    if len(names) > MOST_QUANTITY_COLUMNS:
+        names = ["All quantities"]
+        rows = {words: totals.sum(keepdims=True) for words, totals in rows.items()}
+    cells = [
+        [words.capitalize(), *(f"{total:,}" for total in totals)] for words, totals in rows.items() if totals.any()
+    ]
+    return Table(["Values", *names], cells, title, ACCOUNT_FILE)
 
 
 def _largest_losses(registered: xr.Dataset) -> Table:
-    labels, in_files = labels_of(registered), registered["values_in_files"].values
+    labels = labels_of(registered)
+    in_files = registered["values_in_files"].values
     lost = registered["value_count"].sel(fate=[each.value for each in LOSSES]).values
     share = lost.sum(axis=-1) / np.maximum(in_files, 1)
     rows = []
-    for flat in np.argsort(-share, axis=None, kind="stable")[: min(MOST_SERIES, np.count_nonzero(share))]:
-        at = divmod(int(flat), share.shape[1])
+    for series in largest_first(share.ravel())[:MOST_LOSS_ROWS]:
+        at = divmod(int(series), share.shape[1])
         causes = ", ".join(f"{count:,} {WORDS[fate]}" for fate, count in zip(LOSSES, lost[at], strict=True) if count)
         rows.append([labels.series(*at), f"{in_files[at]:,}", f"{share[at]:.1%}", causes])
-    return Table(["Series", "In the files", "Lost", "Why"], rows, "The series that lost most", FILE, wraps=True)
+    return Table(["Series", "In the files", "Lost", "Why"], rows, "The series that lost most", ACCOUNT_FILE, wraps=True)

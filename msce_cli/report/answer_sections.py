@@ -20,30 +20,46 @@ from msce_cli.report.blocks import (
     Section,
     Table,
 )
-from msce_cli.report.simulation_tables import count_lines, interval_of, not_counting, site_table
+from msce_cli.report.simulation_tables import count_lines, interval_of, median_and_range, not_counting, site_table
 from msce_cli.report.site_tables import Sites, by_site, comments, size_text
-from msce_cli.report.tables import MOST_SITE_ROWS, figure_text, percent, with_interval
+from msce_cli.report.tables import (
+    ESTIMATE,
+    MOST_SITE_ROWS,
+    as_sentence,
+    figure_text,
+    finite_descending,
+    percent,
+    with_interval,
+)
 
 DESIGN_LEVELS = "These are design levels, which allow for the uncertainty of the fit."
 MEDIAN_LEVELS = "These are medians, which are exceeded too often."
 
 
 def conditional(simulated: xr.Dataset, pictures: list[Picture]) -> Section:
-    sites, km, scenario = Sites(simulated), simulated["distance_km"].values, simulated.attrs["scenario"]
-    names, by_distance = quantity_names(simulated), np.argsort(km, kind="stable")
-    question = f"W{scenario[1:]}, how bad {'are' if len(names) > 1 else 'is'} {in_words(names)} at the other sites?"
+    sites = Sites(simulated)
+    km = simulated["distance_km"].values
+    scenario = simulated.attrs["scenario"]
+    names = quantity_names(simulated)
+    by_distance = np.argsort(km, kind="stable")
+    verb = "are" if len(names) > 1 else "is"
+    question = f"{as_sentence(scenario)}, how bad {verb} {in_words(names)} at the other sites?"
     in_short: list[str] = []
     tables: list[Block] = []
     for quantity, (name, units) in enumerate(sites.quantities):
-        own = simulated.isel(quantity=quantity)
-        quantiles = own["value_quantile"].values
-        order = by_distance[np.isfinite(quantiles[by_distance, 2])]
-        if len(others := order[order != by_distance[0]]):
-            ends = dict.fromkeys(others[[quantiles[others, 2].argmin(), quantiles[others, 2].argmax()]])
-            words = (f"{size_text(quantiles[at, 2], units)} at {sites[at]}" for at in ends)
-            in_short.append(f"The median of {name} {'ranges from' if len(ends) > 1 else 'is'} {' to '.join(words)}.")
+        answers = simulated.isel(quantity=quantity)
+        medians = median_and_range(answers)[:, ESTIMATE]
+        order = by_distance[np.isfinite(medians[by_distance])]
+        others = order[order != by_distance[0]]  # the nearest is the conditioning site
+        if len(others):
+            lowest = others[medians[others].argmin()]
+            highest = others[medians[others].argmax()]
+            low_text = f"{size_text(medians[lowest], units)} at {sites[lowest]}"
+            high_text = f"{size_text(medians[highest], units)} at {sites[highest]}"
+            words = f"is {low_text}" if lowest == highest else f"ranges from {low_text} to {high_text}"
+            in_short.append(f"The median of {name} {words}.")
         if len(order):
-            tables += site_table(own, sites, order, name, units, "simulated.csv")
+            tables += site_table(answers, sites, order, name, units, "simulated.csv")
     del in_short[MOST_IN_SUMMARY:]
     if "limit" in simulated:
         chance = percent(interval_of(simulated, "any_other_probability"))
@@ -59,35 +75,45 @@ def conditional(simulated: xr.Dataset, pictures: list[Picture]) -> Section:
 
 
 def levels(marginal: xr.Dataset, pictures: list[Picture]) -> Section:
-    sites, periods = Sites(marginal), marginal["period"].values
+    sites = Sites(marginal)
+    periods = marginal["period"].values
     each_site = ", at each site on its own" if len(sites) > 1 else ""
     question = f"What level is exceeded once in so many years{each_site}?"
-    designed = "design_level" in marginal
+    has_design_levels = "design_level" in marginal
     blocks: list[Block] = [
-        Paragraph(f"{question} {DESIGN_LEVELS if designed else MEDIAN_LEVELS} Brackets hold 95% intervals.")
+        Paragraph(f"{question} {DESIGN_LEVELS if has_design_levels else MEDIAN_LEVELS} Brackets hold 95% intervals.")
     ]
-    header = ["Site", *(f"{period:g} years" for period in periods), *["Years seen", "Largest seen"] * designed]
-    seen = [marginal[name].values for name in ("record_years", "record_largest") if designed]
-    longest, in_short = periods.argmax(), []
+    header = ["Site", *(f"{period:g} years" for period in periods)]
+    record_names: tuple[str, ...] = ()
+    if has_design_levels:
+        header += ["Years seen", "Largest seen"]
+        record_names = ("record_years", "record_largest")
+    longest = periods.argmax()
+    in_short = []
     for quantity, (name, units) in enumerate(sites.quantities):
-        own = level_tables.design_levels(marginal)[quantity]
-        order = np.argsort(-own[:, longest, 0], kind="stable")[: np.isfinite(own[:, longest, 0]).sum()]
+        site_levels = level_tables.design_levels(marginal)[quantity]  # (location, period, statistic)
+        record_columns = [marginal[variable].values[quantity] for variable in record_names]
+        order = finite_descending(site_levels[:, longest, ESTIMATE])
         if not len(order) or labels_of(marginal).is_reference[quantity]:
             continue
-        level, lower, upper = own[order[0], longest]
-        where = f", highest at {sites[order[0]]}" if len(sites) > 1 else ""
+        highest = order[0]
+        level, lower, upper = site_levels[highest, longest]
+        where = f", highest at {sites[highest]}" if len(sites) > 1 else ""
         line = f"{name}{where}: {size_text(level, units)} ({size_text(lower)} to {size_text(upper)})."
-        if designed:
-            years, largest = (each[quantity, order[0]] for each in seen)
+        if has_design_levels:
+            years, largest = (column[highest] for column in record_columns)
             line += f" The largest in {figure_text(years)} years was {size_text(largest, units)}."
         in_short.append(line)
-        table = Table(header, [], f"{name} ({units})" if units else name, "return_levels.csv" * designed)
-        row = partial(_level_row, sites, own, [each[quantity] for each in seen])
+        table = Table(header, [], sites.quantities[quantity].label, "return_levels.csv" if has_design_levels else "")
+        row = partial(_level_row, sites, site_levels, record_columns)
         blocks += by_site(table, np.sort(order) if len(order) <= MOST_SITE_ROWS else order, row)
     blocks += [*comments(marginal), Figures.of(pictures, "levels")]
-    lead = f"What is the {periods[longest]:g}-year {'design ' * designed}level, with its 95% interval?"
+    kind = "design level" if has_design_levels else "level"
+    lead = f"What is the {periods[longest]:g}-year {kind}, with its 95% interval?"
     return Section("levels", "Return levels", blocks, [lead, *in_short[:MOST_IN_SUMMARY]] if in_short else [])
 
 
-def _level_row(sites: Sites, levels: Array, seen: list[Array], at: int) -> list[str]:
-    return [sites[at], *(with_interval(each, 3) for each in levels[at]), *(size_text(each[at]) for each in seen)]
+def _level_row(sites: Sites, levels: Array, record_columns: list[Array], location: int) -> list[str]:
+    level_cells = [with_interval(level, 3) for level in levels[location]]
+    record_cells = [size_text(column[location]) for column in record_columns]
+    return [sites[location], *level_cells, *record_cells]

@@ -11,6 +11,7 @@ from msce_cli.artefacts.provenance import recorded
 from msce_cli.artefacts.versions import refuse_newer
 from msce_cli.base.errors import MsceError, listing
 from msce_cli.base.paths import netcdf_path
+from msce_cli.report.tables import range_text
 
 # Attributes too long to print, or shown in their own way.
 UNLISTED = (
@@ -60,23 +61,18 @@ def _artefact_groups(path: Path) -> dict[str, xr.Dataset] | None:
             return None
     try:
         with xr.open_datatree(netcdf_path(path), engine="netcdf4", decode_times=False, decode_timedelta=False) as tree:
-            ours = (
+            is_artefact = (
                 "msce_version" in tree.attrs
                 or "posterior" in tree.children
                 or {"quantity", "location"} <= set(tree.dims)
             )
-            return (
-                {
-                    node.path: xr.decode_cf(
-                        node.to_dataset().load(),
-                        decode_times=xr.coders.CFDatetimeCoder(time_unit="s"),
-                        decode_timedelta=False,
-                    )
-                    for node in tree.subtree
-                }
-                if ours
-                else None
-            )
+            if not is_artefact:
+                return None
+            times = xr.coders.CFDatetimeCoder(time_unit="s")
+            return {
+                node.path: xr.decode_cf(node.to_dataset().load(), decode_times=times, decode_timedelta=False)
+                for node in tree.subtree
+            }
     except (OSError, RuntimeError, ValueError):
         return None
 
@@ -89,9 +85,9 @@ def _extent(array: Any) -> str:
         return f"{values.min().astype('datetime64[s]')} to {values.max().astype('datetime64[s]')}"
     known = values[~np.isnan(values.astype(float))].astype(float)
     units = array.attrs.get("units", "1")
-    text = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (known.min(), known.max()))) if known.size else "no values"
-    return (
-        text
-        + (f" {units}" if units != "1" else "")
-        + (f", {values.size - known.size} NaN" if known.size < values.size else "")
-    )
+    text = range_text(f"{known.min():.4g}", f"{known.max():.4g}") if known.size else "no values"
+    if units != "1":
+        text += f" {units}"
+    if known.size < values.size:
+        text += f", {values.size - known.size} NaN"
+    return text

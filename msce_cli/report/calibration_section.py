@@ -9,12 +9,13 @@ from msce_cli.artefacts.datasets import labels_of, units_of
 from msce_cli.base.arrays import Array
 from msce_cli.report.blocks import MOST_IN_SUMMARY, Block, Figures, Paragraph, Picture, Section, Table
 from msce_cli.report.site_tables import Sites, by_site
-from msce_cli.report.tables import as_csv, figure_text, with_interval
+from msce_cli.report.tables import ESTIMATE, as_csv, figure_text, with_interval
 
-RATIOS, STORMS = "calibration.csv", "calibration_storms.csv"
-SERIES_COLUMNS = ("quantity", "calibrated_to", "location", "name", "lon", "lat")
-RATIO_COLUMNS = (*SERIES_COLUMNS, "ratio", "lower", "upper", "log_ratio_sd", "shared_storms", "ratio_from")
-STORM_COLUMNS = (*SERIES_COLUMNS, "units", "measured_peak", "modelled_peak", "scaled_peak")
+RATIOS_FILE = "calibration.csv"
+SHARED_STORMS_FILE = "calibration_storms.csv"
+CALIBRATED_COLUMNS = ("quantity", "calibrated_to", "location", "name", "lon", "lat")
+RATIO_COLUMNS = (*CALIBRATED_COLUMNS, "ratio", "lower", "upper", "log_ratio_sd", "shared_storms", "ratio_from")
+STORM_COLUMNS = (*CALIBRATED_COLUMNS, "units", "measured_peak", "modelled_peak", "scaled_peak")
 METHOD = (
     "The long record is multiplied by a ratio: measured over modelled, of the mean of the largest fifth of the storm "
     "peaks in the time that both cover. All the results are of the scaled record, and their 95% intervals include the "
@@ -24,25 +25,31 @@ BORROWED = "A site without shared storms takes the mean ratio of the others, wit
 
 
 def calibrated(registered: xr.Dataset) -> list[int]:
-    """The places of the quantities that were scaled to measurements."""
+    """The indices of the quantities that were scaled to measurements."""
     if "calibration_ratio" not in registered:
         return []
-    return [place for place, reference in enumerate(labels_of(registered).calibrated_to) if reference]
+    return [quantity for quantity, reference in enumerate(labels_of(registered).calibrated_to) if reference]
 
 
 def ratios(registered: xr.Dataset) -> Array:
-    """(quantity, location, statistic): ratio·exp(±1.96·error) is the 95% interval."""
-    ratio, error = (registered[name].values[..., None] for name in ("calibration_ratio", "calibration_error"))
-    return ratio * np.exp(np.array([0, -1.96, 1.96]) * error)
+    """(quantity, location, statistic): each ratio and its 95% interval, ratio·exp(±1.96·sd of log ratio)."""
+    ratio = registered["calibration_ratio"].values[..., None]
+    log_sd = registered["calibration_error"].values[..., None]
+    return ratio * np.exp(np.array([0, -1.96, 1.96]) * log_sd)
 
 
 def csv_files(registered: xr.Dataset) -> dict[str, bytes]:
     if not (quantities := calibrated(registered)):
         return {}
-    labels, units, summaries = labels_of(registered), units_of(registered), ratios(registered)
-    errors, storms = registered["calibration_error"].values, registered["calibration_storms"].values
-    measured, modelled = registered["shared_measured"].values, registered["shared_modelled"].values
-    ratio_rows, storm_rows = [], []
+    labels = labels_of(registered)
+    units = units_of(registered)
+    summaries = ratios(registered)
+    errors = registered["calibration_error"].values
+    storms = registered["calibration_storms"].values
+    measured = registered["shared_measured"].values
+    modelled = registered["shared_modelled"].values
+    ratio_rows = []
+    storm_rows = []
     for quantity in quantities:
         names = (labels.quantities[quantity], labels.calibrated_to[quantity])
         for location, site in enumerate(labels.sites):
@@ -50,9 +57,10 @@ def csv_files(registered: xr.Dataset) -> dict[str, bytes]:
             series = (*names, location, site, labels.lon[location], labels.lat[location])
             origin = "shared storms" if storms[at] else "other sites"
             ratio_rows.append([*series, *summaries[at], errors[at], storms[at], origin])
-            peaks = np.column_stack([measured[at], modelled[at], summaries[at][0] * modelled[at]])
+            scaled = summaries[at][ESTIMATE] * modelled[at]
+            peaks = np.column_stack([measured[at], modelled[at], scaled])
             storm_rows += [[*series, units[quantity], *each] for each in peaks[np.isfinite(measured[at])].tolist()]
-    return {RATIOS: as_csv(RATIO_COLUMNS, ratio_rows), STORMS: as_csv(STORM_COLUMNS, storm_rows)}
+    return {RATIOS_FILE: as_csv(RATIO_COLUMNS, ratio_rows), SHARED_STORMS_FILE: as_csv(STORM_COLUMNS, storm_rows)}
 
 
 def pictures(registered: xr.Dataset) -> list[Picture]:
@@ -66,30 +74,40 @@ def pictures(registered: xr.Dataset) -> list[Picture]:
 
 def section(registered: xr.Dataset, pictures: list[Picture]) -> Section:
     """Of a record in which some quantity is `calibrated`."""
-    sites, references = Sites(registered), labels_of(registered).calibrated_to
+    sites = Sites(registered)
+    references = labels_of(registered).calibrated_to
     header = ["Site", "Ratio (95% interval)", "Standard error", "Shared storms"]
     blocks: list[Block] = [Paragraph(METHOD)]
     in_short = []
     for quantity in calibrated(registered):
-        name, own = sites.quantities[quantity][0], ratios(registered)[quantity]
-        errors, storms = (registered[each].values[quantity] for each in ("calibration_error", "calibration_storms"))
-        table = Table(header, [], f"{name}, scaled to {references[quantity]}", RATIOS)
-        blocks += by_site(table, np.argsort(storms == 0, kind="stable"), partial(_row, sites, own, errors, storms))
+        name = sites.quantities[quantity].name
+        summaries = ratios(registered)[quantity]
+        errors = registered["calibration_error"].values[quantity]
+        storms = registered["calibration_storms"].values[quantity]
+        table = Table(header, [], f"{name}, scaled to {references[quantity]}", RATIOS_FILE)
+        measured_first = np.argsort(storms == 0, kind="stable")
+        blocks += by_site(table, measured_first, partial(_row, sites, summaries, errors, storms))
         if not storms.all():
             blocks.append(Paragraph(BORROWED, "note"))
-        in_short.append(f"{name} is multiplied by {_in_words(own)} to match {references[quantity]}.")
+        in_short.append(f"{name} is multiplied by {_in_words(summaries)} to match {references[quantity]}.")
     blocks.append(Figures.of(pictures, "calibration"))
     lines = ["How is the record calibrated?", " ".join(in_short[:MOST_IN_SUMMARY])]
     return Section("calibration", "Calibration", blocks, lines)
 
 
-def _row(sites: Sites, summaries: Array, errors: Array, storms: Array, at: int) -> list[str]:
-    return [sites[at], with_interval(summaries[at], 3), f"{errors[at]:.1%}", f"{storms[at]:.0f}"]
+def _row(sites: Sites, summaries: Array, errors: Array, storms: Array, location: int) -> list[str]:
+    return [
+        sites[location],
+        with_interval(summaries[location], 3),
+        f"{errors[location]:.1%}",
+        f"{storms[location]:.0f}",
+    ]
 
 
 def _in_words(summaries: Array) -> str:
     """Of the ratios (location, statistic)."""
     if len(summaries) == 1:
         return with_interval(summaries[0], 3)
-    ends = dict.fromkeys(figure_text(end(summaries[:, 0]), 3) for end in (np.min, np.max))
-    return " to ".join(ends) + (", by site," if len(ends) > 1 else "")
+    lowest = figure_text(summaries[:, ESTIMATE].min(), 3)
+    highest = figure_text(summaries[:, ESTIMATE].max(), 3)
+    return lowest if lowest == highest else f"{lowest} to {highest}, by site,"

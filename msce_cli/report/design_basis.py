@@ -10,9 +10,19 @@ from msce_cli.base.arrays import Array
 
 CONVENTION = "from, clockwise from true north"
 # Not the calendar module's, which follow the locale.
-MONTHS = (
-    *("January", "February", "March", "April", "May", "June"),
-    *("July", "August", "September", "October", "November", "December"),
+MONTH_NAMES = (
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+    "October",
+    "November",
+    "December",
 )
 COMPASS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
 # The report has the tables and figures of so many sites, and the CSV files have all.
@@ -25,6 +35,7 @@ class Sector(NamedTuple):
 
     @property
     def end(self) -> float:
+        """In (0, 360]."""
         return (self.start + self.width) % 360 or 360
 
     @property
@@ -34,8 +45,8 @@ class Sector(NamedTuple):
     @property
     def point(self) -> str:
         """Of the compass, where the sector is centred on one."""
-        place, rest = divmod(self.middle, 360 / len(COMPASS))
-        return COMPASS[int(place)] if not rest and self.width <= 90 else ""
+        index, remainder = divmod(self.middle, 360 / len(COMPASS))
+        return COMPASS[int(index)] if not remainder and self.width <= 90 else ""
 
     @property
     def label(self) -> str:
@@ -46,7 +57,8 @@ class Sector(NamedTuple):
 def sectors_of(design: xr.Dataset) -> list[Sector]:
     """Each runs to the next start, going clockwise."""
     starts = design["sector_start"].values.tolist()
-    return [Sector(start, min((other - start) % 360 or 360 for other in starts)) for start in starts]
+    widths = [min((other - start) % 360 or 360 for other in starts) for start in starts]
+    return list(map(Sector, starts, widths))
 
 
 def shown_series(design: xr.Dataset) -> Array:
@@ -71,21 +83,21 @@ def shown_contours(design: xr.Dataset) -> Array:
 
 
 def detailed_sites(design: xr.Dataset) -> list[int]:
-    """The places in design.nc of the first sites that have anything to show."""
+    """The indices in design.nc of the first sites that have anything to show."""
     has_results = shown_series(design).any(axis=0) | shown_contours(design).any(axis=0)
     return np.flatnonzero(has_results)[:MOST_SITES].tolist()
 
 
 def contour_axes(design: xr.Dataset, pair: int) -> list[int]:
-    """The places of its two quantities."""
+    """The indices of its two quantities."""
     return [labels_of(design).quantities.index(name) for name in design["contour_quantity"].values[pair]]
 
 
 def contour_maxima(design: xr.Dataset) -> Array:
-    """(pair, location, period, axis, statistic): how far each contour and its band reach along each axis."""
+    """(pair, location, period, axis, statistic): the largest value of each quantity on a contour and its band."""
     return np.fmax.reduce(design["contour"].values, axis=4).swapaxes(-1, -2)
 
 
-def figure_group(place: int, quantity: int | None = None) -> str:
+def figure_group(location: int, quantity: int | None = None) -> str:
     """Where in the report the figures of a series belong; without a `quantity`, a site's contours."""
-    return f"design {place} {'contours' if quantity is None else quantity}"
+    return f"design {location} {'contours' if quantity is None else quantity}"

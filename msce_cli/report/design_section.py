@@ -10,8 +10,9 @@ from msce_cli.base.text import counted, in_words
 from msce_cli.report import design_basis, design_files, design_tables
 from msce_cli.report.blocks import MOST_IN_SUMMARY, Block, Folded, Paragraph, Picture, Section, Table
 from msce_cli.report.design_files import csv_files
-from msce_cli.report.design_tables import level_cells, named, period_names
+from msce_cli.report.design_tables import level_cells, period_names
 from msce_cli.report.site_tables import Sites, by_site, size_text
+from msce_cli.report.tables import ESTIMATE
 
 __all__ = ["csv_files", "printed", "section"]
 
@@ -21,8 +22,8 @@ INTRODUCTION = (
     "A design level is exceeded once per return period on average, allowing for the uncertainty of the fit. Brackets "
     "hold 95% intervals, unless a table says otherwise. Storms are counted in the sector and the month of their peak."
 )
-ASSOCIATED = "What comes with a design level is the other quantities' value at the moment of that peak."
-CONTOURS = (
+ASSOCIATED_TEXT = "What comes with a design level is the other quantities' value at the moment of that peak."
+CONTOURS_TEXT = (
     "Each side of a contour is crossed by one storm per return period, so several times as many leave it somewhere. "
     "At its low sides those storms are calms."
 )
@@ -43,70 +44,79 @@ def printed(design: xr.Dataset) -> list[str]:
 
 
 def section(design: xr.Dataset, pictures: list[Picture]) -> Section:
-    sites, detailed = Sites(design), design_basis.detailed_sites(design)
+    sites = Sites(design)
+    detailed = design_basis.detailed_sites(design)
     if not detailed:
         return Section("design", "Design basis", [Paragraph("No site has enough storms for a design basis.")])
     words = [INTRODUCTION]
-    words += [ASSOCIATED] if design_basis.shown_companions(design).any() else []
-    words += [CONTOURS] if design_basis.shown_contours(design).any() else []
+    if design_basis.shown_companions(design).any():
+        words.append(ASSOCIATED_TEXT)
+    if design_basis.shown_contours(design).any():
+        words.append(CONTOURS_TEXT)
     blocks: list[Block] = [Paragraph(" ".join(words)), *_for_all_directions(design, sites)]
     if len(sites) > len(detailed):
         text = f"Details follow for {len(detailed)} of {len(sites)} sites, and the CSV files hold all."
         blocks.append(Paragraph(f"{text} Choose others with design.sites."))
     blocks += design_tables.of_site(design, detailed[0], pictures)
-    for place in detailed[1:]:
-        blocks.append(Folded(f"The design basis at {sites[place]}", design_tables.of_site(design, place, pictures)))
+    for location in detailed[1:]:
+        blocks.append(
+            Folded(f"The design basis at {sites[location]}", design_tables.of_site(design, location, pictures))
+        )
     lines = _in_short(design)
     question = f"What must {sites[0] if len(sites) == 1 else 'each site'} be built for?"
     return Section("design", "Design basis", blocks, [question, *lines] if lines else [])
 
 
 def _for_all_directions(design: xr.Dataset, sites: Sites) -> list[Block]:
-    levels, shown = design["overall_level"].values, design_basis.shown_series(design)
+    levels = design["overall_level"].values
+    shown = design_basis.shown_series(design)
     quantities = np.flatnonzero(shown.any(axis=1)).tolist()
     if len(sites) == 1:
-        rows = [[named(*sites.quantities[each]), *level_cells(levels[each, 0])] for each in quantities]
+        rows = [[sites.quantities[each].label, *level_cells(levels[each, 0])] for each in quantities]
         title = f"{sites[0]}, for all directions and months"
-        return [Table(["Quantity", *period_names(design)], rows, title, design_files.LEVELS)]
+        return [Table(["Quantity", *period_names(design)], rows, title, design_files.LEVELS_FILE)]
     blocks = []
     for quantity in quantities:
-        title = f"{named(*sites.quantities[quantity])}, for all directions and months"
-        table = Table(["Site", *period_names(design)], [], title, design_files.LEVELS)
+        title = f"{sites.quantities[quantity].label}, for all directions and months"
+        table = Table(["Site", *period_names(design)], [], title, design_files.LEVELS_FILE)
         blocks += by_site(table, np.flatnonzero(shown[quantity]), partial(_site_row, sites, levels[quantity]))
     return blocks
 
 
-def _site_row(sites: Sites, levels: Array, at: int) -> list[str]:
-    return [sites[at], *level_cells(levels[at])]
+def _site_row(sites: Sites, levels: Array, location: int) -> list[str]:
+    return [sites[location], *level_cells(levels[location])]
 
 
 def _in_short(design: xr.Dataset) -> list[str]:
     """For the longest period: a line for each quantity, at the site where it is highest."""
-    levels = np.where(design_basis.shown_series(design), design["overall_level"].values[..., -1, 0], np.nan)
+    levels = np.where(design_basis.shown_series(design), design["overall_level"].values[..., -1, ESTIMATE], np.nan)
     quantities = np.flatnonzero(np.isfinite(levels).any(axis=1))[:MOST_IN_SUMMARY].tolist()
     return [_line(design, quantity, int(np.nanargmax(levels[quantity]))) for quantity in quantities]
 
 
-def _line(design: xr.Dataset, quantity: int, place: int) -> str:
-    sites, own = Sites(design), design.isel(quantity=quantity, location=place, period=-1)
+def _line(design: xr.Dataset, quantity: int, location: int) -> str:
+    sites = Sites(design)
+    series = design.isel(quantity=quantity, location=location, period=-1)
     name, units = sites.quantities[quantity]
-    where = f", highest at {sites[place]}," if len(sites) > 1 else ""
-    line = f"The {own['period'].item():g}-year {name}{where} is {size_text(own['overall_level'].values[0], units)}"
+    where = f", highest at {sites[location]}," if len(sites) > 1 else ""
+    level = series["overall_level"].values[ESTIMATE]
+    line = f"The {series['period'].item():g}-year {name}{where} is {size_text(level, units)}"
 
     companions = []
-    for other in np.flatnonzero(design_basis.shown_companions(design)[quantity, :, place])[:MOST_COMPANIONS]:
+    for other in np.flatnonzero(design_basis.shown_companions(design)[quantity, :, location])[:MOST_COMPANIONS]:
         other_name, other_units = sites.quantities[other]
-        companions.append(f"{other_name} {size_text(own['associated'].values[other, 1], other_units)}")
+        _, median, _ = series["associated"].values[other]
+        companions.append(f"{other_name} {size_text(median, other_units)}")
     line += f", typically with {in_words(companions)}." if companions else "."
 
     names = {
         "sector": [f"from {each.point or each.label}" for each in design_basis.sectors_of(design)],
-        "month": [f"in {each}" for each in design_basis.MONTHS],
+        "month": [f"in {each}" for each in design_basis.MONTH_NAMES],
     }
     worst = []
-    for part, own_names in names.items():
+    for part, part_names in names.items():
         # A cautious level says that storms are few there, not that they are high.
-        levels = np.where(own[f"{part}_cautious"].values == 0, own[f"{part}_level"].values[:, 0], np.nan)
+        levels = np.where(series[f"{part}_cautious"].values == 0, series[f"{part}_level"].values[:, ESTIMATE], np.nan)
         if np.isfinite(levels).sum() > 1:
-            worst.append(f"{own_names[np.nanargmax(levels)]} ({size_text(np.nanmax(levels), units)})")
+            worst.append(f"{part_names[np.nanargmax(levels)]} ({size_text(np.nanmax(levels), units)})")
     return f"{line} It is worst {in_words(worst)}." if worst else line

@@ -8,7 +8,7 @@ from msce_cli.report import simulation_tables
 from msce_cli.report.blocks import MOST_IN_SUMMARY, Block, Figures, Folded, Paragraph, Picture, Preformatted, Section
 from msce_cli.report.simulation_tables import Wording, interval_of, median_and_range, not_counting
 from msce_cli.report.site_tables import Sites, comments, size_text
-from msce_cli.report.tables import percent
+from msce_cli.report.tables import ESTIMATE, as_sentence, percent
 
 WORDING = Wording("forecast", "storms", "the given ones", "the given sites")
 
@@ -20,8 +20,8 @@ class _MarkedSites(Sites):
         super().__init__(forecast)
         self._given = np.isfinite(forecast["given_value"].values[quantity])
 
-    def __getitem__(self, at: int) -> str:
-        return super().__getitem__(at) + (" (given)" if self._given[at] else "")
+    def __getitem__(self, location: int) -> str:
+        return super().__getitem__(location) + (" (given)" if self._given[location] else "")
 
 
 def csv_files(forecast: xr.Dataset) -> dict[str, bytes]:
@@ -29,7 +29,7 @@ def csv_files(forecast: xr.Dataset) -> dict[str, bytes]:
 
 
 def printed(forecast: xr.Dataset) -> list[str]:
-    return _without_idle_line(forecast, simulation_tables.printed(forecast, WORDING))
+    return _without_other_sites_line(forecast, simulation_tables.printed(forecast, WORDING))
 
 
 def _has_other_sites(forecast: xr.Dataset) -> bool:
@@ -37,7 +37,7 @@ def _has_other_sites(forecast: xr.Dataset) -> bool:
     return bool(np.isnan(forecast["given_value"].values).all(axis=0).any())
 
 
-def _without_idle_line(forecast: xr.Dataset, lines: list[str]) -> list[str]:
+def _without_other_sites_line(forecast: xr.Dataset, lines: list[str]) -> list[str]:
     """With limits, the last of the `lines` is the chance at the sites that are not given."""
     return lines[:-1] if "limit" in forecast and not _has_other_sites(forecast) else lines
 
@@ -46,16 +46,16 @@ def section(forecast: xr.Dataset, pictures: list[Picture]) -> Section:
     sites = Sites(forecast)
     by_distance = np.argsort(forecast["distance_km"].values, kind="stable")
     asked = "what of the rest?" if np.isnan(forecast["given_value"].values).any() else "what follows?"
-    question = f"G{forecast.attrs['scenario'][1:]}, {asked}"
+    question = f"{as_sentence(forecast.attrs['scenario'])}, {asked}"
     blocks: list[Block] = [Paragraph(question), *comments(forecast)]
     for quantity, (name, units) in enumerate(sites.quantities):
-        own = forecast.isel(quantity=quantity)
-        order = by_distance[np.isfinite(own["value_mean"].values[by_distance])]
+        answers = forecast.isel(quantity=quantity)
+        order = by_distance[np.isfinite(answers["value_mean"].values[by_distance])]
         if len(order):
             marked = _MarkedSites(forecast, quantity)
-            blocks += simulation_tables.site_table(own, marked, order, name, units, "forecast.csv")
+            blocks += simulation_tables.site_table(answers, marked, order, name, units, "forecast.csv")
     if "limit" in forecast:
-        lines = _without_idle_line(forecast, simulation_tables.count_lines(forecast, WORDING))
+        lines = _without_other_sites_line(forecast, simulation_tables.count_lines(forecast, WORDING))
         counts = Preformatted("\n".join(lines))
         blocks.append(
             Folded("How many sites exceed a limit", [counts, Paragraph("In full: forecast_counts.csv", "file")])
@@ -65,12 +65,14 @@ def section(forecast: xr.Dataset, pictures: list[Picture]) -> Section:
 
 
 def _in_short(forecast: xr.Dataset, sites: Sites) -> str:
-    medians = np.where(np.isnan(forecast["given_value"].values), median_and_range(forecast)[..., 0], np.nan)
+    medians = median_and_range(forecast)[..., ESTIMATE]
+    medians = np.where(np.isnan(forecast["given_value"].values), medians, np.nan)
     highest = [
-        f"{size_text(np.nanmax(own), units)} for {name} at {sites[int(np.nanargmax(own))]}"
-        for own, (name, units) in zip(medians, sites.quantities, strict=True)
-        if np.isfinite(own).any()
-    ][:MOST_IN_SUMMARY]
+        f"{size_text(np.nanmax(by_site), units)} for {name} at {sites[int(np.nanargmax(by_site))]}"
+        for by_site, (name, units) in zip(medians, sites.quantities, strict=True)
+        if np.isfinite(by_site).any()
+    ]
+    del highest[MOST_IN_SUMMARY:]
     lines = [f"Of the rest, the highest median is {in_words(highest)}." if highest else "Every series is given."]
     if "limit" in forecast:
         others = _has_other_sites(forecast)

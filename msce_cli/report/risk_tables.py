@@ -7,6 +7,10 @@ from msce_cli.artefacts.datasets import labels_of
 from msce_cli.base.arrays import Array
 from msce_cli.base.text import shortened
 from msce_cli.report.tables import (
+    ESTIMATE,
+    LOWER,
+    NEARLY_CERTAIN,
+    UPPER,
     aligned,
     as_csv,
     columns_as_csv,
@@ -17,14 +21,16 @@ from msce_cli.report.tables import (
     with_interval,
 )
 
-ENDS = ("", "_lower", "_upper")
-SCALES = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"))
+STATISTIC_SUFFIXES = ("", "_lower", "_upper")
+LARGE_UNITS = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"))
+# A chance under this would print as 0.00%.
+NEARLY_IMPOSSIBLE = 0.00005
 
 
 def return_periods(rates: Array) -> Array:
-    """Of (..., statistic), with the interval's ends in order."""
+    """1 / rate, in years, of `rates` (..., statistic). The upper rate gives the lower period."""
     with np.errstate(divide="ignore"):
-        return 1 / rates[..., [0, 2, 1]]
+        return 1 / rates[..., [ESTIMATE, UPPER, LOWER]]
 
 
 def joins_series(risk: xr.Dataset) -> bool:
@@ -44,29 +50,33 @@ def _limit_files(risk: xr.Dataset) -> dict[str, bytes]:
         "lifetime_probability": risk["lifetime_probability"].values,
     }
     for name, summary in summaries.items():
-        columns |= {name + end: values for end, values in zip(ENDS, summary.T, strict=True)}
+        columns |= {name + end: values for end, values in zip(STATISTIC_SUFFIXES, summary.T, strict=True)}
     for name in ("rate_persistent", "rate_observed", "rate_with_gaps", "rate_monte_carlo_error"):
         columns[name] = risk[name].values
     return {"risk.csv": columns_as_csv(columns), "risk_sites.csv": _site_rates_file(risk)}
 
 
 def _site_rates_file(risk: xr.Dataset) -> bytes:
-    labels, limited = labels_of(risk), np.isfinite(risk["limit"].values)
+    labels = labels_of(risk)
+    limited = np.isfinite(risk["limit"].values)
     columns = series_columns(labels, limited) | {"limit": risk["limit"].values[limited]}
-    columns |= {f"rate{end}": rates for end, rates in zip(ENDS, risk["site_rate"].values[limited].T, strict=True)}
+    columns |= {
+        f"rate{end}": rates for end, rates in zip(STATISTIC_SUFFIXES, risk["site_rate"].values[limited].T, strict=True)
+    }
     return columns_as_csv(columns)
 
 
 def _loss_files(risk: xr.Dataset) -> dict[str, bytes]:
-    names, rows = [str(name) for name in risk["loss"].values], []
-    for place, name in enumerate(names):
-        own = risk.isel(loss=place)
+    names = [str(name) for name in risk["loss"].values]
+    rows = []
+    for index, name in enumerate(names):
+        loss = risk.isel(loss=index)
         for measure, variable in (("one storm (OEP)", "loss_level"), ("a year's total (AEP)", "annual_loss_level")):
-            columns = (own[each].values for each in ("period", variable, f"{variable}_persistent"))
-            rows += [
-                [name, measure, years, *level, persistent] for years, level, persistent in zip(*columns, strict=True)
-            ]
-        rows.append([name, "mean per year", np.nan, *own["loss_per_year"].values, np.nan])
+            levels = loss[variable].values
+            persistent_levels = loss[f"{variable}_persistent"].values
+            for years, level, persistent in zip(loss["period"].values, levels, persistent_levels, strict=True):
+                rows.append([name, measure, years, *level, persistent])
+        rows.append([name, "mean per year", np.nan, *loss["loss_per_year"].values, np.nan])
     header = ["loss", "measure", "return_period_years", "estimate", "lower", "upper", "persistent"]
     by_site = {"location": np.arange(risk.sizes["location"]), "name": np.array(labels_of(risk).sites)}
     by_site |= {f"{name} per year": means for name, means in zip(names, risk["site_loss_per_year"].values, strict=True)}
@@ -75,46 +85,69 @@ def _loss_files(risk: xr.Dataset) -> dict[str, bytes]:
 
 def count_rows(risk: xr.Dataset) -> list[list[str]]:
     """With a header."""
-    others = {"Persistent": "rate_persistent"} if joins_series(risk) else {}
-    others["Observed"] = "rate_observed"
+    other_rates = {"Persistent": "rate_persistent"} if joins_series(risk) else {}
+    other_rates["Observed"] = "rate_observed"
     table = [
-        ["Sites hit", "Storms a year", "Years between", f"Chance in {risk.attrs['lifetime_years']:g} years", *others]
+        [
+            "Sites hit",
+            "Storms a year",
+            "Years between",
+            f"Chance in {risk.attrs['lifetime_years']:g} years",
+            *other_rates,
+        ]
     ]
     for count in some_counts(risk.sizes["count"]):
-        rate, chance = (risk[name].values[count - 1] for name in ("rate", "lifetime_probability"))
+        rate = risk["rate"].values[count - 1]
+        chance = risk["lifetime_probability"].values[count - 1]
         table.append(
             [
-                f"{count} or more" if count < risk.sizes["count"] else f"all {count}" if count > 1 else "1",
+                _sites_hit_text(count, risk.sizes["count"]),
                 with_interval(rate),
-                figure_text(return_periods(rate)[0]),
+                figure_text(return_periods(rate)[ESTIMATE]),
                 _lifetime_chance(chance),
-                *(figure_text(risk[name].values[count - 1]) for name in others.values()),
+                *(figure_text(risk[name].values[count - 1]) for name in other_rates.values()),
             ]
         )
     return table
 
 
+def _sites_hit_text(count: int, site_count: int) -> str:
+    if count < site_count:
+        return f"{count} or more"
+    return f"all {count}" if count > 1 else "1"
+
+
 def _lifetime_chance(chance: Array) -> str:
-    """No storm is certain to come, and none is impossible."""
-    if chance[2] < 0.00005:
+    """Of `chance` (statistic,). It never prints as 0% or 100%: no storm is certain to come, and none is impossible."""
+    estimate, lower, upper = chance
+    if upper < NEARLY_IMPOSSIBLE:
         return "under 0.01%"
-    if chance[0] >= 0.9995:
-        return "over 99.9%" if chance[1] >= 0.9995 else f"over 99.9% (from {chance[1]:.1%})"
+    if estimate >= NEARLY_CERTAIN:
+        return "over 99.9%" if lower >= NEARLY_CERTAIN else f"over 99.9% (from {lower:.1%})"
     return percent(chance)
 
 
 def amount(loss: Array | float) -> str:
     """A loss to three digits at any size, as money often is large; with its interval, if it is (statistic,)."""
     numbers = np.atleast_1d(loss)
-    scale, word = next((each for each in SCALES if each[0] <= numbers[0] < 1000 * each[0]), (1, ""))
-    estimate, *ends = (_three_digits(each / scale) for each in numbers)
+    scale, word = _unit_for(numbers[ESTIMATE])
+    estimate, *ends = (_three_digits(number / scale) for number in numbers)
     return f"{estimate} ({' to '.join(ends)}){word}" if ends else estimate + word
+
+
+def _unit_for(number: float) -> tuple[float, str]:
+    """The size and the word of the unit in which `number` lies between 1 and 1,000; or else no unit."""
+    for scale, word in LARGE_UNITS:
+        if scale <= number < 1000 * scale:
+            return scale, word
+    return 1, ""
 
 
 def _three_digits(number: float) -> str:
     if number >= 1e9 or 0 < number < 1e-4:
         return f"{number:.2e}"
-    return f"{float(f'{number:.3g}'):,.0f}" if number >= 999.5 else figure_text(number, 3)
+    rounded = float(f"{number:.3g}")
+    return f"{rounded:,.0f}" if rounded >= 1000 else figure_text(number, 3)
 
 
 def loss_rows(loss: xr.Dataset) -> list[list[str]]:
@@ -123,16 +156,16 @@ def loss_rows(loss: xr.Dataset) -> list[list[str]]:
     if joins_series(loss):
         columns |= {"Persistent OEP": "loss_level_persistent", "Persistent AEP": "annual_loss_level_persistent"}
     rows = [
-        [f"{years:g}", *(amount(loss[name].values[place]) for name in columns.values())]
-        for place, years in enumerate(loss["period"].values)
+        [f"{years:g}", *(amount(loss[name].values[index]) for name in columns.values())]
+        for index, years in enumerate(loss["period"].values)
     ]
     return [["Years", *columns], *rows]
 
 
 def printed(risk: xr.Dataset) -> list[str]:
     lines = aligned(count_rows(risk)) if "rate" in risk else []
-    for place in range(risk.sizes.get("loss", 0)):
-        loss = risk.isel(loss=place)
+    for index in range(risk.sizes.get("loss", 0)):
+        loss = risk.isel(loss=index)
         name = shortened(str(loss["loss"].item()), 60)
         lines.append(f"{name}: {amount(loss['loss_per_year'].values)} a year on average")
         if risk.sizes["period"]:

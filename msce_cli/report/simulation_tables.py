@@ -9,19 +9,23 @@ from msce_cli.base.arrays import Array
 from msce_cli.base.text import readable_units
 from msce_cli.report.blocks import Block, Table
 from msce_cli.report.site_tables import Sites, by_site, size_text
-from msce_cli.report.tables import MOST_SITE_ROWS, aligned, columns_as_csv, percent, some_sites
+from msce_cli.report.tables import ESTIMATE, MOST_SITE_ROWS, aligned, columns_as_csv, percent, some_sites
 
 CHANCE_COLUMNS = ("probability", "probability_lower", "probability_upper")
+# A count of sites whose chance is under this would print as about 0%, and is left off the console.
+LEAST_PRINTED_CHANCE = 0.0005
 
 
 class Wording(NamedTuple):
+    """The words in which the tables of a simulation and of a forecast differ."""
+
     stem: str  # of the CSV files
-    samples: str
+    samples: str  # what the simulated samples are called
     besides: str  # in a CSV file: the sites that `any_other_probability` leaves out
     but: str  # the same in a sentence
 
 
-SIMULATED = Wording("simulated", "fields", "the conditioning one", "the conditioning site")
+SIMULATED_WORDING = Wording("simulated", "fields", "the conditioning one", "the conditioning site")
 
 
 def interval_of(simulated: xr.Dataset, name: str) -> Array:
@@ -40,11 +44,12 @@ def _site_columns(simulated: xr.Dataset, listed: Array) -> dict[str, Array]:
     columns = {"quantity": simulated["quantity"].values[quantity], "location": location}
     columns |= {name: simulated[name].values[location] for name in ("lon", "lat", "distance_km")}
     columns["units"] = simulated["units"].values[quantity]
-    columns.update(zip(("median", "q025", "q975"), median_and_range(simulated)[listed].T, strict=True))
+    median, lowest, highest = median_and_range(simulated)[listed].T
+    columns |= {"median": median, "q025": lowest, "q975": highest}
     if "limit" in simulated:
         chances = interval_of(simulated, "exceedance_probability")[listed].T
         columns["limit"] = simulated["site_limit"].values[listed]
-        columns |= {f"exceedance_{name}": each for name, each in zip(CHANCE_COLUMNS, chances, strict=True)}
+        columns |= {f"exceedance_{name}": column for name, column in zip(CHANCE_COLUMNS, chances, strict=True)}
     columns |= {name: simulated[name].values[listed] for name in ("given_value", "given_sd") if name in simulated}
     if "name" in simulated:
         columns["name"] = simulated["name"].values[location]
@@ -67,15 +72,17 @@ def not_counting(simulated: xr.Dataset) -> str:
 
 
 def _count_columns(simulated: xr.Dataset, wording: Wording) -> dict[str, Array]:
+    """The chance that exactly so many sites exceed a limit, and that any does: for any limit, then by quantity."""
     groups = [("any limit", interval_of(simulated, "count_probability"), interval_of(simulated, "any_probability"))]
-    own = (interval_of(simulated, f"quantity_{kind}_probability") for kind in ("count", "any"))
-    groups += [
-        (f"limit of {name}", counts, anywhere)
-        for name, counts, anywhere in zip(simulated["quantity"].values, *own, strict=True)
-    ]
-    exceeding, sites, chances = [], [], []
+    names = [f"limit of {name}" for name in simulated["quantity"].values]
+    count_chances = interval_of(simulated, "quantity_count_probability")
+    any_chances = interval_of(simulated, "quantity_any_probability")
+    groups += zip(names, count_chances, any_chances, strict=True)
+    exceeding = []
+    sites = []
+    chances = []
     for name, by_count, anywhere in groups:
-        if np.isfinite(anywhere[0]):
+        if np.isfinite(anywhere[ESTIMATE]):
             exceeding += [name] * (len(by_count) + 1)
             sites += [*map(str, range(len(by_count))), "1 or more"]
             chances += [by_count, anywhere]
@@ -86,34 +93,39 @@ def _count_columns(simulated: xr.Dataset, wording: Wording) -> dict[str, Array]:
     return columns | dict(zip(CHANCE_COLUMNS, np.vstack(chances).T, strict=True))
 
 
-def csv_files(simulated: xr.Dataset, wording: Wording = SIMULATED) -> dict[str, bytes]:
+def csv_files(simulated: xr.Dataset, wording: Wording = SIMULATED_WORDING) -> dict[str, bytes]:
     tables = {f"{wording.stem}.csv": _site_columns(simulated, _modelled(simulated))}
     if "limit" in simulated:
         tables[f"{wording.stem}_counts.csv"] = _count_columns(simulated, wording)
     return {name: columns_as_csv(columns) for name, columns in tables.items()}
 
 
-def site_table(own: xr.Dataset, sites: Sites, order: Array, name: str, units: str, file: str) -> list[Block]:
-    """For the report: the locations in `order`, of the one quantity that `own` holds."""
-    quantiles, km = median_and_range(own), own["distance_km"].values
+def site_table(answers: xr.Dataset, sites: Sites, order: Array, name: str, units: str, file: str) -> list[Block]:
+    """For the report: the locations in `order`, of `answers`, the artefact at one quantity."""
+    quantiles = median_and_range(answers)
+    km = answers["distance_km"].values
     header = ["Site", "Median", "95% of storms"]
-    limited = "limit" in own and np.isfinite(own["exceedance_probability"]).any()
+    limited = "limit" in answers and np.isfinite(answers["exceedance_probability"]).any()
     if limited:
         header += ["Limit", "Chance of exceeding it (95% interval)"]
-        chances = interval_of(own, "exceedance_probability")
-        limits = np.broadcast_to(own["site_limit" if "site_limit" in own else "limit"].values, km.shape)
+        chances = interval_of(answers, "exceedance_probability")
+        limits = np.broadcast_to(answers["site_limit" if "site_limit" in answers else "limit"].values, km.shape)
 
-    def row(at: int) -> list[str]:
-        median, lowest, highest = quantiles[at]
-        cells = [sites[at], size_text(median, units), f"{size_text(lowest)} to {size_text(highest, units)}"]
+    def row(location: int) -> list[str]:
+        median, lowest, highest = quantiles[location]
+        cells = [sites[location], size_text(median, units), f"{size_text(lowest)} to {size_text(highest, units)}"]
         if limited:
-            cells += [size_text(limits[at], units), percent(chances[at])] if np.isfinite(chances[at, 0]) else ["", ""]
-        return [*cells, f"{km[at]:.0f} km"]
+            cells += (
+                [size_text(limits[location], units), percent(chances[location])]
+                if np.isfinite(chances[location, ESTIMATE])
+                else ["", ""]
+            )
+        return [*cells, f"{km[location]:.0f} km"]
 
-    return by_site(Table([*header, "Distance"], [], name, file), order, row, _given_sites(own))
+    return by_site(Table([*header, "Distance"], [], name, file), order, row, _given_sites(answers))
 
 
-def printed(simulated: xr.Dataset, wording: Wording = SIMULATED) -> list[str]:
+def printed(simulated: xr.Dataset, wording: Wording = SIMULATED_WORDING) -> list[str]:
     limited = "limit" in simulated
     rows = [["quantity", "location", "km", "median", f"95% of {wording.samples}"]]
     if limited:
@@ -129,25 +141,30 @@ def printed(simulated: xr.Dataset, wording: Wording = SIMULATED) -> list[str]:
         rows[-1] += [f"{row['median']:.3g} {units}", f"{row['q025']:.3g} to {row['q975']:.3g}"]
         if limited:
             chance = np.array([row[f"exceedance_{name}"] for name in CHANCE_COLUMNS])
-            rows[-1] += [f"{row['limit']:.4g}", percent(chance)] if np.isfinite(chance[0]) else ["", ""]
+            rows[-1] += [f"{row['limit']:.4g}", percent(chance)] if np.isfinite(chance[ESTIMATE]) else ["", ""]
     lines = aligned(rows)
     if len(chosen) < count:
         lines.append(f"these are {shown.any(axis=0).sum()} of {count} sites; {wording.stem}.csv has them all")
     return lines + (count_lines(simulated, wording) if limited else [])
 
 
-def count_lines(simulated: xr.Dataset, wording: Wording = SIMULATED) -> list[str]:
-    by_count, without = interval_of(simulated, "count_probability"), not_counting(simulated)
+def count_lines(simulated: xr.Dataset, wording: Wording = SIMULATED_WORDING) -> list[str]:
+    by_count = interval_of(simulated, "count_probability")
+    without = not_counting(simulated)
     if simulated.sizes["location"] > MOST_SITE_ROWS:
-        median, high = np.searchsorted(by_count[:, 0].cumsum(), [0.5, 0.95])
-        mean = by_count[:, 0] @ np.arange(len(by_count))
+        probabilities = by_count[:, ESTIMATE]  # of 0, 1, 2, … sites
+        median, high = np.searchsorted(probabilities.cumsum(), [0.5, 0.95])
+        mean = probabilities @ np.arange(len(probabilities))
         lines = [
             f"sites that exceed a limit{without}: mean {mean:.1f}, median {median}, and one time in twenty "
             f"{high} or more"
         ]
     else:
         lines = [f"chance that exactly so many sites exceed a limit{without}:"]
-        lines += [f"  {sites:>3}  {percent(chance)}" for sites, chance in enumerate(by_count) if chance[0] >= 0.0005]
+        for sites, chance in enumerate(by_count):
+            if chance[ESTIMATE] >= LEAST_PRINTED_CHANCE:
+                lines.append(f"  {sites:>3}  {percent(chance)}")
     for name, words in (("any", "any site"), ("any_other", f"any but {wording.but}")):
-        lines.append(f"chance that {words} does{without}: {percent(interval_of(simulated, f'{name}_probability'))}")
+        chance = interval_of(simulated, f"{name}_probability")
+        lines.append(f"chance that {words} does{without}: {percent(chance)}")
     return lines

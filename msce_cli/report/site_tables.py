@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import xarray as xr
 
@@ -15,18 +16,33 @@ from msce_cli.report.tables import figure_text, some_sites
 MOST_FOLDED_ROWS = 300
 
 
+class NameAndUnits(NamedTuple):
+    name: str
+    units: str
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.units})" if self.units else self.name
+
+
 class Sites:
-    """An artefact's locations and units in words."""
+    """An artefact's locations and quantities in words. `sites[location]` is a name, or else a position."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        self._names, self._lon, self._lat = labels_of(dataset).sites, dataset["lon"].values, dataset["lat"].values
-        self.quantities = list(zip(quantity_names(dataset), map(readable_units, units_of(dataset)), strict=True))
+        self._names = labels_of(dataset).sites
+        self._lon = dataset["lon"].values
+        self._lat = dataset["lat"].values
+        units = map(readable_units, units_of(dataset))
+        self.quantities = list(map(NameAndUnits, quantity_names(dataset), units))
 
     def __len__(self) -> int:
         return len(self._names)
 
-    def __getitem__(self, at: int) -> str:
-        return self._names[at] or f"location {at} ({degrees(self._lon[at], 'WE')}, {degrees(self._lat[at], 'SN')})"
+    def __getitem__(self, location: int) -> str:
+        return (
+            self._names[location]
+            or f"location {location} ({degrees(self._lon[location], 'WE')}, {degrees(self._lat[location], 'SN')})"
+        )
 
 
 def size_text(value: float, units: str = "") -> str:

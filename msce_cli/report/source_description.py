@@ -9,6 +9,7 @@ import yaml
 from msce_cli.base import geo
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import listing
+from msce_cli.report.tables import range_text
 from msce_cli.sources.formats.contents import Variable
 from msce_cli.sources.formats.files import DAMAGE, damaged
 from msce_cli.sources.matching.sampling import describe_period
@@ -56,16 +57,18 @@ def _line(variable: Variable) -> str:
 
 
 def _region(lon: Array, lat: Array) -> str:
-    lon, lat = np.unique(geo.wrap_longitude(lon[np.isfinite(lon)])), lat[np.isfinite(lat)]
+    lon = np.unique(geo.wrap_longitude(lon[np.isfinite(lon)]))
+    lat = lat[np.isfinite(lat)]
     if not lon.size or not lat.size:
         return "no valid position"
     # The region lies opposite the widest gap, which for one across 180° is not at the ends.
     gaps = np.diff(lon, append=lon[0] + 360)
     widest = len(lon) - 1 if gaps[-1] >= gaps.max() - 1 else gaps.argmax()
-    ends = {"lon": (lon[(widest + 1) % len(lon)], lon[widest]), "lat": (lat.min(), lat.max())}
-    return ", ".join(
-        f"{axis} " + " to ".join(dict.fromkeys(f"{end:.2f}" for end in both)) for axis, both in ends.items()
-    )
+    west = lon[(widest + 1) % len(lon)]
+    east = lon[widest]
+    lon_text = range_text(f"{west:.2f}", f"{east:.2f}")
+    lat_text = range_text(f"{lat.min():.2f}", f"{lat.max():.2f}")
+    return f"lon {lon_text}, lat {lat_text}"
 
 
 def _one_line(remark: str) -> str:

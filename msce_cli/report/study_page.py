@@ -23,7 +23,10 @@ from msce_cli.report import (
 from msce_cli.report.blocks import Block, Figures, Folded, Paragraph, Picture, Preformatted, Section, Table, render
 from msce_cli.report.tables import as_csv
 
-REPORT, VERDICT, FINDINGS = REPORT_FILES = ("report.html", "verdict.json", "findings.csv")
+REPORT = "report.html"
+VERDICT = "verdict.json"
+FINDINGS = "findings.csv"
+REPORT_FILES = (REPORT, VERDICT, FINDINGS)
 MEANINGS = {
     "adequate": "No check found a fault with these answers.",
     "imperfect": "Use these answers only with the following in mind.",
@@ -44,7 +47,7 @@ class Results:
 
 def files(results: Results) -> dict[str, bytes]:
     findings = results.findings
-    verdict = {"grade": verdict_of(findings), "findings": [each._asdict() for each in findings]}
+    verdict = {"grade": verdict_of(findings), "findings": [finding._asdict() for finding in findings]}
     return {
         REPORT: _page(results),
         FINDINGS: as_csv(Finding._fields, findings),
@@ -53,8 +56,9 @@ def files(results: Results) -> dict[str, bytes]:
 
 
 def _page(results: Results) -> bytes:
-    serious = [each for each in results.findings if each.grade != "note" or each.direction == "low"]
-    leading = serious[: max(SUMMARY_FINDINGS, sum(each.direction == "low" for each in serious))]
+    serious = [finding for finding in results.findings if finding.grade != "note" or finding.direction == "low"]
+    too_low_count = sum(finding.direction == "low" for finding in serious)
+    leading = serious[: max(SUMMARY_FINDINGS, too_low_count)]
     verdict = verdict_of(results.findings)
     return render(
         "study.html",
@@ -69,7 +73,7 @@ def _page(results: Results) -> bytes:
 
 
 def _title(results: Results) -> str:
-    sites = next((each for each in results.artefacts.values() if "lon" in each.variables), None)
+    sites = next((artefact for artefact in results.artefacts.values() if "lon" in artefact.variables), None)
     if sites is None:
         return "No result is up to date"
     labels = labels_of(sites)
@@ -78,31 +82,32 @@ def _title(results: Results) -> str:
 
 
 def _sections(results: Results) -> list[Section]:
-    found, pictures = results.artefacts, results.pictures
+    artefacts = results.artefacts
+    pictures = results.pictures
     makers = {"forecast": forecast_section.section, "simulate": answer_sections.conditional}
-    sections = [make(found[stage], pictures) for stage, make in makers.items() if stage in found]
-    if "risk" in found:
-        sections += risk_section.sections(found["risk"], pictures)
-    if "marginal" in found and found["marginal"].sizes["period"]:
-        sections.append(answer_sections.levels(found["marginal"], pictures))
-    if "design" in found:
-        sections.append(design_section.section(found["design"], pictures))
-    if "register" in found and calibration_section.calibrated(found["register"]):
-        sections.append(calibration_section.section(found["register"], pictures))
+    sections = [make(artefacts[stage], pictures) for stage, make in makers.items() if stage in artefacts]
+    if "risk" in artefacts:
+        sections += risk_section.sections(artefacts["risk"], pictures)
+    if "marginal" in artefacts and artefacts["marginal"].sizes["period"]:
+        sections.append(answer_sections.levels(artefacts["marginal"], pictures))
+    if "design" in artefacts:
+        sections.append(design_section.section(artefacts["design"], pictures))
+    if "register" in artefacts and calibration_section.calibrated(artefacts["register"]):
+        sections.append(calibration_section.section(artefacts["register"], pictures))
     trust: list[Block] = [Figures.of(pictures, "verdict")]
-    if "validate" in found and (passed := validation_tables.passed_checks(found["validate"])):
+    if "validate" in artefacts and (passed := validation_tables.passed_checks(artefacts["validate"])):
         trust.insert(0, Table(["Check", "Result"], passed, "Checks that the fit passed", "checks.csv", wraps=True))
     sections.append(Section("verdict", "How far to trust them", trust))
-    if "largest_value" in found.get("marginal", ()):
-        sections.append(record_section.section(found["marginal"], pictures))
-    if "value_count" in found.get("register", ()):
-        sections.append(account_section.section(found["register"]))
-    if "validate" in found:
-        sections.append(validation_tables.decay_section(found["validate"]))
+    if "largest_value" in artefacts.get("marginal", ()):
+        sections.append(record_section.section(artefacts["marginal"], pictures))
+    if "value_count" in artefacts.get("register", ()):
+        sections.append(account_section.section(artefacts["register"]))
+    if "validate" in artefacts:
+        sections.append(validation_tables.decay_section(artefacts["validate"]))
     for name, title in (("figures", "The model and the data"), ("diagnostics", "Diagnostics")):
         if (shown := Figures.of(pictures, name)).pictures:
             sections.append(Section(name, title, [shown]))
-    return [*sections, Section("provenance", "Settings and provenance", list(map(provenance, found.values())))]
+    return [*sections, Section("provenance", "Settings and provenance", list(map(provenance, artefacts.values())))]
 
 
 def provenance(dataset: xr.Dataset) -> Block:

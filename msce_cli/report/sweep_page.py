@@ -16,6 +16,7 @@ from msce_cli.report.blocks import Figures, Link, Section, Table, render
 from msce_cli.report.figures.plates import Plate, draw_all
 from msce_cli.report.figures.style import INK, colour, key, literal, panel_per_quantity, panels
 from msce_cli.report.study_page import provenance
+from msce_cli.report.tables import ESTIMATE
 
 # Settings whose values have no order along which to look for stability.
 UNORDERED = ("seed", "fit.condition.location", "fit.condition.quantity")
@@ -61,9 +62,10 @@ def _text(value: Any) -> str:
 
 
 def _distance(summary: Array) -> str:
-    if not np.isfinite(summary[1]):
-        return "" if np.isnan(summary[1]) else "beyond"
-    return "{:.0f} ({:.0f}–{:.0f})".format(*summary).replace("inf", "beyond")
+    mean, lower, upper = summary
+    if not np.isfinite(lower):
+        return "" if np.isnan(lower) else "beyond"
+    return f"{mean:.0f} ({lower:.0f}–{upper:.0f})".replace("inf", "beyond")
 
 
 def _table(sweep: xr.Dataset, swept: dict[str, str]) -> Table:
@@ -91,7 +93,7 @@ def _table(sweep: xr.Dataset, swept: dict[str, str]) -> Table:
             chains = ["converged" if case["converged"] else "NOT converged", f"{case['max_r_hat']:.3f}"]
             chains += [f"{case['min_ess_bulk']:.0f}", f"{case['kl_rejected_share']:.0%}"]
         ratio = case["held_out_count_ratio"].values if "held_out_count_ratio" in case else [np.nan]
-        held_out = "{:.2f} ({:.2f}–{:.2f})".format(*ratio) if np.isfinite(ratio[0]) else ""
+        held_out = "{:.2f} ({:.2f}–{:.2f})".format(*ratio) if np.isfinite(ratio[ESTIMATE]) else ""
         rows.append([link, *settings, held_out, *chains, *map(_distance, case["decay_distance_km"].values)])
     return Table(header, rows)
 
@@ -99,20 +101,21 @@ def _table(sweep: xr.Dataset, swept: dict[str, str]) -> Table:
 def _intervals(axes: Any, x: Array, summary: Array, ceiling: Array | float, tint: str, joined: bool) -> None:
     """`summary` is (x, statistic). What lies beyond the span is drawn at the `ceiling`."""
     mean, lower, upper = np.minimum(summary.T, ceiling)
-    beyond = np.isinf(summary[:, 0])
+    beyond = np.isinf(summary[:, ESTIMATE])
     axes.vlines(x, lower, upper, color=tint, lw=1, alpha=0.7)
     axes.plot(x, np.where(beyond, np.nan, mean), marker="o", ls="-" if joined else "", lw=0.8, color=tint)
     axes.plot(x[beyond], mean[beyond], "^", color=tint, fillstyle="none", markersize=5)
 
 
 def _stability(sweep: xr.Dataset, setting: str, swept: dict[str, str]) -> Figure:
-    names, values = quantity_names(sweep), sweep[swept[setting]].values
+    names = quantity_names(sweep)
+    values = sweep[swept[setting]].values
     distinct = np.unique(values).tolist() if values.dtype.kind == "f" else list(dict.fromkeys(values))
-    others = [
+    other_settings = [
         tuple(_text(sweep[name].values[case]) for each, name in swept.items() if each != setting)
         for case in range(len(values))
     ]
-    groups = list(dict.fromkeys(others))
+    groups = list(dict.fromkeys(other_settings))
     if "alpha" in sweep:
         node = min(1, sweep.sizes["node"] - 1)
         rows = {f"{name} at node {node}": sweep[name].isel(node=node) for name in ("alpha", "beta")}
@@ -120,11 +123,12 @@ def _stability(sweep: xr.Dataset, setting: str, swept: dict[str, str]) -> Figure
         rows = {f"{name}, mean of sites": sweep[f"site_{name}"].mean("location") for name in ("alpha", "beta")}
     rows["Decay distance (km)"] = sweep["decay_distance_km"]
     figure, grid = panels(len(rows), len(names), (3.4, 2.1), sharex=True, sharey="row")
-    for place, group in enumerate(groups):
-        cases = sorted(
-            (case for case, own in enumerate(others) if own == group), key=lambda case: distinct.index(values[case])
-        )
-        x = np.array([distinct.index(value) for value in values[cases]]) + 0.4 * ((place + 0.5) / len(groups) - 0.5)
+    positions = np.array([distinct.index(value) for value in values])
+    for index, group in enumerate(groups):
+        members = [case for case, settings in enumerate(other_settings) if settings == group]
+        cases = sorted(members, key=positions.__getitem__)
+        offset = 0.4 * ((index + 0.5) / len(groups) - 0.5)
+        x = positions[cases] + offset
         for row, summary in enumerate(rows.values()):
             ceiling = sweep["span_km"].values[cases] if row == len(rows) - 1 else np.inf
             for quantity in range(len(names)):
@@ -149,28 +153,31 @@ def _stability(sweep: xr.Dataset, setting: str, swept: dict[str, str]) -> Figure
 
 
 def _decay(sweep: xr.Dataset) -> Figure:
-    names, conditions = quantity_names(sweep), list(dict.fromkeys(sweep["condition_quantity"].values))
+    names = quantity_names(sweep)
+    conditions = list(dict.fromkeys(sweep["condition_quantity"].values))
     figure, each_axes = panel_per_quantity(len(conditions), sharey=True)
     for axes, condition in zip(each_axes, conditions, strict=True):
-        own = sweep.isel(case=sweep["condition_quantity"].values == condition)
-        sites, place, repeats = np.unique(own["condition_location"].values, return_inverse=True, return_counts=True)
+        cases = sweep.isel(case=sweep["condition_quantity"].values == condition)
+        sites, site_index, repeats = np.unique(
+            cases["condition_location"].values, return_inverse=True, return_counts=True
+        )
         # Cases that share a site stand side by side.
-        turn = np.array([(place[:case] == each).sum() for case, each in enumerate(place)])
+        rank_at_site = np.array([(site_index[:case] == index).sum() for case, index in enumerate(site_index)])
         for quantity in range(len(names)):
-            x = place + 0.7 * ((quantity + (turn + 0.5) / repeats[place]) / len(names) - 0.5)
+            x = site_index + 0.7 * ((quantity + (rank_at_site + 0.5) / repeats[site_index]) / len(names) - 0.5)
             _intervals(
                 axes,
                 x,
-                own["decay_distance_km"].values[:, quantity],
-                own["span_km"].values,
+                cases["decay_distance_km"].values[:, quantity],
+                cases["span_km"].values,
                 colour(quantity),
                 joined=False,
             )
         ticks = np.arange(0, len(sites), len(sites) // 11 + 1)
         axes.set_xticks(ticks, [f"{site:g}" for site in sites[ticks]])
         axes.set(title=f"Given {literal(condition)}", xlabel="Conditioning location", ylabel="Decay distance (km)")
-        if "condition_name" in own and any(called := own["condition_name"].values):
-            named = dict(zip(own["condition_location"].values.tolist(), map(literal, called), strict=True))
+        if "condition_name" in cases and any(site_names := cases["condition_name"].values):
+            named = dict(zip(cases["condition_location"].values.tolist(), map(literal, site_names), strict=True))
             axes.set_xticks(list(named), list(named.values()), rotation=45, ha="right")
     each_axes[0].set_ylim(bottom=0)
     key(

@@ -13,6 +13,12 @@ from msce_cli.base.labels import Labels
 
 # A table of more sites shows only some.
 MOST_SITE_ROWS = 16
+# The positions along an artefact's `statistic` axis: an estimate, and the ends of its 95% interval.
+ESTIMATE = 0
+LOWER = 1
+UPPER = 2
+# From here a chance would print as 100.0%, which no estimate can claim.
+NEARLY_CERTAIN = 0.9995
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:
@@ -21,7 +27,9 @@ def as_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:
 
 def columns_as_csv(columns: Mapping[str, ArrayLike]) -> bytes:
     """For tables with a row for each site: a column of numbers is formatted all at once."""
-    return cells_as_csv([cells(list(columns)), *zip(*map(cells, columns.values()), strict=True)])
+    header = cells(list(columns))
+    rows = zip(*map(cells, columns.values()), strict=True)
+    return cells_as_csv([header, *rows])
 
 
 def series_columns(labels: Labels, listed: Array) -> dict[str, Array]:
@@ -52,7 +60,8 @@ def _cell(value: object) -> str:
     if isinstance(value, str):
         # A spreadsheet would run these as formulas.
         return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
-    return "" if value != value else f"{value:.6g}"
+    is_nan = value != value
+    return "" if is_nan else f"{value:.6g}"
 
 
 def aligned(rows: list[list[str]]) -> list[str]:
@@ -67,24 +76,50 @@ def figure_text(number: float, digits: int = 2) -> str:
     if not 1e-6 <= abs(number) < 1e7:
         return f"{number:.0e}" if number else "0"
     rounded = float(f"{number:.{digits}g}")
-    return f"{rounded:.{max(0, digits - 1 - math.floor(math.log10(abs(rounded))))}f}"
+    exponent = math.floor(math.log10(abs(rounded)))
+    decimals = max(0, digits - 1 - exponent)
+    return f"{rounded:.{decimals}f}"
 
 
 def with_interval(summary: Array, digits: int = 2) -> str:
-    return "{} ({} to {})".format(*(figure_text(each, digits) for each in summary))
+    """Such as "5.1 (4.6 to 5.9)", of `summary` (statistic,)."""
+    estimate, lower, upper = summary
+    return f"{figure_text(estimate, digits)} ({figure_text(lower, digits)} to {figure_text(upper, digits)})"
+
+
+def as_sentence(text: str) -> str:
+    """With a capital first letter. `str.capitalize` would also lower the names within it."""
+    return text[:1].upper() + text[1:]
+
+
+def range_text(lowest: str, highest: str) -> str:
+    """Such as "2 to 5", or one number if both ends print alike."""
+    return lowest if lowest == highest else f"{lowest} to {highest}"
 
 
 def percent(chance: Array) -> str:
-    """With its interval."""
-    if chance[1] >= 0.9995:
+    """Such as "4.0% (2.5% to 6.1%)", of `chance` (statistic,). Small chances get a second decimal."""
+    estimate, lower, upper = chance
+    if lower >= NEARLY_CERTAIN:
         return "over 99.9%"
-    digits = 2 if chance[2] < 0.01 else 1
-    estimate = _percent(chance[0], 2 if 0 < chance[0] < 0.001 else 1)
-    return f"{estimate} ({_percent(chance[1], digits)} to {_percent(chance[2], digits)})"
+    estimate_decimals = 2 if 0 < estimate < 0.001 else 1
+    end_decimals = 2 if upper < 0.01 else 1
+    ends = f"{_percent(lower, end_decimals)} to {_percent(upper, end_decimals)}"
+    return f"{_percent(estimate, estimate_decimals)} ({ends})"
 
 
-def _percent(chance: float, digits: int) -> str:
-    return "over 99.9%" if chance >= 0.9995 else f"{chance:.{digits}%}"
+def _percent(chance: float, decimals: int) -> str:
+    return "over 99.9%" if chance >= NEARLY_CERTAIN else f"{chance:.{decimals}%}"
+
+
+def largest_first(counts: Array) -> Array:
+    """The indices of the positive `counts` (item,), in descending order of count. Ties keep their order."""
+    return np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+
+
+def finite_descending(values: Array) -> Array:
+    """The indices of the `values` (item,) that are not NaN, from the largest down. Ties keep their order."""
+    return np.argsort(-values, kind="stable")[: np.isfinite(values).sum()]
 
 
 def some_counts(largest: int, most: int = 12) -> list[int]:
@@ -93,7 +128,8 @@ def some_counts(largest: int, most: int = 12) -> list[int]:
         return list(range(1, largest + 1))
     steps = (1, 2, 3, 5) if largest <= 100 else (1, 3)
     round_ones = [step * 10**power for power in range(6) for step in steps if step * 10**power < largest]
-    return sorted({*round_ones, 2, -(-largest // 2), largest})
+    half = math.ceil(largest / 2)
+    return sorted({*round_ones, 2, half, largest})
 
 
 def some_sites(order: Array, kept: Array | None = None) -> Array:

@@ -18,21 +18,22 @@ BEYOND_THE_SPAN = (
 def passed_checks(validation: xr.Dataset) -> list[list[str]]:
     """Each one's topic and text. The others are findings."""
     checks = recorded(validation.attrs, "findings", [])
-    return [[each["topic"], each["text"]] for each in checks if each["grade"] == "good"]
+    return [[check["topic"], check["text"]] for check in checks if check["grade"] == "good"]
 
 
 def decay_lines(validation: xr.Dataset) -> list[list[str]]:
     """Each quantity's name, and its decay distance in words."""
     beyond = f"beyond the span of {validation.attrs['span_km']:.0f} km"
     lines = []
-    for name, (mean, lower, upper) in zip(
-        quantity_names(validation), validation["decay_distance_km"].values, strict=True
-    ):
+    distances = validation["decay_distance_km"].values
+    for name, (mean, lower, upper) in zip(quantity_names(validation), distances, strict=True):
         if np.isnan(mean):
             continue
-        ends = [f"{end:.0f} km" if np.isfinite(end) else "beyond the span" for end in (lower, upper)]
-        interval = f" (95% interval {ends[0]} to {ends[1]})" if np.isfinite(lower) else ""
-        lines.append([name, (f"{mean:.0f} km" if np.isfinite(mean) else beyond) + interval])
+        text = f"{mean:.0f} km" if np.isfinite(mean) else beyond
+        if np.isfinite(lower):
+            upper_text = f"{upper:.0f} km" if np.isfinite(upper) else "beyond the span"
+            text += f" (95% interval {lower:.0f} km to {upper_text})"
+        lines.append([name, text])
     return lines
 
 
@@ -43,7 +44,9 @@ def decay_section(validation: xr.Dataset) -> Section:
         f"(x = {attrs['x']:.2f}), the conditional mean first falls below a tenth of x at:"
     )
     blocks: list[Block] = [Paragraph(lead), Table(["Quantity", "Distance"], decay_lines(validation), file="decay.csv")]
-    if (validation["decay_beyond_share"] > INTERVAL[0]).any():
+    # With over 2.5% of the draws beyond the span, so is the interval's upper end.
+    tail_probability, _ = INTERVAL
+    if (validation["decay_beyond_share"] > tail_probability).any():
         blocks.append(Paragraph(BEYOND_THE_SPAN))
     return Section("decay", "Decay distance", blocks)
 
@@ -53,6 +56,6 @@ def csv_files(validation: xr.Dataset) -> dict[str, bytes]:
     return {
         "checks.csv": as_csv(["check", "result"], passed_checks(validation)),
         "decay.csv": as_csv(
-            ["quantity", "decay_distance_km", "lower", "upper"], [[name, *each] for name, each in distances]
+            ["quantity", "decay_distance_km", "lower", "upper"], [[name, *summary] for name, summary in distances]
         ),
     }

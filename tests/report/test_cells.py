@@ -1,8 +1,12 @@
 """Tables and CSV files, on arrays."""
 
 import numpy as np
+import pytest
+import xarray as xr
 
-from msce_cli.report.tables import as_csv, columns_as_csv, some_sites
+from msce_cli.report.level_tables import design_levels
+from msce_cli.report.risk_tables import return_periods
+from msce_cli.report.tables import as_csv, columns_as_csv, percent, some_sites
 
 
 def test_columns_and_rows_make_the_same_file():
@@ -16,3 +20,26 @@ def test_a_long_table_keeps_its_ends_and_the_given_sites():
     order, given = np.arange(1000)[::-1], np.arange(1000) > 994
     shown = some_sites(order, given).tolist()
     assert shown[:5] == [999, 998, 997, 996, 995] and shown[-1] == 0 and len(shown) < 16
+
+
+def test_the_upper_rate_gives_the_lower_return_period():
+    assert return_periods(np.array([0.1, 0, 0.5])).tolist() == [10, 2, np.inf]
+
+
+@pytest.mark.parametrize(
+    ("chance", "text"),
+    [
+        ([0.04, 0.025, 0.061], "4.0% (2.5% to 6.1%)"),
+        ([0.0004, 0.0001, 0.002], "0.04% (0.01% to 0.20%)"),
+        ([0.9999, 0.98, 1], "over 99.9% (98.0% to over 99.9%)"),
+    ],
+)
+def test_a_chance_never_prints_as_certain(chance, text):
+    assert percent(np.array(chance)) == text
+
+
+def test_a_design_level_above_its_draws_stretches_their_interval():
+    dims = ("quantity", "location", "period")
+    draws = np.reshape([[4.0, 5, 6], [5, 6, 8]], (1, 1, 2, 3))
+    marginal = xr.Dataset({"return_level": ((*dims, "quantile"), draws), "design_level": (dims, [[[5.5, 9]]])})
+    assert design_levels(marginal)[0, 0].tolist() == [[5.5, 4, 6], [9, 5, 9]]

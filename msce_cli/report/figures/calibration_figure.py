@@ -13,14 +13,15 @@ from msce_cli.report.figures.style import GREY, INK, PALETTE, finite, key, liter
 from msce_cli.report.tables import figure_text
 
 MOST_PANELS = 6
-STORM = {"color": PALETTE[2], "marker": "o", "ls": "", "alpha": 0.6, "mew": 0, "ms": 4}
-RATIO, EQUAL = {"color": INK}, {"color": GREY, "ls": "--", "lw": 1}
+STORM_STYLE = {"color": PALETTE[2], "marker": "o", "ls": "", "alpha": 0.6, "mew": 0, "ms": 4}
+RATIO_STYLE = {"color": INK}
+EQUAL_STYLE = {"color": GREY, "ls": "--", "lw": 1}
 
 
 def picture(registered: xr.Dataset, quantities: list[int]) -> Picture:
     """Of the first sites that have measurements of these `quantities`."""
     storms = registered["calibration_storms"].values[quantities]
-    series = [(quantities[place], location) for location, place in np.argwhere(storms.T > 0).tolist()]
+    series = [(quantities[index], location) for location, index in np.argwhere(storms.T > 0).tolist()]
     reading = "Each dot is one storm's two peaks. The largest should scatter about the line of the ratio."
     if len(series) > MOST_PANELS:
         reading += f" These are {MOST_PANELS} of {len(series)} series."
@@ -31,18 +32,21 @@ def picture(registered: xr.Dataset, quantities: list[int]) -> Picture:
 
 
 def shared_storms(registered: xr.Dataset, series: list[tuple[int, int]]) -> Figure:
-    labels, units = labels_of(registered), units_of(registered)
+    labels = labels_of(registered)
+    units = units_of(registered)
     figure, panels = panel_per_quantity(len(series), size=(3.4, 3.2))
     for axes, (quantity, location) in zip(panels, series, strict=True):
-        own = registered.isel(quantity=quantity, location=location)
-        modelled, measured = own["shared_modelled"].values, own["shared_measured"].values
-        ratio, peaks = own["calibration_ratio"].item(), finite(np.append(modelled, measured))
+        at_series = registered.isel(quantity=quantity, location=location)
+        modelled = at_series["shared_modelled"].values
+        measured = at_series["shared_measured"].values
+        ratio = at_series["calibration_ratio"].item()
+        peaks = finite(np.append(modelled, measured))
         ends = np.array([peaks.min(), peaks.max()]) + 0.06 * np.array([-1, 1]) * (np.ptp(peaks) or 1)
-        axes.plot(modelled, measured, **STORM)
-        axes.plot(ends, ends, **EQUAL)
-        axes.plot(ends, ratio * ends, **RATIO)
+        axes.plot(modelled, measured, **STORM_STYLE)
+        axes.plot(ends, ends, **EQUAL_STYLE)
+        axes.plot(ends, ratio * ends, **RATIO_STYLE)
         axes.set(xlim=ends, ylim=ends, title=f"{literal(labels.site(location))}: ratio {figure_text(ratio, 3)}")
         axes.set_xlabel(f"{with_units(labels.quantities[quantity], units[quantity])}, before scaling")
         axes.set_ylabel(f"{with_units(labels.calibrated_to[quantity], units[quantity])}, measured")
-    key(figure, [("a storm", STORM), ("the ratio", RATIO), ("equal values", EQUAL)])
+    key(figure, [("a storm", STORM_STYLE), ("the ratio", RATIO_STYLE), ("equal values", EQUAL_STYLE)])
     return figure

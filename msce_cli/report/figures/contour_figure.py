@@ -10,12 +10,14 @@ from matplotlib.figure import Figure
 from msce_cli.base.arrays import Array
 from msce_cli.report.figures.level_figures import legend_below, shown_periods, single_panel
 from msce_cli.report.figures.style import INK, PALETTE
+from msce_cli.report.tables import ESTIMATE
 
 READING = (
     "Grey is the record: darker where its steps are commoner, and dots where they are rare. The band is the 95% "
     "interval of the longest period's contour. Rings mark the largest value of each quantity."
 )
-CELLS = 60
+# The record's density is counted on a grid of so many cells each way.
+DENSITY_CELLS = 60
 # A cell with so few steps shows them as dots, which bounds their number.
 MOST_DOTS_IN_CELL = 4
 GREYS = LinearSegmentedColormap.from_list("greys", ["#dcdcdc", "#555555"])
@@ -28,27 +30,32 @@ class PairRecord(NamedTuple):
     site: str
 
 
-def contours(own: xr.Dataset, record: PairRecord) -> Figure:
-    """`own` is design.nc at one pair and location. The first quantity runs upward, as Hs does against a period."""
+def contours(pair: xr.Dataset, record: PairRecord) -> Figure:
+    """`pair` is design.nc at one pair and location. The first quantity runs upward, as Hs does against a period."""
     figure, axes = single_panel(f"Contours at {record.site}")
     steps = np.flatnonzero(np.isfinite(record.points).all(axis=1))
-    points, curves, periods = record.points[steps], own["contour"].values, shown_periods(own)
+    points = record.points[steps]
+    curves = pair["contour"].values
+    periods = shown_periods(pair)
     contour, lower, upper = (_closed(each) for each in curves[-1])
 
     _draw_record(axes, points)
     entries = []
     for period, name, shade in periods:
-        entries += axes.plot(*_closed(curves[period, 0]).T[::-1], color=shade, label=name, zorder=3)
+        entries += axes.plot(*_closed(curves[period, ESTIMATE]).T[::-1], color=shade, label=name, zorder=3)
     # The lower curve is traced backward, which leaves a hole.
     band = np.vstack([upper, lower[::-1]])
     entries += axes.fill(*band.T[::-1], color=PALETTE[2], alpha=0.16, lw=0, label="95% band", zorder=0)
     if (outside := is_outside(points, contour)).any():
         style = {"color": PALETTE[4], "ms": 3.5, "mew": 0, "zorder": 4}
-        entries += axes.plot(*points[outside].T[::-1], "o", label=f"outside the {periods[-1][1]}", **style)
+        entries += axes.plot(*points[outside].T[::-1], "o", label=f"outside the {periods[-1].label}", **style)
 
     everything = np.vstack([points.min(axis=0), points.max(axis=0), upper, contour])
-    low, high = everything.min(axis=0), everything.max(axis=0)
-    low, high = low - 0.03 * (high - low), high + 0.08 * (high - low)
+    low = everything.min(axis=0)
+    high = everything.max(axis=0)
+    extent = high - low
+    low = low - 0.03 * extent
+    high = high + 0.08 * extent
     axes.set(xlim=(low[1], high[1]), ylim=(low[0], high[0]), xlabel=record.labels[1], ylabel=record.labels[0])
     axes.locator_params(nbins=6)
     _ring_largest(axes, points, None if record.times is None else record.times[steps])
@@ -58,9 +65,14 @@ def contours(own: xr.Dataset, record: PairRecord) -> Figure:
 
 def is_outside(points: Array, contour: Array) -> Array:
     """(point,): to the right of some side of the closed, convex and anticlockwise `contour` (vertex, axis)."""
-    outside, (first, second) = np.zeros(len(points), dtype=bool), points.T.copy()
-    for start, side in zip(contour, np.diff(contour, axis=0), strict=False):
-        outside |= side[1] * (first - start[0]) - side[0] * (second - start[1]) > 1e-6 * np.hypot(*side)
+    outside = np.zeros(len(points), dtype=bool)
+    first, second = points.T.copy()
+    for (start_first, start_second), (along_first, along_second) in zip(
+        contour, np.diff(contour, axis=0), strict=False
+    ):
+        # The cross product is the distance to the right of the side, times the side's length.
+        cross_product = along_second * (first - start_first) - along_first * (second - start_second)
+        outside |= cross_product > 1e-6 * np.hypot(along_first, along_second)
     return outside
 
 
@@ -70,11 +82,12 @@ def _closed(corners: Array) -> Array:
 
 
 def _draw_record(axes: Any, points: Array) -> None:
-    low, high = points.min(axis=0), points.max(axis=0)
-    cells = np.minimum((CELLS * (points - low) / (high - low)).astype(int), CELLS - 1)
-    cell = CELLS * cells[:, 0] + cells[:, 1]
-    counts = np.bincount(cell, minlength=CELLS**2)
-    density = np.log(np.where(counts > MOST_DOTS_IN_CELL, counts, np.nan)).reshape(CELLS, CELLS)
+    low = points.min(axis=0)
+    high = points.max(axis=0)
+    cells = np.minimum((DENSITY_CELLS * (points - low) / (high - low)).astype(int), DENSITY_CELLS - 1)
+    cell = DENSITY_CELLS * cells[:, 0] + cells[:, 1]
+    counts = np.bincount(cell, minlength=DENSITY_CELLS**2)
+    density = np.log(np.where(counts > MOST_DOTS_IN_CELL, counts, np.nan)).reshape(DENSITY_CELLS, DENSITY_CELLS)
     if np.isfinite(density).any():
         extent = (low[1], high[1], low[0], high[0])
         axes.imshow(density, GREYS, extent=extent, origin="lower", aspect="auto", interpolation="nearest", zorder=1)
@@ -83,12 +96,13 @@ def _draw_record(axes: Any, points: Array) -> None:
 
 def _ring_largest(axes: Any, points: Array, times: Array | None) -> None:
     """One date stands above the highest step and one beside the rightmost, where they can hide no other."""
-    largest = points.argmax(axis=0).tolist()
-    is_low = points[largest[1], 0] < np.mean(axes.get_ylim())
-    is_left = points[largest[0], 1] < np.quantile(axes.get_xlim(), 0.25)
+    highest, rightmost = points.argmax(axis=0).tolist()
+    vertical, horizontal = points.T
+    is_low = vertical[rightmost] < np.mean(axes.get_ylim())
+    is_left = horizontal[highest] < np.quantile(axes.get_xlim(), 0.25)
     above: dict[str, Any] = {"xytext": (0, 7), "ha": "left" if is_left else "right"}
     beside: dict[str, Any] = {"xytext": (7, 0), "va": "bottom" if is_low else "top", "rotation": 90}
-    for step, placing in zip(dict.fromkeys(largest), (above, beside), strict=False):
+    for step, placing in zip(dict.fromkeys([highest, rightmost]), (above, beside), strict=False):
         up, across = points[step]
         axes.plot(across, up, "o", color=INK, mfc="none", ms=8, mew=1, zorder=5)
         if times is not None:

@@ -24,21 +24,23 @@ def _shown(values: Array) -> Array:
     return np.union1d(even, largest.ravel())
 
 
-def _grid(material: Material, rows: int, places: list[int]) -> tuple[Figure, Any]:
-    """With a column for each of the `places`."""
-    figure, grid = panels(rows, len(places), (max(1.55, 5 / len(places)), 1.8), sharex=True, sharey="row")
-    for axes, location in zip(grid[0], places, strict=True):
+def _grid(material: Material, rows: int, locations: list[int]) -> tuple[Figure, Any]:
+    """With a column for each of the `locations`."""
+    figure, grid = panels(rows, len(locations), (max(1.55, 5 / len(locations)), 1.8), sharex=True, sharey="row")
+    for axes, location in zip(grid[0], locations, strict=True):
         axes.set_title(material.place(location).replace(", ", "\n"))
     return figure, grid
 
 
 def against_condition(material: Material, physical: bool) -> Figure:
     record = material.registered["value"].values if physical and material.registered else material.study.record.values
-    condition, places = material.variates.condition, material.some_locations(7)
-    events = _shown(record[..., places])
-    given, values = record[:, *condition][events], record[..., places][events]
+    given_quantity, given_location = material.variates.condition
+    locations = material.some_locations(7)
+    events = _shown(record[..., locations])
+    given = record[:, given_quantity, given_location][events]
+    values = record[..., locations][events]
     label = material.with_units if physical else lambda quantity: f"{material.name(quantity)}\n(Laplace scale)"
-    figure, grid = _grid(material, len(material.names), places)
+    figure, grid = _grid(material, len(material.names), locations)
     for quantity, column in np.ndindex(grid.shape):
         axes = grid[quantity, column]
         dots(axes, given, values[:, quantity, column], colour(quantity))
@@ -46,7 +48,8 @@ def against_condition(material: Material, physical: bool) -> Figure:
             axes.axvline(material.validation["conditioning_value"].values.min(), color=INK, ls=":", lw=1)
         if column == 0:
             axes.set_ylabel(label(quantity))
-    figure.supxlabel(f"{label(condition[0])} at {material.site(condition[1])}".replace("\n", " "), fontsize="medium")
+    given_label = f"{label(given_quantity)} at {material.site(given_location)}"
+    figure.supxlabel(given_label.replace("\n", " "), fontsize="medium")
     return figure
 
 
@@ -59,16 +62,17 @@ def directed_quantities(material: Material) -> list[int]:
 def covariate(material: Material, name: str) -> Figure:
     """`name` is direction or season."""
     assert material.registered is not None
-    places = material.some_locations(5)
-    registered = material.registered[["value", name]].isel(location=places)
+    locations = material.some_locations(5)
+    registered = material.registered[["value", name]].isel(location=locations)
     registered = registered.isel(event=_shown(registered["value"].values))
     values = registered["value"].values
     angles = registered[name].broadcast_like(registered["value"]).transpose(*registered["value"].dims).values
     quantities = directed_quantities(material) if name == "direction" else list(material.quantities)
     edges = np.empty(0) if material.marginal is None else material.marginal[f"{name}_start"].values
-    figure, grid = _grid(material, len(quantities), places)
+    figure, grid = _grid(material, len(quantities), locations)
     for row, column in np.ndindex(grid.shape):
-        axes, quantity = grid[row, column], quantities[row]
+        axes = grid[row, column]
+        quantity = quantities[row]
         dots(axes, angles[:, quantity, column], values[:, quantity, column], colour(quantity))
         if len(edges) > 1:
             axes.vlines(edges, 0, 1, transform=axes.get_xaxis_transform(), color=INK, lw=0.4, alpha=0.4)
@@ -83,11 +87,12 @@ def covariate(material: Material, name: str) -> Figure:
 
 def scatter_matrix(material: Material, quantity: int) -> Figure:
     assert material.registered is not None
-    places, tint = material.some_locations(7), colour(quantity)
-    values = material.registered["value"].values[:, quantity, places]
-    labels = [material.place(location).replace(", ", "\n") for location in places]
+    locations = material.some_locations(7)
+    tint = colour(quantity)
+    values = material.registered["value"].values[:, quantity, locations]
+    labels = [material.place(location).replace(", ", "\n") for location in locations]
     matrix = ScatterMatrix(f"{material.with_units(quantity)} on both axes", labels, values, 1.35)
-    matrix.dots(values[_shown(values)], [tint] * len(places))
-    for variable, own in enumerate(values.T):
-        matrix.histograms(variable, (own, {"color": tint, "lw": 0}))
+    matrix.dots(values[_shown(values)], [tint] * len(locations))
+    for variable, column in enumerate(values.T):
+        matrix.histograms(variable, (column, {"color": tint, "lw": 0}))
     return matrix.figure

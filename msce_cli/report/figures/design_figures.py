@@ -25,39 +25,44 @@ PARTS = {
 def pictures(design: xr.Dataset, series: xr.Dataset) -> list[Picture]:
     """`series` holds every step at the sites of `design`, in the same order."""
     found: list[Picture] = []
-    for place in design_basis.detailed_sites(design):
-        found += _of_levels(design, place)
-        found += _of_contours(design, series, place)
+    for site_index in design_basis.detailed_sites(design):
+        found += _of_levels(design, site_index)
+        found += _of_contours(design, series, site_index)
     return found
 
 
-def _of_levels(design: xr.Dataset, place: int) -> Iterator[Picture]:
-    labels, units, location = labels_of(design), units_of(design), design["location"].values[place]
-    site = labels.site(place)
-    for quantity in np.flatnonzero(design_basis.shown_series(design)[:, place])[:MOST_PER_SITE].tolist():
-        own, name = design.isel(quantity=quantity, location=place), labels.quantities[quantity]
+def _of_levels(design: xr.Dataset, site_index: int) -> Iterator[Picture]:
+    labels = labels_of(design)
+    units = units_of(design)
+    location = design["location"].values[site_index]
+    site = labels.site(site_index)
+    for quantity in np.flatnonzero(design_basis.shown_series(design)[:, site_index])[:MOST_PER_SITE].tolist():
+        at_series = design.isel(quantity=quantity, location=site_index)
+        name = labels.quantities[quantity]
         label = with_units(name, units[quantity])
         for part, (stem, words, reading, draw) in PARTS.items():
-            if np.isfinite(own[f"{part}_level"].values).any():
-                image = png(partial(draw, own, label, literal(site)))
+            if np.isfinite(at_series[f"{part}_level"].values).any():
+                image = png(partial(draw, at_series, label, literal(site)))
                 file = f"design_{location}_{stem}_{quantity}_{file_name_part(name)}"
-                group = design_basis.figure_group(place, quantity)
+                group = design_basis.figure_group(site_index, quantity)
                 yield Picture(file, f"{name} at {site}, {words}", reading, image, group)
 
 
-def _of_contours(design: xr.Dataset, series: xr.Dataset, place: int) -> Iterator[Picture]:
-    labels, units, location = labels_of(design), units_of(design), design["location"].values[place]
-    site = labels.site(place)
-    for pair in np.flatnonzero(design_basis.shown_contours(design)[:, place])[:MOST_PER_SITE].tolist():
+def _of_contours(design: xr.Dataset, series: xr.Dataset, site_index: int) -> Iterator[Picture]:
+    labels = labels_of(design)
+    units = units_of(design)
+    location = design["location"].values[site_index]
+    site = labels.site(site_index)
+    for pair in np.flatnonzero(design_basis.shown_contours(design)[:, site_index])[:MOST_PER_SITE].tolist():
         axes = design_basis.contour_axes(design, pair)
         record = contour_figure.PairRecord(
-            points=series["value"].values[:, axes, place].astype(float),
+            points=series["value"].values[:, axes, site_index].astype(float),
             # The members of an ensemble are laid end to end, so their dates are not real.
             times=None if "member" in series else series["time"].values,
-            labels=[with_units(labels.quantities[each], units[each]) for each in axes],
+            labels=[with_units(labels.quantities[axis], units[axis]) for axis in axes],
             site=literal(site),
         )
-        image = png(partial(contour_figure.contours, design.isel(pair=pair, location=place), record))
-        title = f"Contours of {' and '.join(labels.quantities[each] for each in axes)} at {site}"
-        group = design_basis.figure_group(place)
+        image = png(partial(contour_figure.contours, design.isel(pair=pair, location=site_index), record))
+        title = f"Contours of {' and '.join(labels.quantities[axis] for axis in axes)} at {site}"
+        group = design_basis.figure_group(site_index)
         yield Picture(f"design_{location}_contours_{pair}", title, contour_figure.READING, image, group)

@@ -42,7 +42,8 @@ def distributions(forecast: xr.Dataset) -> Figure:
 
 def profiles(forecast: xr.Dataset) -> Figure:
     """By distance from one end, since a given site may have others on both sides."""
-    lon, lat = forecast["lon"].values, forecast["lat"].values
+    lon = forecast["lon"].values
+    lat = forecast["lat"].values
     far_end = int(geo.distances_from(0, lon, lat).argmax())
     near_end = int(geo.distances_from(far_end, lon, lat).argmax())
     km = geo.distances_from(near_end, lon, lat)

@@ -1,6 +1,6 @@
-"""One series' design levels by direction and by month. `own` is design.nc at one quantity and location."""
+"""One series' design levels by direction and by month. `series` is design.nc at one quantity and location."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from msce_cli.report import design_basis
 from msce_cli.report.figures.style import GREY, INK, PALETTE
+from msce_cli.report.tables import ESTIMATE
 
 ROSE_READING = (
     "A wedge lies on the side that it comes from, and is as long as its level. Bars are of the longest period."
@@ -18,24 +19,33 @@ ROSE_READING = (
 MONTHS_READING = "Bands are 95% intervals. A month's level is exceeded, in that month, once per return period."
 # From the shortest period to the longest, and so from light to dark.
 SHADES = ("#9ecae1", "#5aa2d0", "#1f6fb2", "#08306b")
-WIDTH, HEIGHT = 4.6, 4.6
+PANEL_INCHES = (4.6, 4.6)
 BAR: dict[str, Any] = {"color": PALETTE[1], "lw": 1.8, "solid_capstyle": "butt"}
 HATCHED: dict[str, Any] = {"fill": False, "hatch": "///", "edgecolor": GREY, "lw": 0}
 HOLLOW: dict[str, Any] = {"marker": "o", "ls": "", "color": INK, "mfc": "white", "ms": 5.5}
 
 
-def shown_periods(own: xr.Dataset) -> list[tuple[int, str, str]]:
-    """The place, label and shade of each; of many, a few from the shortest to the longest."""
-    periods = own["period"].values
+class ShownPeriod(NamedTuple):
+    position: int  # along the period axis
+    label: str
+    shade: str
+
+
+def shown_periods(series: xr.Dataset) -> list[ShownPeriod]:
+    """Of many, a few from the shortest to the longest."""
+    periods = series["period"].values
     count = min(len(periods), len(SHADES))
-    places = np.linspace(len(periods) - 1, 0, count).round().astype(int)[::-1].tolist()
+    indices = np.linspace(len(periods) - 1, 0, count).round().astype(int)[::-1].tolist()
     shades = np.linspace(len(SHADES) - 1, 0, count).round().astype(int)[::-1].tolist()
-    return [(place, f"{periods[place]:g}-year", SHADES[shade]) for place, shade in zip(places, shades, strict=True)]
+    return [
+        ShownPeriod(index, f"{periods[index]:g}-year", SHADES[shade])
+        for index, shade in zip(indices, shades, strict=True)
+    ]
 
 
 def single_panel(title: str, box: tuple[float, float, float, float] = (0.15, 0.23, 0.82, 0.69)) -> tuple[Figure, Any]:
     """With room for a legend below. Fixed margins are far quicker to draw."""
-    figure = Figure((WIDTH, HEIGHT))
+    figure = Figure(PANEL_INCHES)
     figure.text(0.5, 0.96, title, ha="center", va="center", size=10 if len(title) < 52 else 8, weight="bold")
     return figure, figure.add_axes(box)
 
@@ -47,43 +57,46 @@ def legend_below(figure: Figure, entries: list[Any]) -> None:
     figure.legend(handles=across, loc="lower center", ncols=3, fontsize=8.5, **spacing)
 
 
-def rose(own: xr.Dataset, label: str, site: str) -> Figure:
+def rose(series: xr.Dataset, label: str, site: str) -> Figure:
     """On plain axes, which take a third of the time of polar ones. The centre is zero, or the least negative value."""
     figure, axes = single_panel(f"{label} at {site}, by direction (from)", (0.105, 0.135, 0.79, 0.79))
-    zero, sectors, periods = own["ratio_zero"].item(), design_basis.sectors_of(own), shown_periods(own)
-    radii, overall = own["sector_level"].values - zero, own["overall_level"].values[-1, 0] - zero
-    reach = 1.04 * np.nanmax(radii)
+    zero = series["ratio_zero"].item()
+    sectors = design_basis.sectors_of(series)
+    periods = shown_periods(series)
+    radii = series["sector_level"].values - zero
+    overall = series["overall_level"].values[-1, ESTIMATE] - zero
+    outer_radius = 1.04 * np.nanmax(radii)
 
     for period, _, shade in reversed(periods):
-        for sector, radius in zip(sectors, radii[:, period, 0], strict=True):
+        for sector, radius in zip(sectors, radii[:, period, ESTIMATE], strict=True):
             axes.add_artist(_wedge(sector, radius, facecolor=shade, edgecolor="white", lw=0.8))
     entries: list[Any] = [Patch(facecolor=shade, label=name) for _, name, shade in periods]
-    around = overall * _toward(np.linspace(0, 360, 121))
-    entries += axes.plot(*around, color=INK, ls="--", lw=1, label=f"{periods[-1][1]}, all sectors")
+    circle = overall * _unit_vector(np.linspace(0, 360, 121))
+    entries += axes.plot(*circle, color=INK, ls="--", lw=1, label=f"{periods[-1].label}, all sectors")
     for sector, (_, lower, upper) in zip(sectors, radii[:, -1], strict=True):
-        axes.plot(*np.outer(_toward(sector.middle), [lower, upper]), **BAR)
+        axes.plot(*np.outer(_unit_vector(sector.middle), [lower, upper]), **BAR)
     entries.append(Line2D([], [], label="95% interval", **BAR))
-    if cautious := np.flatnonzero(own["sector_cautious"].values == 1).tolist():
-        for place in cautious:
-            axes.add_artist(_wedge(sectors[place], radii[place, -1, 0], **HATCHED))
+    if cautious := np.flatnonzero(series["sector_cautious"].values == 1).tolist():
+        for index in cautious:
+            axes.add_artist(_wedge(sectors[index], radii[index, -1, ESTIMATE], **HATCHED))
         entries.append(Patch(label="few storms", **HATCHED))
 
     # The scale runs along the edge of the calmest sector, where it hides least.
-    along = _toward(sectors[int(np.nanargmin(radii[:, -1, 0]))].start)
+    scale_direction = _unit_vector(sectors[int(np.nanargmin(radii[:, -1, ESTIMATE]))].start)
     backing = {"facecolor": "white", "alpha": 0.85, "lw": 0, "pad": 1}
-    for level in MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(zero, zero + reach):
-        if 0.1 * reach < level - zero <= reach:
+    for level in MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(zero, zero + outer_radius):
+        if 0.1 * outer_radius < level - zero <= outer_radius:
             axes.add_artist(Circle((0, 0), level - zero, fill=False, edgecolor=GREY, ls=":", lw=0.8))
-            axes.text(*((level - zero) * along), f"{level:g}", ha="center", va="center", size=8, bbox=backing)
-    for place, point in enumerate(design_basis.COMPASS[::2]):
-        axes.text(*(1.06 * reach * _toward(45.0 * place)), point, ha="center", va="center")
-    axes.set(xlim=(-1.12 * reach, 1.12 * reach), ylim=(-1.12 * reach, 1.12 * reach))
+            axes.text(*((level - zero) * scale_direction), f"{level:g}", ha="center", va="center", size=8, bbox=backing)
+    for index, point in enumerate(design_basis.COMPASS[::2]):
+        axes.text(*(1.06 * outer_radius * _unit_vector(45.0 * index)), point, ha="center", va="center")
+    axes.set(xlim=(-1.12 * outer_radius, 1.12 * outer_radius), ylim=(-1.12 * outer_radius, 1.12 * outer_radius))
     axes.set_axis_off()
     legend_below(figure, entries)
     return figure
 
 
-def _toward(bearing: Any) -> Any:
+def _unit_vector(bearing: Any) -> Any:
     """East and north, of degrees clockwise from north."""
     return np.array([np.sin(np.radians(bearing)), np.cos(np.radians(bearing))])
 
@@ -93,20 +106,22 @@ def _wedge(sector: design_basis.Sector, radius: float, **style: Any) -> Wedge:
     return Wedge((0, 0), np.nan_to_num(radius), 90 - sector.start - sector.width, 90 - sector.start, **style)
 
 
-def months(own: xr.Dataset, label: str, site: str) -> Figure:
+def months(series: xr.Dataset, label: str, site: str) -> Figure:
     figure, axes = single_panel(f"{label} at {site}, by month", (0.15, 0.19, 0.82, 0.73))
-    month, cautious, periods = np.arange(12), own["month_cautious"].values == 1, shown_periods(own)
+    month = np.arange(12)
+    cautious = series["month_cautious"].values == 1
+    periods = shown_periods(series)
     entries = []
     for period, name, shade in periods:
-        level, lower, upper = own["month_level"].values[:, period].T
+        level, lower, upper = series["month_level"].values[:, period].T
         axes.fill_between(month, lower, upper, color=shade, alpha=0.2, lw=0)
         entries += axes.plot(month, level, "o-", color=shade, label=name)
         axes.plot(month[cautious], level[cautious], **HOLLOW)
-    all_year = own["overall_level"].values[-1, 0]
-    entries.append(axes.axhline(all_year, color=INK, ls="--", lw=1, label=f"{periods[-1][1]}, all year"))
+    all_year = series["overall_level"].values[-1, ESTIMATE]
+    entries.append(axes.axhline(all_year, color=INK, ls="--", lw=1, label=f"{periods[-1].label}, all year"))
     if cautious.any():
         entries.append(Line2D([], [], label="few storms", **HOLLOW))
-    axes.set_xticks(month, [name[:3] for name in design_basis.MONTHS], size=8)
+    axes.set_xticks(month, [name[:3] for name in design_basis.MONTH_NAMES], size=8)
     axes.set(ylabel=label, xlim=(-0.4, 11.4))
     low, high = axes.get_ylim()
     ticks = [tick for tick in axes.get_yticks() if low <= tick <= high]

@@ -1,5 +1,6 @@
 """The maps: of the locations, the return levels, chi, the conditional answer and the forecast."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -16,12 +17,16 @@ from msce_cli.report.figures.material import Material
 from msce_cli.report.figures.plates import Plate
 from msce_cli.report.figures.style import INK, literal, with_units
 from msce_cli.report.level_tables import design_levels
+from msce_cli.report.tables import ESTIMATE
 
-VALUES, CHANCES = "viridis", "YlOrRd"
+VALUE_COLOURS = "viridis"
+CHANCE_COLOURS = "YlOrRd"
 # Each is a map for every quantity: the longest return periods, and the first simulated storms.
-MAPPED_PERIODS, MAPPED_STORMS = 3, 4
-# A map's width, in inches.
-ALONE, BESIDE_ANOTHER = 3.9, 3.3
+MAPPED_PERIODS = 3
+MAPPED_STORMS = 4
+# A map's width, alone and beside another.
+SINGLE_MAP_INCHES = 3.9
+PAIRED_MAP_INCHES = 3.3
 
 
 def locations(chart: Chart, condition: str) -> Figure:
@@ -38,7 +43,9 @@ def locations(chart: Chart, condition: str) -> Figure:
 def _draw(chart: Chart, shown: dict[str, Array], label: str, colours: dict[str, Any], given: bool) -> Figure:
     """A map for each title in `shown`, on one scale. Where the condition is `given`, it is marked."""
     columns = min(len(shown), 2)
-    figure, maps, bar = chart.panels(-(-len(shown) // columns), columns, ALONE if columns == 1 else BESIDE_ANOTHER)
+    rows = math.ceil(len(shown) / columns)
+    width = SINGLE_MAP_INCHES if columns == 1 else PAIRED_MAP_INCHES
+    figure, maps, bar = chart.panels(rows, columns, width)
     for axes, (title, values) in zip(maps, shown.items(), strict=False):
         drawn = chart.show(axes, values, **colours)
         axes.set_title(title)
@@ -51,7 +58,7 @@ def _draw(chart: Chart, shown: dict[str, Array], label: str, colours: dict[str, 
 
 
 def _scale(values: Array) -> dict[str, Any]:
-    return {"cmap": VALUES, "vmin": np.nanmin(values), "vmax": np.nanmax(values)}
+    return {"cmap": VALUE_COLOURS, "vmin": np.nanmin(values), "vmax": np.nanmax(values)}
 
 
 def _name(kind: str, quantity: int, name: str) -> str:
@@ -71,7 +78,7 @@ def of_the_fit(material: Material, chart: Chart) -> Iterator[Plate]:
 
 def _of_levels(chart: Chart, marginal: xr.Dataset, quantity: int, name: str, label: str) -> Iterator[Plate]:
     periods = marginal["period"].values[-MAPPED_PERIODS:]
-    levels = design_levels(marginal)[quantity, :, -MAPPED_PERIODS:, 0]
+    levels = design_levels(marginal)[quantity, :, -MAPPED_PERIODS:, ESTIMATE]
     for period, level in zip(periods, levels.T, strict=True):
         if np.isfinite(level).any():
             shown = {f"{literal(name)}: the {period:g}-year level": level}
@@ -82,34 +89,41 @@ def _of_levels(chart: Chart, marginal: xr.Dataset, quantity: int, name: str, lab
 
 def _of_chi(chart: Chart, validation: xr.Dataset, quantity: int, name: str) -> Iterator[Plate]:
     """At the highest level."""
-    own = validation.isel(quantity=quantity, level=-1)
-    shown = {"Observed": own["empirical_chi"].values, "Modelled": own["modelled_chi"].values}
-    level = own["level"].item()
+    at_level = validation.isel(quantity=quantity, level=-1)
+    shown = {"Observed": at_level["empirical_chi"].values, "Modelled": at_level["modelled_chi"].values}
+    level = at_level["level"].item()
     if np.isfinite(shown["Modelled"]).any():
-        colours = {"cmap": CHANCES, "vmin": 0, "vmax": 1}
+        colours = {"cmap": CHANCE_COLOURS, "vmin": 0, "vmax": 1}
         yield Plate(
             _name("chi", quantity, name),
             f"Joint exceedance (chi) of {name}",
             f"The chance of exceeding the {level:g} quantile when the condition, at the square, does. The two "
-            f"should look alike; the observed one rests on {own['chi_events'].item()} events.",
+            f"should look alike; the observed one rests on {at_level['chi_events'].item()} events.",
             partial(_draw, chart, shown, f"Chi of {literal(name)} at {level:g}", colours, True),
             section="verdict",
         )
 
 
-def _of_values(chart: Chart, own: xr.Dataset, quantity: int, high: Array, section: str, marks: str) -> Iterator[Plate]:
-    """One quantity's median, its `high` 95% value and its chance. `own` holds it alone, and `marks` is a caption."""
-    name, median = str(own["quantity"].item()), own["value_quantile"].sel(probability=0.5).values
+def _of_values(
+    chart: Chart, answers: xr.Dataset, quantity: int, high: Array, section: str, marks: str
+) -> Iterator[Plate]:
+    """One quantity's median, its `high` 95% value and its chance.
+
+    `answers` is the artefact at that quantity, and `marks` is a caption.
+    """
+    name = str(answers["quantity"].item())
+    median = answers["value_quantile"].sel(probability=0.5).values
     if np.isnan(median).all():
         return
-    label, scale = with_units(name, str(own["units"].item())), _scale(np.append(median, high))
+    label = with_units(name, str(answers["units"].item()))
+    scale = _scale(np.append(median, high))
     maps = [
         ("median", "the median", f"Half of the simulated storms are worse than this. {marks}", median, label, scale),
         ("95", "the 95% value", "At each site, one simulated storm in twenty is worse.", high, label, scale),
     ]
-    if "limit" in own and np.isfinite(chance := 100 * own["exceedance_probability"].values).any():
+    if "limit" in answers and np.isfinite(chance := 100 * answers["exceedance_probability"].values).any():
         reading = "At each site, the share of the simulated storms that exceed it."
-        colours = {"cmap": CHANCES, "vmin": 0, "vmax": max(np.nanmax(chance), 0.1)}
+        colours = {"cmap": CHANCE_COLOURS, "vmin": 0, "vmax": max(np.nanmax(chance), 0.1)}
         maps.append(("chance", "the chance of exceeding its limit", reading, chance, "Chance (%)", colours))
     for kind, words, reading, values, bar, colours in maps:
         draw = partial(_draw, chart, {f"{literal(name)}: {words}": values}, bar, colours, True)
@@ -122,11 +136,11 @@ def of_the_answer(simulated: xr.Dataset) -> Iterator[Plate]:
         return
     chart = Chart(simulated)
     for quantity, (name, units) in enumerate(zip(quantity_names(simulated), units_of(simulated), strict=True)):
-        own = simulated.isel(quantity=quantity)
-        if np.isnan(high := own["value_95"].values).all():
+        answers = simulated.isel(quantity=quantity)
+        if np.isnan(high := answers["value_95"].values).all():
             continue
-        yield from _of_values(chart, own, quantity, high, "answer", "The square marks the condition.")
-        first = own["value"].values[:MAPPED_STORMS]
+        yield from _of_values(chart, answers, quantity, high, "answer", "The square marks the condition.")
+        first = answers["value"].values[:MAPPED_STORMS]
         storms = {f"Simulated storm {number}": field for number, field in enumerate(first, 1)}
         yield Plate(
             _name("storms", quantity, name),
@@ -140,6 +154,6 @@ def of_the_answer(simulated: xr.Dataset) -> Iterator[Plate]:
 def of_the_forecast(forecast: xr.Dataset) -> Iterator[Plate]:
     chart = Chart(forecast)
     for quantity in range(forecast.sizes["quantity"]):
-        own = forecast.isel(quantity=quantity)
-        high = own["value_quantile"].sel(probability=0.95).values
-        yield from _of_values(chart, own, quantity, high, "forecast", "Squares mark the given sites.")
+        answers = forecast.isel(quantity=quantity)
+        high = answers["value_quantile"].sel(probability=0.95).values
+        yield from _of_values(chart, answers, quantity, high, "forecast", "Squares mark the given sites.")

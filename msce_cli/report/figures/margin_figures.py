@@ -19,29 +19,32 @@ from msce_cli.report.figures.style import (
     with_units,
 )
 from msce_cli.report.level_tables import design_levels
+from msce_cli.report.tables import ESTIMATE
 
 # Panels that fit across a page.
 MOST_PERIODS = 4
 # One line for each location; more would only make a solid band.
-MOST_LINES = 60
+MOST_LOCATION_LINES = 60
 
 
 def _some_rows(by_location: Array) -> Array:
     known = by_location[np.isfinite(by_location[:, :1]).any(axis=1)]
-    return known[:: 1 + len(known) // MOST_LINES]
+    return known[:: 1 + len(known) // MOST_LOCATION_LINES]
 
 
 def quantile_plots(material: Material) -> Figure:
-    places = material.some_locations(tails.SHOWN)
-    figure, grid = panels(len(material.names), len(places), (2.6, 2.3))
+    locations = material.some_locations(tails.SHOWN)
+    figure, grid = panels(len(material.names), len(locations), (2.6, 2.3))
     for quantity, column in np.ndindex(grid.shape):
-        at, axes = (quantity, places[column]), grid[quantity, column]
-        observed, modelled = (material.validation[f"tail_{kind}"].values[at] for kind in ("observed", "modelled"))
-        band(axes, modelled[:, 0], modelled, colour(quantity), marker="")
-        axes.plot(modelled[:, 0], observed, "o", color=INK, markersize=2.5)
+        location = locations[column]
+        axes = grid[quantity, column]
+        observed = material.validation["tail_observed"].values[quantity, location]
+        modelled = material.validation["tail_modelled"].values[quantity, location]
+        band(axes, modelled[:, ESTIMATE], modelled, colour(quantity), marker="")
+        axes.plot(modelled[:, ESTIMATE], observed, "o", color=INK, markersize=2.5)
         axes.locator_params(nbins=5)
         axes.set(
-            title=material.place(at[1]) if quantity == 0 else "",
+            title=material.place(location) if quantity == 0 else "",
             xlabel=with_units("Modelled", material.units[quantity]),
         )
         axes.set_ylabel(material.with_units(quantity) if column == 0 else "")
@@ -51,13 +54,18 @@ def quantile_plots(material: Material) -> Figure:
 def shape_stability(material: Material) -> Figure:
     assert material.marginal is not None
     figure, each_axes = panel_per_quantity(len(material.names), sharey=True)
-    shapes, own = material.validation["shape_by_threshold"], material.variates.condition[1]
+    shapes = material.validation["shape_by_threshold"]
+    _, given_location = material.variates.condition
     used = material.marginal["threshold_probability"].values
     for quantity, axes in enumerate(each_axes):
         axes.plot(
-            shapes["trial_threshold"], _some_rows(shapes.values[quantity, :, :, 0]).T, color=GREY, lw=0.5, alpha=0.6
+            shapes["trial_threshold"],
+            _some_rows(shapes.values[quantity, :, :, ESTIMATE]).T,
+            color=GREY,
+            lw=0.5,
+            alpha=0.6,
         )
-        band(axes, shapes["trial_threshold"].values, shapes.values[quantity, own], colour(quantity), lw=2)
+        band(axes, shapes["trial_threshold"].values, shapes.values[quantity, given_location], colour(quantity), lw=2)
         for end in (used.min(), used.max()):
             axes.axvline(end, color=INK, ls=":", lw=1)
         axes.set(title=material.name(quantity), xlabel="Threshold probability", ylabel="Pareto shape")
@@ -65,7 +73,7 @@ def shape_stability(material: Material) -> Figure:
     key(
         figure,
         [
-            (f"{material.site(own)}, in colour", {"color": colour(0), "lw": 2}),
+            (f"{material.site(given_location)}, in colour", {"color": colour(0), "lw": 2}),
             others,
             ("thresholds used", {"color": INK, "ls": ":"}),
         ],
@@ -89,7 +97,8 @@ def cross_validation(material: Material) -> Figure:
 
 def return_values(material: Material) -> Figure:
     assert material.marginal is not None
-    periods, order = material.marginal["period"].values[-MOST_PERIODS:], material.by_distance
+    periods = material.marginal["period"].values[-MOST_PERIODS:]
+    order = material.by_distance
     figure, grid = panels(
         len(material.names), len(periods), (4.2 if len(periods) < 3 else 2.8, 2.2), sharey="row", sharex=True
     )
@@ -111,5 +120,5 @@ def return_values(material: Material) -> Figure:
     figure.supxlabel(material.distance_label(), fontsize="medium")
     entries = [("design level", {"color": colour(0)}), ("largest seen", {"color": INK, "marker": "x", "ls": ""})]
     of_maximum = [("maximum: median", {"color": INK, "ls": "--"}), ("maximum: 95% range", {"color": INK, "ls": ":"})]
-    key(figure, entries + of_maximum * material.joined)
+    key(figure, entries + of_maximum if material.joined else entries)
     return figure

@@ -91,7 +91,8 @@ class Material:
         return literal(self.study.labels.site(location))
 
     def distance_label(self) -> str:
-        return f"Distance from {self.site(self.variates.condition[1])} (km)"
+        _, location = self.variates.condition
+        return f"Distance from {self.site(location)} (km)"
 
     def some_locations(self, count: int) -> list[int]:
         return self.study.some_locations(count)

@@ -51,10 +51,13 @@ def parameters(material: Material) -> Figure:
 
 def site_parameters(material: Material) -> Figure:
     """Of a stagewise fit."""
-    names, posterior, km = SiteParameters._fields, material.posterior, material.km
+    names = SiteParameters._fields
+    posterior = material.posterior
+    km = material.km
     figure, grid = panels(len(material.names), len(names), (2.7, 2.1), sharex=True, sharey="col")
     for quantity, column in np.ndindex(grid.shape):
-        axes, name = grid[quantity, column], names[column]
+        axes = grid[quantity, column]
+        name = names[column]
         if name in posterior:
             profile = mean_and_interval(posterior[name].values[0, :, quantity])
             band(axes, material.variates.node_km, profile, colour(quantity), marker="")
@@ -71,7 +74,8 @@ def site_parameters(material: Material) -> Figure:
 
 def conditional_moments(material: Material) -> Figure:
     figure, grid = panels(1, 2, (4.8, 3.2))
-    order, x = material.by_distance, material.validation.attrs["x"]
+    order = material.by_distance
+    x = material.validation.attrs["x"]
     for axes, name, label in zip(grid[0], ("conditional_mean", "conditional_sd"), ("Mean", "Sd"), strict=True):
         for quantity in material.quantities:
             band(
@@ -83,6 +87,7 @@ def conditional_moments(material: Material) -> Figure:
             )
         axes.set(xlabel=material.distance_label(), ylabel=f"{label} given x = {x:.2f} (Laplace scale)")
     grid[0, 0].axhline(x / 10, color=INK, ls=":", lw=1)
+    # The sd of the standard Laplace distribution, which is that of a variate that is independent of x.
     grid[0, 1].axhline(np.sqrt(2), color=INK, ls=":", lw=1)
     quantity_key(figure, material.names)
     return figure
@@ -92,9 +97,8 @@ def quantiles(material: Material) -> Figure:
     figure, each_axes = panel_per_quantity(len(material.names), sharey=True)
     order = material.by_distance
     for quantity, axes in enumerate(each_axes):
-        observed, simulated = (
-            material.validation[f"{kind}_quantile"].values[quantity, order] for kind in ("observed", "simulated")
-        )
+        observed = material.validation["observed_quantile"].values[quantity, order]
+        simulated = material.validation["simulated_quantile"].values[quantity, order]
         dashes = {"marker": "_", "ms": 14 if len(order) < 40 else 4, "ls": "-" if material.joined else ""}
         line = dashes if len(order) < 4 or not material.joined else {}
         axes.plot(material.km[order], simulated, color=colour(quantity), **line)

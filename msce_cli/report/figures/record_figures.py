@@ -16,20 +16,29 @@ from msce_cli.report.blocks import Picture, render
 from msce_cli.report.tables import figure_text
 
 # In pixels.
-WIDTH, RIGHT_MARGIN, AXIS_HEIGHT = 640, 16, 24
-ROW_HEIGHT, PANEL_HEIGHT = 15, 120
+SVG_WIDTH = 640
+RIGHT_MARGIN = 16
+AXIS_HEIGHT = 24
+ROW_HEIGHT = 15
+PANEL_HEIGHT = 120
 # These keep each file small, and within a screen's height.
-MOST_SEEN_ROWS, MOST_PEAK_PANELS, MOST_DOTS = 48, 4, 1200
-BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#999"
+MOST_SEEN_ROWS = 48
+MOST_PEAK_PANELS = 4
+MOST_DOTS = 1200
+BLUE = "#0072b2"
+ORANGE = "#d55e00"
+AXIS_COLOUR = "#999"
 
 
 class TimeAxis:
     def __init__(self, seconds: Array, left: float) -> None:
-        self._first, self._last, self.left = int(seconds.min()), int(seconds.max()) + 1, left
+        self._first = int(seconds.min())
+        self._last = int(seconds.max()) + 1
+        self.left = left
 
     def x(self, seconds: Array) -> Array:
         share = (seconds - self._first) / (self._last - self._first)
-        return np.round(self.left + share * (WIDTH - RIGHT_MARGIN - self.left), 1)
+        return np.round(self.left + share * (SVG_WIDTH - RIGHT_MARGIN - self.left), 1)
 
     def ticks(self) -> list[tuple[float, int]]:
         first, last = np.array([self._first, self._last], "datetime64[s]").astype("datetime64[Y]").astype(int) + 1970
@@ -41,7 +50,7 @@ class TimeAxis:
         return list(zip(self.x(starts).tolist(), years.tolist(), strict=True))
 
     def svg(self, height: float, labels: list[tuple], strokes: list[tuple]) -> bytes:
-        size = {"width": WIDTH, "height": height + AXIS_HEIGHT}
+        size = {"width": SVG_WIDTH, "height": height + AXIS_HEIGHT}
         return render("time_panels.svg", time_ticks=self.ticks(), labels=labels, strokes=strokes, **size)
 
 
@@ -50,15 +59,20 @@ def pictures(record: Record, events: WeightedEvents, leading: list[tuple[int, in
     if record.seconds is None:
         return
     series = marked(events.observed_years.sum(axis=-1) > 0)
-    rows = [series[place] for place in np.unique(np.linspace(0, len(series) - 1, MOST_SEEN_ROWS).round().astype(int))]
+    rows = _evenly_chosen(series, MOST_SEEN_ROWS)
     some = f" These are {len(rows)} of {len(series)} series." if len(rows) < len(series) else ""
     reading = f"A bar runs through the events in which the series has a value.{some}"
     yield Picture("record_seen", "When each site was seen", reading, _seen(record, rows), "record", "svg")
 
-    places = np.linspace(0, len(series) - 1, MOST_PEAK_PANELS).round().astype(int)
-    shown = list(dict.fromkeys([*leading, *(series[place] for place in places)]))[:MOST_PEAK_PANELS]
+    candidates = [*leading, *_evenly_chosen(series, MOST_PEAK_PANELS)]
+    shown = list(dict.fromkeys(candidates))[:MOST_PEAK_PANELS]
     reading = "Dots are the largest storms, and orange ones each year's largest. They should neither drift nor jump."
     yield Picture("record_peaks", "Storm peaks over time", reading, _peaks(record, events, shown), "record", "svg")
+
+
+def _evenly_chosen(series: list[tuple[int, int]], most: int) -> list[tuple[int, int]]:
+    indices = np.linspace(0, len(series) - 1, most).round().astype(int)
+    return [series[index] for index in np.unique(indices)]
 
 
 def _seen(record: Record, rows: list[tuple[int, int]]) -> bytes:
@@ -71,7 +85,8 @@ def _seen(record: Record, rows: list[tuple[int, int]]) -> bytes:
     follows = np.diff(seconds) <= time_spans.LONGEST_GAP
     if follows.mean() < 0.5:
         follows = np.diff(seconds) <= 2 * np.median(np.diff(seconds))
-    labels, path = [], []
+    labels = []
+    path = []
     for row, at in enumerate(rows):
         y = ROW_HEIGHT * (row + 0.7)
         seen = np.isfinite(record.values[order, *at])
@@ -86,26 +101,33 @@ def _seen(record: Record, rows: list[tuple[int, int]]) -> bytes:
 
 def _peaks(record: Record, events: WeightedEvents, shown: list[tuple[int, int]]) -> bytes:
     assert record.seconds is not None
-    axis, labels = TimeAxis(record.seconds, 52), []
+    axis = TimeAxis(record.seconds, 52)
+    labels = []
     strokes: list[tuple] = []
     years = record.seconds.astype("datetime64[s]").astype("datetime64[Y]")
-    for panel, at in enumerate(shown):
-        values = record.values[:, *at]
-        storms = np.flatnonzero(np.isfinite(values) if events.storm_peak is None else events.storm_peak[:, *at])
+    for panel, (quantity, location) in enumerate(shown):
+        values = record.values[:, quantity, location]
+        is_peak = np.isfinite(values) if events.storm_peak is None else events.storm_peak[:, quantity, location]
+        storms = np.flatnonzero(is_peak)
         storms = storms[np.argsort(-values[storms], kind="stable")]
-        is_yearly = np.isin(np.arange(len(storms)), np.unique(years[storms], return_index=True)[1])
+        _, largest_of_year = np.unique(years[storms], return_index=True)
+        is_yearly = np.isin(np.arange(len(storms)), largest_of_year)
         drawn = is_yearly | (np.arange(len(storms)) < MOST_DOTS)
-        storms, is_yearly = storms[drawn], is_yearly[drawn]
-        top, bottom = PANEL_HEIGHT * panel + 24, PANEL_HEIGHT * (panel + 1) - 6
-        low, high = values[storms[-1]], values[storms[0]]
-        x, y = axis.x(record.seconds[storms]), np.interp(values[storms], [low, high], [bottom, top]).round(1)
-        units = shortened(readable_units(record.units[at[0]]), 20)
-        title = shortened(record.labels.series(*at), 60) + (f" ({units})" if units else "")
+        storms = storms[drawn]
+        is_yearly = is_yearly[drawn]
+        top = PANEL_HEIGHT * panel + 24
+        bottom = PANEL_HEIGHT * (panel + 1) - 6
+        low = values[storms[-1]]
+        high = values[storms[0]]
+        x = axis.x(record.seconds[storms])
+        y = np.interp(values[storms], [low, high], [bottom, top]).round(1)
+        units = shortened(readable_units(record.units[quantity]), 20)
+        title = shortened(record.labels.series(quantity, location), 60) + (f" ({units})" if units else "")
         labels.append((axis.left, top - 9, "start", title))
         labels += [
             (axis.left - 6, end + 4, "end", figure_text(value, 3)) for end, value in ((top, high), (bottom, low))
         ]
-        strokes.append((f"M{axis.left} {top}V{bottom}", GREY, 1, "butt"))
+        strokes.append((f"M{axis.left} {top}V{bottom}", AXIS_COLOUR, 1, "butt"))
         for chosen, colour, size in ((~is_yearly, BLUE, 2), (is_yearly, ORANGE, 4.5)):
             dots = "".join(f"M{across:g} {down:g}h.01" for across, down in zip(x[chosen], y[chosen], strict=True))
             strokes.append((dots, colour, size, "round"))

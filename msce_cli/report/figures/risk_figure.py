@@ -12,7 +12,9 @@ from msce_cli.report.figures.fingerprints import narrowed
 from msce_cli.report.figures.plates import Plate
 from msce_cli.report.figures.style import INK, PALETTE, band, key, literal, log_axis, panels
 from msce_cli.report.risk_tables import amount, joins_series, return_periods
+from msce_cli.report.tables import ESTIMATE, LOWER, UPPER
 
+# More counts of sites than this get a logarithmic axis.
 MOST_ON_A_LINEAR_AXIS = 100
 # Evenly spaced in the logarithm, these take in every count on a linear axis, and every pixel on a logarithmic one.
 CURVE_POINTS = 1000
@@ -20,14 +22,20 @@ CURVE_POINTS = 1000
 
 def periods(risk: xr.Dataset) -> Figure:
     figure, grid = panels(1, 1, (6.6, 3.4))
-    axes, counts, tint = grid[0, 0], risk["count"].values, PALETTE[2]
+    axes = grid[0, 0]
+    counts = risk["count"].values
+    tint = PALETTE[2]
     with np.errstate(divide="ignore"):
-        persistent, observed = (1 / risk[name].values for name in ("rate_persistent", "rate_observed"))
-    estimate, years = return_periods(risk["rate"].values), risk.attrs["years"]
-    shown = np.concatenate([estimate[:, :2].ravel(), persistent, observed, [years]])
+        persistent = 1 / risk["rate_persistent"].values
+        observed = 1 / risk["rate_observed"].values
+    estimate = return_periods(risk["rate"].values)
+    years = risk.attrs["years"]
+    shown = np.concatenate([estimate[:, ESTIMATE], estimate[:, LOWER], persistent, observed, [years]])
     shown = shown[np.isfinite(shown)]
-    low, high = shown.min() / 1.5, min(3 * shown.max(), 1e5 * shown.min())
-    estimate[:, 2] = np.minimum(estimate[:, 2], 10 * high)
+    low = shown.min() / 1.5
+    high = min(3 * shown.max(), 1e5 * shown.min())
+    # An infinite upper end is drawn off the top of the panel.
+    estimate[:, UPPER] = np.minimum(estimate[:, UPPER], 10 * high)
     drawn = np.unique(np.geomspace(1, len(counts), CURVE_POINTS).round().astype(int)) - 1
     band(axes, counts[drawn], estimate[drawn], tint)
     axes.plot(counts[drawn], persistent[drawn], color=PALETTE[4], ls="--")
@@ -48,13 +56,16 @@ def periods(risk: xr.Dataset) -> Figure:
     return figure
 
 
-def exceedance_curve(risk: xr.Dataset, place: int) -> Figure:
+def exceedance_curve(risk: xr.Dataset, loss_index: int) -> Figure:
     figure, grid = panels(1, 1, (6.6, 3.4))
-    axes, loss, tint = grid[0, 0], risk.isel(loss=place), PALETTE[2]
+    axes = grid[0, 0]
+    loss = risk.isel(loss=loss_index)
+    tint = PALETTE[2]
     years = loss["curve_period"].values
     shown = years <= 3 * max(loss["period"].values.max(initial=0), risk.attrs["years"])
-    axes.fill_between(years[shown], *loss["loss_curve"].values[shown, 1:].T, color=tint, alpha=0.18, lw=0)
-    axes.plot(years[shown], loss["loss_curve"].values[shown, 0], color=tint)
+    estimate, lower, upper = loss["loss_curve"].values[shown].T
+    axes.fill_between(years[shown], lower, upper, color=tint, alpha=0.18, lw=0)
+    axes.plot(years[shown], estimate, color=tint)
     entries = [
         ("estimate, 95% band", {"color": tint}),
         ("the record's storms", {"color": INK, "marker": "o", "ls": ""}),
@@ -85,13 +96,13 @@ def plates(risk: xr.Dataset) -> list[Plate]:
     losses = narrowed(risk, "loss_curve", "loss_curve_persistent", "observed_loss", "observed_loss_period", "years")
     curves = [
         Plate(
-            f"loss_{place}_{file_name_part(str(name))}",
+            f"loss_{loss_index}_{file_name_part(str(name))}",
             f"Exceedance curve of {name}",
             "The loss that one storm exceeds once in so many years (OEP). Gaps can only lower the record's own losses.",
-            partial(exceedance_curve, losses.isel(loss=[place]), 0),
+            partial(exceedance_curve, losses.isel(loss=[loss_index]), 0),
             section="losses",
         )
-        for place, name in enumerate(risk["loss"].values if "loss" in risk.sizes else ())
+        for loss_index, name in enumerate(risk["loss"].values if "loss" in risk.sizes else ())
     ]
     # One site's rate is a single number, which the table has.
-    return [by_count] * (risk.sizes.get("count", 0) > 1) + curves
+    return [by_count, *curves] if risk.sizes.get("count", 0) > 1 else curves

@@ -15,9 +15,12 @@ from msce_cli.report.figures.style import dot_style, finite
 
 # The share of its unit square that a cell fills.
 FILLED = 0.89
-BINS = 25
-# In inches, for the ticks, the labels and the title.
-LEFT, BOTTOM, RIGHT, TOP = 0.95, 0.85, 0.15, 0.5
+HISTOGRAM_BINS = 25
+# The margins, for the ticks, the labels and the title.
+LEFT_INCHES = 0.95
+BOTTOM_INCHES = 0.85
+RIGHT_INCHES = 0.15
+TOP_INCHES = 0.5
 
 
 class Scale(NamedTuple):
@@ -45,11 +48,15 @@ class ScatterMatrix:
     def __init__(self, title: str, labels: list[str], values: Array, inches: float) -> None:
         """`values` (point, variable) set the scales. A cell is so many `inches` wide."""
         self._scales = [Scale.of(column) for column in values.T]
-        self._edges = [np.histogram_bin_edges(finite(column), BINS) for column in values.T]
-        self._count, side = len(labels), max(5.0, 0.9 + inches * len(labels))
+        self._edges = [np.histogram_bin_edges(finite(column), HISTOGRAM_BINS) for column in values.T]
+        self._count = len(labels)
+        side = max(5.0, 0.9 + inches * len(labels))
         self.figure = Figure((side, side))
         self.figure.suptitle(title, fontsize="large")
-        box = np.array([LEFT, BOTTOM, side - LEFT - RIGHT, side - BOTTOM - TOP]) / side
+        box = (
+            np.array([LEFT_INCHES, BOTTOM_INCHES, side - LEFT_INCHES - RIGHT_INCHES, side - BOTTOM_INCHES - TOP_INCHES])
+            / side
+        )
         self._axes = self.figure.add_axes(tuple(box))
         self._axes.set(xlim=(0, self._count - 1 + FILLED), ylim=(0, self._count - 1 + FILLED))
         self._draw_frames()
@@ -72,12 +79,13 @@ class ScatterMatrix:
         columns = {variable: variable for variable in range(self._count)}
         rows = {variable: self._floor(variable) for variable in range(1, self._count)}
         for axis, starts in ((axes.xaxis, columns), (axes.yaxis, rows)):
-            places, texts = [], []
+            positions = []
+            texts = []
             for variable, start in starts.items():
                 ticks = self._scales[variable].ticks()
-                places += list(start + self._scales[variable](ticks))
+                positions += list(start + self._scales[variable](ticks))
                 texts += [f"{tick:g}".replace("-", "−") for tick in ticks]
-            axis.set_major_locator(FixedLocator(places))
+            axis.set_major_locator(FixedLocator(positions))
             axis.set_major_formatter(FixedFormatter(texts))
         below: dict[str, Any] = {"xytext": (0, -21), "va": "top"}
         beside: dict[str, Any] = {"xytext": (-38, 0), "va": "bottom", "rotation": 90, "rotation_mode": "anchor"}
@@ -89,18 +97,19 @@ class ScatterMatrix:
 
     def dots(self, values: Array, tints: list[str]) -> None:
         """`values` is (point, variable), and each row of cells has its tint."""
-        places = np.array([scale(column) for scale, column in zip(self._scales, values.T, strict=True)])
+        positions = np.array([scale(column) for scale, column in zip(self._scales, values.T, strict=True)])
         for row in range(1, self._count):
-            across = np.arange(row)[:, None] + places[:row]
-            up = np.tile(self._floor(row) + places[row], row)
+            across = np.arange(row)[:, None] + positions[:row]
+            up = np.tile(self._floor(row) + positions[row], row)
             self._axes.plot(across.ravel(), up, **dot_style(len(values), tints[row]))
 
     def histograms(self, variable: int, *samples: tuple[Array, dict[str, Any]]) -> None:
         """Each sample is its values and its style. They are drawn with equal areas."""
-        edges, floor = self._edges[variable], self._floor(variable)
+        edges = self._edges[variable]
+        floor = self._floor(variable)
         counts = np.array([np.histogram(finite(values), edges)[0] for values, _ in samples])
         shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
         heights = 0.95 * FILLED * shares / (shares.max() or 1)
         across = variable + self._scales[variable](edges).repeat(2)
-        for own, (_, style) in zip(heights, samples, strict=True):
-            self._axes.fill(across, floor + np.pad(own.repeat(2), 1), **style)
+        for sample_heights, (_, style) in zip(heights, samples, strict=True):
+            self._axes.fill(across, floor + np.pad(sample_heights.repeat(2), 1), **style)

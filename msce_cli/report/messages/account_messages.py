@@ -1,57 +1,79 @@
 """What `register` says about its account of the values: the summary, and the losses that matter."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from msce_cli.base import time_spans
 from msce_cli.base.arrays import Array
+from msce_cli.base.calendars import DAY
 from msce_cli.base.errors import listing
 from msce_cli.base.findings import Finding, note
 from msce_cli.base.labels import Labels
 from msce_cli.base.text import counted
 from msce_cli.report.account_section import WORDS
+from msce_cli.report.tables import largest_first
 from msce_cli.sources.matching.account import Account, Origin
 from msce_cli.sources.matching.tally import Fate, Remark
 
-# A loss matters where a series loses this share of its values. Flags reject some of any measured record.
-FLAGGED_SHARE, FAULTY_SHARE = 0.1, 0.01
+# Quality flags reject some of any measured record, so only a loss of over this share of a series is a finding.
+FLAGGED_SHARE = 0.1
+# A sound file has almost no values that are impossible, untimed or unpaired, so the share allowed is smaller.
+FAULTY_SHARE = 0.01
 # Fewer values than this tell nothing of a share.
 FEWEST_LOST = 5
-# A stretch of record this short holds a storm or two; so many of them are no chance outages.
-SHORT_STRETCH, FEWEST_STRETCHES = 14 * 86400, 10
-MOST_LINES = 8
+# In seconds. A stretch of record this short holds only a storm or two.
+SHORT_STRETCH = 14 * DAY
+# Fewer short stretches than this may be what chance outages have left.
+FEWEST_STRETCHES = 10
+# The summary has a line for so many, and account.csv has all.
+MOST_QUANTITIES_PRINTED = 8
+
+
+class _LossRule(NamedTuple):
+    """Values of one `fate` are a finding where they are over `largest_share` of a series' `total`."""
+
+    code: str
+    fate: Fate
+    total: Array  # (location,)
+    largest_share: float
+    cause: str
+    remedy: str
 
 
 def summary(account: Account, labels: Labels) -> Iterator[str]:
     """A line for each quantity, over all of its locations."""
-    for at, name in enumerate(labels.quantities[:MOST_LINES]):
-        if not account.origins[at].source:
+    for quantity, name in enumerate(labels.quantities[:MOST_QUANTITIES_PRINTED]):
+        if not account.origins[quantity].source:
             continue
-        totals = {key: int(account[key][at].sum()) for key in (*Fate, *Remark) if key != Remark.READ}
+        totals = {key: int(account[key][quantity].sum()) for key in (*Fate, *Remark) if key != Remark.READ}
         parts = {key: f"{total} {WORDS[key]}" for key, total in totals.items() if total or key == Fate.USED}
         fates = ", ".join(text for key, text in parts.items() if isinstance(key, Fate))
         remarks = ", ".join(text for key, text in parts.items() if isinstance(key, Remark))
-        line = f"{name}: of {counted(int(account.in_files[at].sum()), 'value')} in the files, {fates}"
+        line = f"{name}: of {counted(int(account.in_files[quantity].sum()), 'value')} in the files, {fates}"
         yield f"{line} ({remarks})" if remarks else line
-    if len(labels.quantities) > MOST_LINES:
+    if len(labels.quantities) > MOST_QUANTITIES_PRINTED:
         yield "account.csv has the other quantities"
 
 
 def findings(account: Account, labels: Labels) -> Iterator[Finding]:
-    for at, origin in enumerate(account.origins):
-        quantity = _Quantity(account, labels, at, origin)
-        yield from quantity.rejections()
-        yield from quantity.flagged_extremes()
-        yield from quantity.doubts()
+    for quantity, origin in enumerate(account.origins):
+        quantity_account = _QuantityAccount(account, labels, quantity, origin)
+        yield from quantity_account.rejections()
+        yield from quantity_account.flagged_extremes()
+        yield from quantity_account.doubts()
     if account.observed is not None:
         yield from mostly_unobserved(account.observed)
 
 
-class _Quantity:
-    def __init__(self, account: Account, labels: Labels, at: int, origin: Origin) -> None:
-        self._account, self._labels, self._at, self._origin = account, labels, at, origin
-        self._name = labels.quantities[at]
+class _QuantityAccount:
+    def __init__(self, account: Account, labels: Labels, quantity: int, origin: Origin) -> None:
+        self._account = account
+        self._labels = labels
+        self._quantity = quantity
+        self._origin = origin
+        self._name = labels.quantities[quantity]
 
     def rejections(self) -> Iterator[Finding]:
         present = self._count(Remark.READ) - self._count(Fate.MISSING)
@@ -59,30 +81,28 @@ class _Quantity:
         flags = f"If they fall in storms, the answers are too low. {source}.flags can accept more."
         ranges = f"Check quantities.{self._name}.units, or list a code for no value under its `missing`."
         impossible = "are negative, 99 or more, or outside their file's valid range"
-        losses = (
-            ("many_flagged", Fate.FLAGGED, present, FLAGGED_SHARE, "are rejected by quality flags", flags),
-            ("out_of_range", Fate.OUT_OF_RANGE, present, FAULTY_SHARE, impossible, ranges),
-            ("unpaired", Fate.UNPAIRED, present, FAULTY_SHARE, "have only one of u and v", f"Check {source}.files."),
-            (
-                "untimed",
-                Fate.UNTIMED,
-                self._account.in_files[self._at],
-                FAULTY_SHARE,
-                "have no valid time",
-                f"Check the files' times, and {source}.time.",
-            ),
+        in_files = self._account.in_files[self._quantity]
+        files = f"Check {source}.files."
+        times = f"Check the files' times, and {source}.time."
+        rules = (
+            _LossRule("many_flagged", Fate.FLAGGED, present, FLAGGED_SHARE, "are rejected by quality flags", flags),
+            _LossRule("out_of_range", Fate.OUT_OF_RANGE, present, FAULTY_SHARE, impossible, ranges),
+            _LossRule("unpaired", Fate.UNPAIRED, present, FAULTY_SHARE, "have only one of u and v", files),
+            _LossRule("untimed", Fate.UNTIMED, in_files, FAULTY_SHARE, "have no valid time", times),
         )
-        for code, fate, whole, share, why, remedy in losses:
-            lost = self._count(fate)
-            if (hit := (lost >= FEWEST_LOST) & (lost > share * whole)).any():
+        for rule in rules:
+            lost = self._count(rule.fate)
+            matters = (lost >= FEWEST_LOST) & (lost > rule.largest_share * rule.total)
+            if matters.any():
                 text = (
-                    f"{self._name}: {lost[hit].sum()} of {whole[hit].sum()} values {why}, and are not used, at "
-                    f"{self._places(lost * hit)}."
+                    f"{self._name}: {lost[matters].sum()} of {rule.total[matters].sum()} values {rule.cause}, and are "
+                    f"not used, at {self._places(lost * matters)}."
                 )
-                yield Finding(code, "imperfect", "unknown", text, remedy)
+                yield Finding(rule.code, "imperfect", "unknown", text, rule.remedy)
 
     def flagged_extremes(self) -> Iterator[Finding]:
-        flagged, valid = self._account.largest_flagged[self._at], self._account.largest_valid[self._at]
+        flagged = self._account.largest_flagged[self._quantity]
+        valid = self._account.largest_valid[self._quantity]
         larger = np.flatnonzero((flagged > valid) & np.isfinite(valid))
         if len(larger):
             worst = larger[np.argsort(valid[larger] - flagged[larger], kind="stable")]
@@ -121,12 +141,14 @@ class _Quantity:
             )
             remedy = "To leave such gaps open, lower register.max_distance_km."
             yield Finding("borrowed_values", "imperfect", "unknown", text, remedy)
-        none, lent = self._count(Remark.WITHOUT_DIRECTION), self._count(Remark.DIRECTION_FROM_STORM)
-        if (none + lent).any():
-            some_lent = f", {lent.sum()} of them with one from the same storm" if lent.any() else ""
+        undirected = self._count(Remark.WITHOUT_DIRECTION)
+        from_storm = self._count(Remark.DIRECTION_FROM_STORM)
+        lacking = undirected + from_storm
+        if lacking.any():
+            some_filled = f", {from_storm.sum()} of them with one from the same storm" if from_storm.any() else ""
             text = (
-                f"{self._name}: {self._of_used(none + lent)} came without a direction, at "
-                f"{self._places(none + lent)}. They are kept{some_lent}."
+                f"{self._name}: {self._of_used(lacking)} came without a direction, at "
+                f"{self._places(lacking)}. They are kept{some_filled}."
             )
             yield note("without_direction", text)
         if (bounds := self._count(Remark.LOWER_BOUND)).any():
@@ -137,25 +159,31 @@ class _Quantity:
             yield note("lower_bounds", text)
 
     def _count(self, key: Fate | Remark) -> Array:
-        return self._account[key][self._at]
+        return self._account[key][self._quantity]
 
     def _of_used(self, counts: Array) -> str:
         return f"{counts.sum()} of the {counted(int(self._count(Fate.USED).sum()), 'value')} used"
 
     def _places(self, counts: Array) -> str:
-        worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+        worst = largest_first(counts)
         if len(worst) == 1:
             return self._labels.site(worst[0])
-        return listing((f"{self._labels.site(at)} ({counts[at]})" for at in worst), 3)
+        return listing((f"{self._labels.site(location)} ({counts[location]})" for location in worst), 3)
 
 
 def mostly_unobserved(spans: Array) -> Iterator[Finding]:
-    """A record that was stored only around storms is many short stretches. Outages leave long ones."""
-    lengths = spans[:, 1] - spans[:, 0]
+    """A record that was stored only around storms is many short stretches. Outages leave long ones.
+
+    `spans` (stretch, 2) holds the start and the end of each, in seconds. It is a finding if short stretches make up
+    half of the time observed or more, and that time is under half of the record's whole span.
+    """
+    starts, ends = spans.T
+    lengths = ends - starts
     short = lengths < SHORT_STRETCH
     if short.sum() < FEWEST_STRETCHES or lengths[short].sum() < lengths.sum() / 2:
         return
-    observed, spanned = time_spans.years(spans), np.ptp(spans) / time_spans.YEAR
+    observed = time_spans.years(spans)
+    spanned = np.ptp(spans) / time_spans.YEAR
     if observed < spanned / 2:
         text = (
             f"The record is {len(spans)} short stretches, so {1 - observed / spanned:.0%} of its {spanned:.1f} years "

@@ -12,28 +12,36 @@ CLUSTERED = (
     "The catalogue counts storms, but here one storm gives several of the largest values. Set `sampling: storms` under "
     "register; for passes, `sampling: peaks`. A file written by hand can declare the attribute sampling = 'storms'."
 )
-# Of fewer shared events, under ten are exceedances at the usual threshold.
+# Of fewer shared events, under ten exceed the default fit.threshold, the 0.75 quantile.
 FEWEST_SHARED = 40
-# Of more series with gaps, those with the most are compared with each other.
+# The number of pairs grows as its square, so only this many series are compared: those with the most gaps.
 MOST_COMPARED = 1000
 
 
 def never_together(labels: Labels, values: Array, joined: Array) -> Iterator[Finding]:
-    """Among the series that an answer has `joined` (quantity, location). `values` are the record's."""
+    """Pairs of series that were seen in too few of the same events to show their dependence.
+
+    `values` (event, quantity, location) are the record's, and `joined` (quantity, location) marks the series that the
+    answer depends on. Only series with gaps are compared.
+    """
     series = np.flatnonzero(joined)
     seen = np.isfinite(values.reshape(len(values), -1))[:, series]
-    counts = seen.sum(axis=0)
-    gappy = np.argsort(counts, kind="stable")[:MOST_COMPARED]
-    gappy = gappy[counts[gappy] < len(values)]
-    own = seen[:, gappy].astype(np.float32)
-    shared = own.T @ own
-    if not len(pairs := np.argwhere(np.triu(shared < FEWEST_SHARED, 1))):
+    event_counts = seen.sum(axis=0)
+    gappy = np.argsort(event_counts, kind="stable")[:MOST_COMPARED]
+    gappy = gappy[event_counts[gappy] < len(values)]
+    indicators = seen[:, gappy].astype(np.float32)
+    shared_events = indicators.T @ indicators
+    pairs = np.argwhere(np.triu(shared_events < FEWEST_SHARED, 1))
+    if not len(pairs):
         return
-    first, second = (labels.series(*divmod(int(series[gappy[each]]), joined.shape[1])) for each in pairs[0])
+    row, column = pairs[0]
+    location_count = joined.shape[1]
+    first = labels.series(*divmod(int(series[gappy[row]]), location_count))
+    second = labels.series(*divmod(int(series[gappy[column]]), location_count))
     more = f", as were {len(pairs) - 1} more pairs" if len(pairs) > 1 else ""
     text = (
-        f"{first} and {second} were seen together in {shared[*pairs[0]]:.0f} events{more}. How often both are hit is "
-        "a guess from their distance."
+        f"{first} and {second} were seen together in {shared_events[row, column]:.0f} events{more}. "
+        "How often both are hit is a guess from their distance."
     )
     remedy = "Use the ends of the intervals, or a hindcast that covers both."
     yield Finding("never_together", "imperfect", "unknown", text, remedy)

@@ -15,7 +15,9 @@ from msce_cli.dependence.study import FEWEST_SEEN, Study
 
 # Any Laplace sample has a median near 0 and quartiles near ±0.69; physical values do not.
 PLAUSIBLE_MEDIAN = 3.0
+# With fewer, under one resample is expected in each 2.5% tail.
 FEWEST_RESAMPLES = 40
+# A joint fit of more locations is announced as slow: it factorises a matrix of all variates at every step.
 SLOW_JOINT_LOCATIONS = 150
 
 
@@ -25,7 +27,9 @@ def why_stagewise(study: Study, path: Path) -> str:
 
 
 def set_up_warnings(study: Study, asked: Fit, path: Path) -> Iterator[Finding]:
-    record, variates, joint = study.record, study.variates, study.settings.method == "joint"
+    record = study.record
+    variates = study.variates
+    joint = study.settings.method == "joint"
     if asked.method == "joint" and not joint:
         text = (
             f"Of {twin_quantities(record)}, one only rescales the other. The joint method cannot take that, so the fit "
@@ -36,20 +40,15 @@ def set_up_warnings(study: Study, asked: Fit, path: Path) -> Iterator[Finding]:
         places = listing(f"node {node} ({variates.node_km[node]:.0f} km)" for node in uninformed)
         text = f"No location informs {places}, so the parameters there are just their priors."
         yield note("uninformed_nodes", text, "Lower fit.nodes or fit.span_km.")
-    if (
-        np.abs(
-            row_quantiles(record.values.reshape(len(record.values), -1).T, np.array([0.5]))[~record.absent.ravel()]
-        ).max()
-        > PLAUSIBLE_MEDIAN
-    ):
+    if _largest_median(study) > PLAUSIBLE_MEDIAN:
         text = f"{path.name} does not look Laplace distributed: a series' median is far from 0."
         yield Finding("not_laplace", "poor", "unknown", text, "Make it with `msce transform`.")
     if joint and len(record.lon) > SLOW_JOINT_LOCATIONS:
         text = f"A joint fit of {len(record.lon)} locations can take hours."
         yield note("slow_fit", text, "fit.method: stagewise takes seconds.")
-    if joint and (twins := _identical_series(study)):
+    if joint and (identical := _identical_series(study)):
         text = (
-            f"{twins} hold the same values, as when two locations share one cell. The model cannot describe "
+            f"{identical} hold the same values, as when two locations share one cell. The model cannot describe "
             "that, and it distorts rho and kappa."
         )
         remedy = "Use locations that are farther apart, or fit.method: stagewise."
@@ -68,6 +67,15 @@ def set_up_warnings(study: Study, asked: Fit, path: Path) -> Iterator[Finding]:
         yield from few_resamples(study.settings.resamples)
 
 
+def _largest_median(study: Study) -> float:
+    """The largest absolute median of any series, on what should be the Laplace scale."""
+    values = study.record.values
+    by_series = values.reshape(len(values), -1).T
+    medians = row_quantiles(by_series, np.array([0.5]))
+    present = ~study.record.absent.ravel()
+    return float(np.abs(medians[present]).max())
+
+
 def few_resamples(count: int) -> Iterator[Finding]:
     if count < FEWEST_RESAMPLES:
         text = f"fit.resamples is under {FEWEST_RESAMPLES}, too few for 95% intervals, which will be too narrow."
@@ -75,10 +83,10 @@ def few_resamples(count: int) -> Iterator[Finding]:
 
 
 def off_peak_condition(study: Study) -> Iterator[Finding]:
-    if (named := study.record.peak_series) not in (None, study.variates.condition):
-        assert named
+    peak_series = study.record.peak_series
+    if peak_series is not None and peak_series != study.variates.condition:
         text = (
-            f"The events are the peaks of {study.labels.series(*named)}, so the return levels of the condition, "
+            f"The events are the peaks of {study.labels.series(*peak_series)}, so the return levels of the condition, "
             f"{study.condition_label}, are too low."
         )
         remedy = "Take its own peaks, or set `sampling: storms` under register."
@@ -86,7 +94,7 @@ def off_peak_condition(study: Study) -> Iterator[Finding]:
 
 
 def stagewise_summary(study: Study, sites: Array) -> Iterator[str]:
-    """`sites` (4, variate) is the point estimate."""
+    """`sites` (4, variate) holds the point estimates of alpha, beta, mu and sigma."""
     settings = study.settings
     blocks = f", in {len(study.blocks)} blocks since the exceedances cluster" if study.clustered else ""
     yield (
@@ -94,8 +102,9 @@ def stagewise_summary(study: Study, sites: Array) -> Iterator[str]:
         f"{counted(study.variates.count, 'variate')}; pooling {settings.pooling}, "
         f"{counted(settings.resamples, 'resample')}{blocks}"
     )
+    quantity_of_variate, _ = study.variates.places
     for quantity in study.variates.quantities:
-        alpha, beta = sites[:2, study.variates.places[0] == quantity]
+        alpha, beta, _, _ = sites[:, quantity_of_variate == quantity]
         yield (
             f"{study.names[quantity]}: alpha {alpha.min():.2f} to {alpha.max():.2f}, "
             f"beta {beta.min():.2f} to {beta.max():.2f}"
@@ -103,9 +112,12 @@ def stagewise_summary(study: Study, sites: Array) -> Iterator[str]:
 
 
 def _identical_series(study: Study) -> str:
-    seen: dict[bytes, str] = {}
-    for at in np.ndindex(study.record.values.shape[1:]):
-        label = study.labels.series(*at)
-        if (first := seen.setdefault(study.record.values[:, *at].tobytes(), label)) != label:
-            return f"{first} and {label}"
+    """The names of the first two series that are equal in every event, or nothing."""
+    label_by_values: dict[bytes, str] = {}
+    for quantity, location in np.ndindex(study.record.values.shape[1:]):
+        label = study.labels.series(quantity, location)
+        values = study.record.values[:, quantity, location].tobytes()
+        first_label = label_by_values.setdefault(values, label)
+        if first_label != label:
+            return f"{first_label} and {label}"
     return ""

@@ -11,18 +11,18 @@ from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError, listing
 from msce_cli.base.findings import Direction, Finding, Grade
 from msce_cli.base.text import in_words
+from msce_cli.config.given_flag import KEY
 from msce_cli.report.tables import figure_text
 
-KEY = "forecast.given"
-# In a sentence.
+# A sentence names so many given values, and counts the rest.
 MOST_NAMED = 3
-# With fewer, under two storms lie beyond each end of the 95% range.
+# Effective storms. With fewer, under two lie beyond each end of the 95% range.
 POOR_STORMS = 80
-# Of a stated sd. Past this, the answer is to another forecast than the user's.
+# An sd that was widened by over this factor is graded poor: the answer is then to another forecast than the user's.
 POOR_WIDENING = 3
-# Of the value. An sd within this is as good as none, however much sharper the stated one.
+# A widened sd under this share of the given value is negligible, and is never graded poor, whatever the factor.
 NEGLIGIBLE_SD = 0.02
-# Cutting off this much of one tail moves the mean by a tenth of an sd.
+# Cutting off this much of one tail moves a normal's mean by φ(1.645) / 0.95, about a tenth of an sd.
 MOST_CUT_OFF = 0.05
 MORE_STORMS = "raise catalogue.storms"
 
@@ -37,7 +37,8 @@ class Given(NamedTuple):
     sd: float  # as stated, or NaN
 
     def size(self, number: float, digits: int = 3) -> str:
-        return f"{float(f'{number:.{digits}g}'):g} {self.units}".rstrip()
+        rounded = float(f"{number:.{digits}g}")
+        return f"{rounded:g} {self.units}".rstrip()
 
     def __str__(self) -> str:
         if np.isnan(self.sd):
@@ -67,7 +68,9 @@ def without_margin(label: str) -> MsceError:
 
 def out_of_range(given: Given, lowest: float, highest: float) -> MsceError:
     side = "above" if given.value > highest else "below"
-    remedy = "Check the value and its units." + " A forecast is of a storm, and not of a calm." * (side == "below")
+    remedy = "Check the value and its units."
+    if side == "below":
+        remedy += " A forecast is of a storm, and not of a calm."
     return MsceError(
         f"{KEY}: {given} is {side} every storm of the catalogue, which has from {given.size(lowest)} to "
         f"{given.size(highest)} there. {remedy}"
@@ -75,9 +78,11 @@ def out_of_range(given: Given, lowest: float, highest: float) -> MsceError:
 
 
 def unlike_any_storm(given: list[Given]) -> MsceError:
-    cause, remedy = "It is too rare.", f"Check the value, or {MORE_STORMS}."
+    cause = "It is too rare."
+    remedy = f"Check the value, or {MORE_STORMS}."
     if len(given) > 1:
-        cause, remedy = "The values are at odds, or too rare.", f"Check them, give fewer, or {MORE_STORMS}."
+        cause = "The values are at odds, or too rare."
+        remedy = f"Check them, give fewer, or {MORE_STORMS}."
     return MsceError(
         f"{KEY}: too few storms resemble {_some(list(map(str, given)))}: under {FEWEST_STORMS}, even with wider sds. "
         f"{cause} {remedy}"
@@ -87,10 +92,12 @@ def unlike_any_storm(given: list[Given]) -> MsceError:
 def comments(given: list[Given], storms: Weighted, sites: int) -> Iterator[str]:
     distances = " Distances are to the nearest given site." if sites > 1 else ""
     yield f"The answers rest on {storms.effective:,.0f} effective storms.{distances}"
-    if changes := _changes(given, storms.sd):
+    if changes := _widening_text(given, storms.sd):
         yield f"They are for wider sds than those stated: {changes}."
     chosen = [
-        f"± {each.size(sd, 2)} for {each.label}" for each, sd in zip(given, storms.sd, strict=True) if np.isnan(each.sd)
+        f"± {series.size(sd, 2)} for {series.label}"
+        for series, sd in zip(given, storms.sd, strict=True)
+        if np.isnan(series.sd)
     ]
     if chosen:
         yield f"Where no sd is given, it is as sharp as the catalogue allows: {_some(chosen)}."
@@ -107,27 +114,30 @@ def few_storms(effective: float) -> Iterator[Finding]:
         )
 
 
-def _factors(given: list[Given], used: Array) -> Array:
+def _widening_factors(given: list[Given], used_sd: Array) -> Array:
     """(given,): each sd as used, over the stated one; 1 where none is stated."""
-    return np.nan_to_num(used / [each.sd for each in given], nan=1)
+    return np.nan_to_num(used_sd / [series.sd for series in given], nan=1)
 
 
-def _changes(given: list[Given], used: Array) -> str:
+def _widening_text(given: list[Given], used_sd: Array) -> str:
     """The sds that were widened, the most first."""
-    factors = _factors(given, used)
+    factors = _widening_factors(given, used_sd)
     changes = [
-        f"from {given[at].sd:g} to {given[at].size(used[at], 2)} for {given[at].label}"
-        for at in np.argsort(-factors, kind="stable")
-        if factors[at] > 1
+        f"from {given[index].sd:g} to {given[index].size(used_sd[index], 2)} for {given[index].label}"
+        for index in np.argsort(-factors, kind="stable")
+        if factors[index] > 1
     ]
     return _some(changes) if changes else ""
 
 
-def widened(given: list[Given], used: Array) -> Iterator[Finding]:
-    if not (changes := _changes(given, used)):
+def widened(given: list[Given], used_sd: Array) -> Iterator[Finding]:
+    """`used_sd` (given,) holds the sds that the storms were weighted to."""
+    if not (changes := _widening_text(given, used_sd)):
         return
-    matters = used > NEGLIGIBLE_SD * np.abs([each.value for each in given])
-    grade: Grade = "poor" if (_factors(given, used)[matters] > POOR_WIDENING).any() else "imperfect"
+    magnitudes = np.abs([series.value for series in given])
+    matters = used_sd > NEGLIGIBLE_SD * magnitudes
+    much_wider = _widening_factors(given, used_sd) > POOR_WIDENING
+    grade: Grade = "poor" if (much_wider & matters).any() else "imperfect"
     text = f"Too few storms resemble the forecast as stated, so its sds were widened: {changes}."
     remedy = f"State a wider sd or none, or {MORE_STORMS}."
     if len(given) > 1:
@@ -135,17 +145,21 @@ def widened(given: list[Given], used: Array) -> Iterator[Finding]:
     yield Finding("forecast_widened", grade, "unknown", text, remedy)
 
 
-def cut_off(given: list[Given], used: Array, lowest: Array, highest: Array) -> Iterator[Finding]:
-    """Where much of a given normal lies outside the catalogue's range. The arrays are (given,)."""
-    value = np.array([each.value for each in given])
+def cut_off(given: list[Given], used_sd: Array, lowest: Array, highest: Array) -> Iterator[Finding]:
+    """Where much of a given N(value, sd²) lies outside the range of the catalogue's storms. The arrays are (given,).
+
+    The share above is Φ((value − highest) / sd), and losing it makes the answers too low. The share below is
+    Φ((lowest − value) / sd), and makes them too high.
+    """
+    value = np.array([series.value for series in given])
     sides: list[tuple[str, Direction, Array, Array]] = [
-        ("above", "low", highest, special.ndtr((value - highest) / used)),
-        ("below", "high", lowest, special.ndtr((lowest - value) / used)),
+        ("above", "low", highest, special.ndtr((value - highest) / used_sd)),
+        ("below", "high", lowest, special.ndtr((lowest - value) / used_sd)),
     ]
     for side, direction, ends, shares in sides:
         parts = [
-            f"{figure_text(100 * shares[at])}% for {given[at].label}, {side} {given[at].size(ends[at])}"
-            for at in np.flatnonzero(shares > MOST_CUT_OFF)
+            f"{figure_text(100 * shares[index])}% for {given[index].label}, {side} {given[index].size(ends[index])}"
+            for index in np.flatnonzero(shares > MOST_CUT_OFF)
         ]
         if parts:
             text = f"Part of the forecast lies {side} every storm of the catalogue, and is left out: {_some(parts)}."

@@ -18,8 +18,10 @@ from msce_cli.samplers.target import ChainState
 
 
 def resuming(states: dict[int, ChainState], settings: Fit) -> str:
-    places = listing(f"chain {each} at {min(state.iteration, settings.iterations)}" for each, state in states.items())
-    return f"fit: resuming {places} of {settings.iterations} iterations"
+    progress = listing(
+        f"chain {chain} at {min(state.iteration, settings.iterations)}" for chain, state in states.items()
+    )
+    return f"fit: resuming {progress} of {settings.iterations} iterations"
 
 
 def starting(chains: int, settings: Fit) -> str:
@@ -40,8 +42,8 @@ def sampling_warnings(study: Study, mcmc: Mcmc, draws: Draws, convergence: Conve
     if piled := mcmc.piled_at_bounds(draws):
         lines = (
             f"\n  {side} bound {settings.priors.ranges[name][side == 'upper']:.5g}: "
-            + listing((convergence.labels[place] for place in places), 6)
-            for (side, name), places in piled.items()
+            + listing((convergence.labels[index] for index in indices), 6)
+            for (side, name), indices in piled.items()
         )
         text = f"Some draws pile up at a prior's bound, which therefore shapes the result:{''.join(lines)}"
         yield note("at_prior_bound", text, "fit.priors can widen it.")
@@ -50,8 +52,8 @@ def sampling_warnings(study: Study, mcmc: Mcmc, draws: Draws, convergence: Conve
     diverging = draws.statistics["diverging"]
     if check := divergences_check(Divergences(int(diverging.sum()), diverging.size)):
         yield check.finding
-    if longest := (draws.statistics["tree_depth"] == MOST_DOUBLINGS).sum():
-        text = f"{longest} trajectories were cut off at {2**MOST_DOUBLINGS} steps."
+    if cut_off := (draws.statistics["tree_depth"] == MOST_DOUBLINGS).sum():
+        text = f"{cut_off} trajectories were cut off at {2**MOST_DOUBLINGS} steps."
         yield note("long_trajectories", text, "Raise fit.warmup.")
 
 
@@ -63,7 +65,8 @@ def summary(study: Study, design: Design, draws: Draws, convergence: Convergence
     )
     yield f"{'converged' if convergence.converged else 'NOT converged'}: {convergence.summary()}"
     if study.settings.sampler == "nuts":
-        divergences, steps = int(draws.statistics["diverging"].sum()), draws.statistics["n_steps"].mean()
+        divergences = int(draws.statistics["diverging"].sum())
+        steps = draws.statistics["n_steps"].mean()
         yield f"{counted(divergences, 'divergence')}, {steps:.1f} steps per draw"
     if pairs := design.pair_labels(study.names)["cross_pair"]:
         means = design.split(draws.parameters)["lambda"].mean(axis=(0, 1))

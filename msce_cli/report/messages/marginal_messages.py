@@ -20,8 +20,15 @@ from msce_cli.margins.marginal_model import MarginalModel, batches, rows_of
 from msce_cli.margins.posterior import SURPRISING
 from msce_cli.margins.transform import RAREST
 from msce_cli.report.messages import record_findings, spike_messages
+from msce_cli.report.tables import range_text
 
+# A note lists so many thin bins, and counts the rest.
 MOST_BINS_NAMED = 4
+# In an unbroken record, no month is seen over once more than another. A larger spread than this comes from gaps.
+UNBROKEN_MONTH_SPREAD = 1.5
+# A series' levels rest on thin bins if those hold its largest storm, or MANY_TOP_STORMS of its TOP_STORMS largest.
+TOP_STORMS = 10
+MANY_TOP_STORMS = 3
 
 
 def comment(fitter: MarginFitter) -> str:
@@ -42,7 +49,7 @@ def comment(fitter: MarginFitter) -> str:
 
 def inferred_months(path: Path, network_years: Array) -> Iterator[Finding]:
     times = exposure.times_seen(network_years)
-    if np.ptp(times) > 1.5:
+    if np.ptp(times) > UNBROKEN_MONTH_SPREAD:
         text = (
             f"{path.name} does not say when the network was observing, so that is inferred from its long gaps: each "
             f"month was seen {times.min():.0f} to {times.max():.0f} times."
@@ -67,35 +74,44 @@ def of_the_settings(fitter: MarginFitter, asked: Marginal) -> Iterator[Finding]:
             yield note("short_periods", text, "For such levels, use a record of storms.")
     elif used.threshold != asked.threshold:
         shortest = np.isfinite(fitter.record.values).sum(axis=0)[~fitter.too_short].min()
-        one_bin = ", with one bin for all directions and seasons" * (len(fitter.bins) == 1)
+        one_bin = ", with one bin for all directions and seasons" if len(fitter.bins) == 1 else ""
+        lowest, highest = used.threshold
         text = (
             f"A series of {shortest} storms is too short for the default marginal.threshold, so that is lowered to "
-            f"[{used.threshold[0]:.2f}, {used.threshold[1]:.2f}]{one_bin}."
+            f"[{lowest:.2f}, {highest:.2f}]{one_bin}."
         )
         yield note("lowered_thresholds", text)
 
 
 def of_the_record(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[Finding]:
-    record, labels = fitter.record, fitter.record.labels
+    record = fitter.record
+    labels = fitter.record.labels
     yield from spike_messages.warnings(
         labels, record.values, record.seconds, record.units, record.sampling, fitter.member
     )
-    designed = designed_series(labels, np.isfinite(marginal["penalty"].values))
+    designed = designed_series(labels, _fitted(marginal))
     halvings = np.where(designed, marginal["threshold_halvings"].values, np.nan)
     chances = np.where(designed, marginal["largest_storms_chance"].values, np.nan)
+    surprising = chances < SURPRISING
     are_maxima = record.sampling == "annual_maxima"
     if are_maxima:
-        yield from record_findings.unlike_maxima(labels, chances < SURPRISING, np.isfinite(chances))
+        yield from record_findings.unlike_maxima(labels, surprising, np.isfinite(chances))
     else:
-        yield from record_findings.two_populations(labels, halvings, chances < SURPRISING)
+        yield from record_findings.two_populations(labels, halvings, surprising)
     if len(fitter.periods):
-        shown, longest = designed, fitter.periods.max()
         yield from _of_references(labels)
-        subject, periods = f"The {longest:g}-year level rests", np.where(shown, longest, np.nan)
+        longest = fitter.periods.max()
+        subject = f"The {longest:g}-year level rests"
+        periods = np.where(designed, longest, np.nan)
         yield from record_findings.short_record(labels, subject, periods, marginal["record_years"].values)
         if not are_maxima:
-            yield from record_findings.few_storms(labels, marginal["record_storms"].values, shown)
-        yield from record_findings.of_yearly_figures(record, fitter.events.observed_years, shown)
+            yield from record_findings.few_storms(labels, marginal["record_storms"].values, designed)
+        yield from record_findings.of_yearly_figures(record, fitter.events.observed_years, designed)
+
+
+def _fitted(marginal: xr.Dataset) -> Array:
+    """(quantity, location): the series that have a marginal model."""
+    return np.isfinite(marginal["penalty"].values)
 
 
 def designed_series(labels: Labels, fitted: Array) -> Array:
@@ -111,7 +127,8 @@ def _of_references(labels: Labels) -> Iterator[Finding]:
 
 
 def of_the_fit(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[Finding]:
-    labels, fitted = fitter.record.labels, np.isfinite(marginal["penalty"].values)
+    labels = fitter.record.labels
+    fitted = _fitted(marginal)
     if fitter.too_short.any():
         text = "These series are too short for margins of their own, and take no part"
         yield note("series_left_out", f"{text}: {labels.marked(fitter.too_short)}.")
@@ -122,11 +139,15 @@ def of_the_fit(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[Finding]:
     if (borrowing := lacking & fitter.directed).any():
         text = "Some values lack a direction, and take that of a like value in their season"
         yield note("borrowed_directions", f"{text}: {labels.marked(borrowing)}.")
-    if (ignored := lacking & ~fitter.directed & np.isfinite(fitter.record.directions).any(axis=0)).any():
+    has_some_directions = np.isfinite(fitter.record.directions).any(axis=0)
+    ignored = lacking & ~fitter.directed & has_some_directions
+    if ignored.any():
         text = f"Most values lack a direction, so the bins are seasons only for {labels.marked(ignored)}."
         yield note("without_directions", text)
     bin_events = marginal["bin_events"].values
-    if (thin := _largest_in_thin_bins(fitter, bin_events) & designed_series(labels, fitted)).any():
+    designed = designed_series(labels, fitted)
+    thin = _largest_in_thin_bins(fitter, bin_events) & designed
+    if thin.any():
         text = (
             f"The largest values fall in thin bins for {labels.briefly(thin)}, so those levels rest on very few storms."
         )
@@ -134,19 +155,22 @@ def of_the_fit(fitter: MarginFitter, marginal: xr.Dataset) -> Iterator[Finding]:
         yield Finding("largest_in_thin_bins", "imperfect" if len(fitter.periods) else "note", "unknown", text, remedy)
     for quantity in range(len(labels.quantities)):
         yield from _thin_bins(fitter, bin_events[quantity], quantity)
-    if (widened := (marginal["widened_bins"].values > 0) & ~labels.is_reference[:, None]).any():
+    widened = (marginal["widened_bins"].values > 0) & ~labels.is_reference[:, None]
+    if widened.any():
         text = (
             "The paper's fit puts the largest values near or past its end point, so its last part is widened to give "
             f"them a tail probability of 1/({RAREST}n): {labels.briefly(widened)}. The design levels do not use it."
         )
         yield note("widened_tail", text)
-    if (bounded := np.abs(np.median(marginal["shape"], axis=-1)) > pareto.SHAPE_LIMIT - 1e-6).any():
+    median_shape = np.median(marginal["shape"], axis=-1)  # over the bootstraps
+    bounded = np.abs(median_shape) > pareto.SHAPE_LIMIT - 1e-6
+    if bounded.any():
         text = (
             f"In the paper's fit the shape is at its limit of ±{pareto.SHAPE_LIMIT}, so distrust the return_value of "
             f"{labels.briefly(bounded)}."
         )
         yield note("shape_at_limit", text)
-    if np.isnan(marginal["return_level"].values[designed_series(labels, fitted)]).any():
+    if np.isnan(marginal["return_level"].values[designed]).any():
         text = "Some return levels are NaN: the storms are too few, or a period is shorter than the time between them."
         if fitter.record.sampling == "annual_maxima":
             text = "Some return levels are NaN: their periods are so short that they lie under the smallest maximum."
@@ -163,7 +187,7 @@ def summary(marginal: xr.Dataset) -> Iterator[str]:
             f"{series} of {sizes['event']} events over {marginal.attrs['years']:.2f} years, "
             f"{counted(sizes['bin'], 'bin')}, {counted(sizes['bootstrap'], 'bootstrap')}"
         )
-    for quantity, fitted in enumerate(designed_series(labels_of(marginal), np.isfinite(marginal["penalty"].values))):
+    for quantity, fitted in enumerate(designed_series(labels_of(marginal), _fitted(marginal))):
         if fitted.any():
             yield _describe(marginal[["shape", "design_level", "units"]].isel(quantity=quantity, location=fitted))
     if marginal.attrs["comment"]:
@@ -180,18 +204,23 @@ def transform_summary(model: MarginalModel, laplace: Array, widened: int) -> Ite
 
 
 def _largest_in_thin_bins(fitter: MarginFitter, bin_events: Array) -> Array:
-    """The very largest storm, or a good part of the top ten."""
-    events, thin = fitter.events, bin_events.reshape(-1, len(fitter.bins)) < FEWEST_BIN_EVENTS
+    """(quantity, location): the series whose largest storms are in thin bins.
+
+    `bin_events` (quantity, location, bin) counts the events of each bin.
+    """
+    events = fitter.events
+    counts = bin_events.reshape(-1, len(fitter.bins))  # (series, bin)
+    thin = counts < FEWEST_BIN_EVENTS
+    candidates = np.flatnonzero((thin & (counts > 0)).any(axis=1))
     marks = np.zeros(len(thin), dtype=bool)
-    for series in batches(
-        np.flatnonzero((thin & (bin_events.reshape(thin.shape) > 0)).any(axis=1)), len(events.values)
-    ):
+    for series in batches(candidates, len(events.values)):
         values = rows_of(events.values, series)
         if events.storm_peak is not None:
             values = np.where(rows_of(events.storm_peak, series), values, np.nan)
-        top_bins = np.take_along_axis(rows_of(events.bins, series), np.argsort(-values, axis=1)[:, :10], axis=1)
-        in_thin = np.take_along_axis(thin[series], top_bins, axis=1)
-        marks[series] = in_thin[:, 0] | (in_thin.sum(axis=1) >= 3)
+        top_events = np.argsort(-values, axis=1)[:, :TOP_STORMS]
+        top_bins = np.take_along_axis(rows_of(events.bins, series), top_events, axis=1)
+        in_thin = np.take_along_axis(thin[series], top_bins, axis=1)  # (series, rank)
+        marks[series] = in_thin[:, 0] | (in_thin.sum(axis=1) >= MANY_TOP_STORMS)
     return marks.reshape(bin_events.shape[:2])
 
 
@@ -205,31 +234,32 @@ def _thin_bins(fitter: MarginFitter, bin_events: Array, quantity: int) -> Iterat
             if is_thin.any():
                 thin[bins.label(index)] = np.flatnonzero(is_thin)
                 empty[bins.label(index)] = int((bin_events[is_thin, index] == 0).sum())
-    if thin:
-        described = (
-            f"\n  {label}: {fitter.record.labels.some_sites(locations.tolist(), 8)}"
-            + (f" (empty at {empty[label]})" if empty[label] else "")
-            for label, locations in sorted(thin.items(), key=lambda each: -len(each[1]))[:MOST_BINS_NAMED]
-        )
-        more = f"\n  and {len(thin) - MOST_BINS_NAMED} more; fewer marginal.direction_bins would fill them" * (
-            len(thin) > MOST_BINS_NAMED
-        )
-        yield note(
-            "thin_bins",
-            f"{fitter.record.labels.quantities[quantity]} has thin bins, of under {FEWEST_BIN_EVENTS} "
-            "events, which borrow their "
-            f"threshold and body from the pooled data:{''.join(described)}{more}",
-        )
+    if not thin:
+        return
+    labels = fitter.record.labels
+    text = (
+        f"{labels.quantities[quantity]} has thin bins, of under {FEWEST_BIN_EVENTS} events, which borrow their "
+        "threshold and body from the pooled data:"
+    )
+    commonest_first = sorted(thin, key=lambda label: -len(thin[label]))
+    for label in commonest_first[:MOST_BINS_NAMED]:
+        text += f"\n  {label}: {labels.some_sites(thin[label].tolist(), 8)}"
+        if empty[label]:
+            text += f" (empty at {empty[label]})"
+    if len(thin) > MOST_BINS_NAMED:
+        text += f"\n  and {len(thin) - MOST_BINS_NAMED} more; fewer marginal.direction_bins would fill them"
+    yield note("thin_bins", text)
 
 
-def _describe(one: xr.Dataset) -> str:
-    shapes = one["shape"].median("bootstrap").values
-    text = f"{one['quantity'].item()}: shape {_span(shapes, 2)}"
-    for index, period in enumerate(one["period"].values):
-        levels = _span(one["design_level"].values[:, index], 1)
-        text += f"; {period:g}-year design level {levels} {one['units'].item()}".rstrip()
+def _describe(margins: xr.Dataset) -> str:
+    """`margins` is marginal.nc at one quantity. The ranges are over its locations."""
+    shapes = margins["shape"].median("bootstrap").values
+    text = f"{margins['quantity'].item()}: shape {_span(shapes, 2)}"
+    for index, period in enumerate(margins["period"].values):
+        levels = _span(margins["design_level"].values[:, index], 1)
+        text += f"; {period:g}-year design level {levels} {margins['units'].item()}".rstrip()
     return text
 
 
 def _span(values: Array, digits: int) -> str:
-    return " to ".join(dict.fromkeys(f"{each:.{digits}f}" for each in (values.min(), values.max())))
+    return range_text(f"{values.min():.{digits}f}", f"{values.max():.{digits}f}")

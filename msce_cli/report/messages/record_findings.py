@@ -17,56 +17,88 @@ from msce_cli.base.text import readable_units
 from msce_cli.checks.stationarity import Change
 from msce_cli.margins import exposure
 from msce_cli.margins.record import Record
-from msce_cli.report.tables import figure_text
+from msce_cli.report.tables import figure_text, range_text
 
-# Return periods, in lengths of the record. The slack spares a record that lacks a few days of its last year.
-IMPERFECT_REACH, POOR_REACH, SLACK = 4, 10, 1.01
-# With fewer, the usual thresholds leave under ten exceedances.
-FEWEST_STORMS = 50
-# A sea state lasts about three hours, so steps up to that catch a storm's peak. Twice that lose a few per cent.
-SEA_STATE_HOURS, LONGEST_STEP_HOURS = 3, 6
+# A return period over so many times the years of record is graded imperfect, and poor. Such a record holds no
+# exceedance of the level with the chance exp(−1/4) = 78%, and exp(−1/10) = 90%.
+IMPERFECT_EXTRAPOLATION = 4
+POOR_EXTRAPOLATION = 10
+# The years count as this much longer, so that a record which lacks a few days of its last year keeps its grade.
+RECORD_LENGTH_ALLOWANCE = 1.01
+# With fewer, a threshold at the 0.8 quantile, the middle of the default range, leaves under ten exceedances.
+FEWEST_RECORD_STORMS = 50
+# The test for a second population rejects by chance for about one series in 500. Under five times that share of the
+# series, the rejections are put down to chance.
+CHANCE_REJECTION_SHARE = 0.01
+# A sea state lasts about three hours, so steps up to that catch a storm's peak.
+SEA_STATE_HOURS = 3
+# Steps up to this lose only a few per cent of a peak, and get a note. Longer ones are graded imperfect.
+LONGEST_STEP_HOURS = 6
 # Of a typical storm peak, over the whole record: a change that outweighs the margin of a design level.
 POOR_CHANGE = 0.2
+# A month seen under this share as often as the most seen has its storms weighted up by over twice as much.
+SCARCE_MONTH_SHARE = 0.5
+
+
+def _extrapolation(periods: Array, years: Array) -> Array:
+    """Return periods in lengths of the record."""
+    return periods / np.maximum(years, 1e-9) / RECORD_LENGTH_ALLOWANCE
 
 
 def short_record(labels: Labels, subject: str, periods: Array, years: Array) -> Iterator[Finding]:
-    """`periods` (quantity, location) are the return periods of the `subject`, or NaN. `years` are those seen."""
-    reach = periods / np.maximum(years, 1e-9) / SLACK
-    if not (beyond := reach > IMPERFECT_REACH).any():
+    """Grades the largest ratio of a return period to the years seen at its site.
+
+    `periods` (quantity, location) are the return periods of the `subject`, or NaN. `years` has the same shape.
+    """
+    extrapolation = _extrapolation(periods, years)
+    too_far = extrapolation > IMPERFECT_EXTRAPOLATION
+    if not too_far.any():
         return
-    seen = " to ".join(dict.fromkeys(figure_text(each) for each in (years[beyond].min(), years[beyond].max())))
-    fair = IMPERFECT_REACH * years[beyond].min()
-    yield Finding(
-        "short_record",
-        "poor" if (reach > POOR_REACH).any() else "imperfect",
-        "unknown",
-        f"{subject} on only {seen} years of record, for {labels.briefly(beyond)}.",
-        f"Use a longer record, or return periods up to {np.floor(fair) or fair:.3g} years. Until then, design to the "
-        "upper ends of the intervals.",
+    grade: Grade = "poor" if (extrapolation > POOR_EXTRAPOLATION).any() else "imperfect"
+    shortest = years[too_far].min()
+    seen = range_text(figure_text(shortest), figure_text(years[too_far].max()))
+    supported_period = IMPERFECT_EXTRAPOLATION * shortest
+    if supported_period >= 1:
+        supported_period = np.floor(supported_period)
+    text = f"{subject} on only {seen} years of record, for {labels.briefly(too_far)}."
+    remedy = (
+        f"Use a longer record, or return periods up to {supported_period:.3g} years. Until then, design to the "
+        "upper ends of the intervals."
     )
+    yield Finding("short_record", grade, "unknown", text, remedy)
 
 
 def short_for_limits(labels: Labels, rates: Array, as_period: Array, years: Array) -> Iterator[Finding]:
-    """Of limits with these yearly `rates`. A fixed value is always out of reach somewhere, so it takes most sites."""
+    """`short_record` for limits that are exceeded at these yearly `rates`. All arrays are (quantity, location).
+
+    A limit that was given as a return period (`as_period`) always counts. One fixed value is very rare at some
+    sheltered site of almost any network, so fixed values count only if over half of all limits are too rare.
+    """
     periods = 1 / np.maximum(rates, 1e-12)
-    beyond = periods > SLACK * IMPERFECT_REACH * years
-    if beyond.sum() <= np.isfinite(rates).sum() / 2:
+    too_far = _extrapolation(periods, years) > IMPERFECT_EXTRAPOLATION
+    limit_count = np.isfinite(rates).sum()
+    if too_far.sum() <= limit_count / 2:
         periods = np.where(as_period, periods, np.nan)
     yield from short_record(labels, "The chances of such rare limits rest", periods, years)
 
 
 def few_storms(labels: Labels, storm_counts: Array, shown: Array) -> Iterator[Finding]:
-    if (few := shown & (storm_counts < FEWEST_STORMS)).any():
-        text = f"The return levels rest on under {FEWEST_STORMS} storms, for {labels.briefly(few)}."
+    if (few := shown & (storm_counts < FEWEST_RECORD_STORMS)).any():
+        text = f"The return levels rest on under {FEWEST_RECORD_STORMS} storms, for {labels.briefly(few)}."
         yield Finding("short_record", "imperfect", "unknown", text, "Use a longer record.")
 
 
 def two_populations(labels: Labels, halvings: Array, still_surprising: Array) -> Iterator[Finding]:
-    if not (mixed := (halvings > 0) | still_surprising).any():
+    """Where the largest storms are improbable under the tail that was fitted to all exceedances.
+
+    Both arrays are (quantity, location). `halvings` counts how often the share of storms above the threshold was halved
+    to mend that, and is NaN for series that are not shown. `still_surprising` marks those for which it did not help.
+    """
+    mixed = (halvings > 0) | still_surprising
+    if not mixed.any():
         return
     text = f"The largest storms do not follow from the rest, so the levels rest on them alone: {labels.briefly(mixed)}."
-    # The test fires by chance for about one series in 500.
-    if mixed.sum() < 0.01 * np.isfinite(halvings).sum():
+    if mixed.sum() < CHANCE_REJECTION_SHARE * np.isfinite(halvings).sum():
         yield note("raised_thresholds", text)
     else:
         remedy = "Check those storms in storms.csv. If they are cyclones, use a long synthetic record of them."
@@ -80,48 +112,62 @@ def unlike_maxima(labels: Labels, surprising: Array, fitted: Array) -> Iterator[
     named = labels.briefly(surprising)
     text = f"The largest annual maxima do not follow from the rest, so the levels are too low: {named}."
     remedy = "Check those years in storms.csv. If they are true, use a record of storms, whose thresholds can rise."
-    by_chance = surprising.sum() < 0.01 * fitted.sum()
+    by_chance = surprising.sum() < CHANCE_REJECTION_SHARE * fitted.sum()
     yield Finding("two_populations", "imperfect" if by_chance else "poor", "low", text, remedy)
 
 
 def changes(record: Record, found: list[Change]) -> Iterator[Finding]:
     """One finding for all the changes of one kind and direction."""
-    alike: dict[tuple[str, bool], list[Change]] = {}
+    groups: dict[tuple[str, bool], list[Change]] = {}
     for change in found:
-        alike.setdefault((change.kind, change.size > 0), []).append(change)
-    for (kind, rises), own in alike.items():
-        assert record.seconds is not None
-        change = own[0]
-        size = f"{figure_text(abs(change.size))} {readable_units(record.units[change.leading[0]])}".strip()
-        if np.isfinite(change.relative):
-            size += f" ({figure_text(100 * abs(change.relative))}%)"
-        first, last, when = np.array([record.seconds.min(), record.seconds.max(), change.seconds], "datetime64[s]")
-        peaks = "annual maxima" if record.sampling == "annual_maxima" else "storm peaks"
-        text = f"The {peaks} of {record.labels.series(*change.leading)}"
-        whole_change = max(abs(np.nan_to_num(each.relative)) for each in own)
-        if kind == "step":
-            text += f" jump {'up' if rises else 'down'} by {size} in about {when.astype('datetime64[M]')}."
-            remedy = "Look for a change of datum or instrument. Correct it, or leave a part out by register.exclude."
-        else:
-            span = f"from {first.astype('datetime64[Y]')} to {last.astype('datetime64[Y]')}"
-            text += f" {'rise' if rises else 'fall'} by {size} a year {span}."
-            remedy = "The levels are those of the record's middle. Allow for the drift, or remove it from the source."
-            whole_change *= np.ptp(record.seconds) / time_spans.YEAR
-        others = np.sum([each.series for each in own], axis=0) > 0
-        others[change.leading] = False
-        if others.any():
-            text += f" So do those of {record.labels.briefly(others)}."
-        grade: Grade = "poor" if whole_change > POOR_CHANGE else "imperfect"
-        yield Finding(kind, grade, "low" if rises else "high", text, remedy)
+        groups.setdefault((change.kind, change.size > 0), []).append(change)
+    for group in groups.values():
+        yield _change_finding(record, group)
+
+
+def _change_finding(record: Record, group: list[Change]) -> Finding:
+    """The first of the `group` is quoted, and the largest sets the grade.
+
+    That is its size relative to the mean peak: of a step as it is, and of a trend times the years of the record.
+    """
+    assert record.seconds is not None
+    change = group[0]
+    rises = change.size > 0
+    quantity, _ = change.leading
+    size = f"{figure_text(abs(change.size))} {readable_units(record.units[quantity])}".strip()
+    if np.isfinite(change.relative):
+        size += f" ({figure_text(100 * abs(change.relative))}%)"
+    first, last, when = np.array([record.seconds.min(), record.seconds.max(), change.seconds], "datetime64[s]")
+    peaks = "annual maxima" if record.sampling == "annual_maxima" else "storm peaks"
+    text = f"The {peaks} of {record.labels.series(*change.leading)}"
+    total_change = max(abs(np.nan_to_num(member.relative)) for member in group)
+    if change.kind == "step":
+        text += f" jump {'up' if rises else 'down'} by {size} in about {when.astype('datetime64[M]')}."
+        remedy = "Look for a change of datum or instrument. Correct it, or leave a part out by register.exclude."
+    else:
+        span = f"from {first.astype('datetime64[Y]')} to {last.astype('datetime64[Y]')}"
+        text += f" {'rise' if rises else 'fall'} by {size} a year {span}."
+        remedy = "The levels are those of the record's middle. Allow for the drift, or remove it from the source."
+        total_change *= np.ptp(record.seconds) / time_spans.YEAR
+    others = np.sum([member.series for member in group], axis=0) > 0
+    others[change.leading] = False
+    if others.any():
+        text += f" So do those of {record.labels.briefly(others)}."
+    grade: Grade = "poor" if total_change > POOR_CHANGE else "imperfect"
+    return Finding(change.kind, grade, "low" if rises else "high", text, remedy)
 
 
 def seasons_missed(labels: Labels, observed_years: Array, shown: Array) -> Iterator[Finding]:
-    times = exposure.times_seen(observed_years)
-    unseen = shown[..., None] & (times < exposure.LEAST_TIMES_SEEN)
-    scarce = shown[..., None] & (times < times.max(axis=-1, keepdims=True) / 2) & ~unseen.any(axis=-1, keepdims=True)
+    """`observed_years` is (quantity, location, month). A series with an unseen month gets only that finding."""
+    times_seen = exposure.times_seen(observed_years)
+    most_seen = times_seen.max(axis=-1, keepdims=True)
+    unseen = shown[..., None] & (times_seen < exposure.LEAST_TIMES_SEEN)
+    scarce = shown[..., None] & (times_seen < SCARCE_MONTH_SHARE * most_seen)
+    scarce &= ~unseen.any(axis=-1, keepdims=True)
     if unseen.any():
+        with_unseen = np.asarray(unseen.any(axis=-1))
         text = (
-            f"{_months(unseen)} were never seen, for {labels.briefly(unseen.sum(axis=-1) > 0)}. They are taken to be "
+            f"{_months(unseen)} were never seen, for {labels.briefly(with_unseen)}. They are taken to be "
             "like the other months, which is too low if they are the rough ones."
         )
         yield Finding("seasons_missed", "poor", "low", text, "Add data for those months.")
@@ -139,41 +185,53 @@ def _months(marks: Array) -> str:
 
 
 def peaks_missed(record: Record, shown: Array) -> Iterator[Finding]:
-    def missed(text: str, remedy: str) -> Finding:
-        return Finding("peaks_missed", "imperfect", "low", text, remedy)
-
+    """Where the events need not be each series' own storm peaks, so that its levels are too low."""
     if not shown.any() or record.sampling in TABLES:
         return
     if record.sampling == "passes":
         text = "Passes miss most storm peaks, so the return levels and rates lie below the true values."
-        yield missed(text, "For design, use a hindcast or a buoy, with `sampling: storms`.")
+        yield _missed(text, "For design, use a hindcast or a buoy, with `sampling: storms`.")
         return
-    own = record.peak_series
-    if record.sampling == "peaks" and shown.size > 1 and shown.sum() > (shown[own] if own else 0):
-        named = record.labels.series(*own) if own else "the named series"
-        text = f"Only {named} is at its own peak, so the others' return levels and rates lie below the true values."
-        yield missed(text, "With stations or grids, `sampling: storms` gives each series its own peaks.")
+    if record.sampling == "peaks" and shown.size > 1:
+        off_peak = shown.copy()
+        named = "the named series"
+        if record.peak_series:
+            off_peak[record.peak_series] = False
+            named = record.labels.series(*record.peak_series)
+        if off_peak.any():
+            text = f"Only {named} is at its own peak, so the others' return levels and rates lie below the true values."
+            yield _missed(text, "With stations or grids, `sampling: storms` gives each series its own peaks.")
+    yield from _coarse_steps(record, shown)
 
-    hours = record.step_hours
-    if hours is None and record.sampling in ("regular", "None"):
+
+def _coarse_steps(record: Record, shown: Array) -> Iterator[Finding]:
+    """Where a storm's peak can fall between two steps. A file that does not state its step is judged by its times."""
+    step_hours = record.step_hours  # (quantity,)
+    if step_hours is None and record.sampling in ("regular", "None"):
         step = None if record.seconds is None else time_spans.regular_step(record.seconds)
         if step is None or (record.sampling == "None" and step > STORM_GAP):
             text = "The file does not say how it was sampled. If its events miss storm peaks, the levels are too low."
             yield note("unknown_sampling", text, "If each event is a storm, give it the attribute sampling = 'storms'.")
             return
-        hours = np.full(len(shown), step / 3600)
-    if hours is None or not (coarse := shown.any(axis=1) & (hours > SEA_STATE_HOURS)).any():
+        step_hours = np.full(len(shown), step / 3600)
+    if step_hours is None:
+        return
+    coarse = shown.any(axis=1) & (step_hours > SEA_STATE_HOURS)
+    if not coarse.any():
         return
     names = ", ".join(np.array(record.labels.quantities)[coarse])
-    text = (
-        f"Steps of {hours[coarse].max():g} hours miss storm peaks of {names}, so its levels lie below the true values."
-    )
-    remedy = "Use shorter steps. If each value is its step's largest, give the quantity `step_maximum: true`."
-    if hours[coarse].max() > LONGEST_STEP_HOURS:
-        yield missed(text, remedy)
+    longest = step_hours[coarse].max()
+    if longest > LONGEST_STEP_HOURS:
+        text = f"Steps of {longest:g} hours miss storm peaks of {names}, so its levels lie below the true values."
+        remedy = "Use shorter steps. If each value is its step's largest, give the quantity `step_maximum: true`."
+        yield _missed(text, remedy)
     else:
-        text = f"Steps of {hours[coarse].max():g} hours can miss storm peaks of {names} by a few per cent."
-        yield Finding("coarse_steps", "note", "low", text, "Steps of 3 hours or less would not.")
+        text = f"Steps of {longest:g} hours can miss storm peaks of {names} by a few per cent."
+        yield Finding("coarse_steps", "note", "low", text, f"Steps of {SEA_STATE_HOURS} hours or less would not.")
+
+
+def _missed(text: str, remedy: str) -> Finding:
+    return Finding("peaks_missed", "imperfect", "low", text, remedy)
 
 
 def of_yearly_figures(record: Record, observed_years: Array, shown: Array) -> Iterator[Finding]:

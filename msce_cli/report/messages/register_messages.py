@@ -1,7 +1,6 @@
 """What `register` says about the events that it dropped, and about what it kept."""
 
 from collections.abc import Iterator, Mapping
-from itertools import combinations
 
 import numpy as np
 import xarray as xr
@@ -14,6 +13,8 @@ from msce_cli.base.labels import Labels
 from msce_cli.base.text import counted
 from msce_cli.config.products import FORMATS
 from msce_cli.config.register_schema import Register
+from msce_cli.report.messages import value_findings
+from msce_cli.report.tables import largest_first
 from msce_cli.sources.matching.cleaning import MISSING, Flagged
 from msce_cli.sources.matching.drops import Drops
 from msce_cli.sources.matching.events import Events
@@ -22,8 +23,7 @@ from msce_cli.sources.matching.matches import Gap
 from msce_cli.sources.matching.sampling import describe_period
 from msce_cli.sources.matching.source_reader import SourceReader
 
-# Two quantities' directions count as opposed where their mean difference is within this of 180°.
-OPPOSED_WITHIN = 45
+# Where a smaller share of the events is kept, the summary suggests how to keep the rest.
 MOSTLY_KEPT = 0.8
 KEEP_THEM = "register.incomplete: keep would keep the events that lack some values"
 
@@ -32,12 +32,14 @@ class DropAccount:
     """The dropped events in words."""
 
     def __init__(self, drops: Drops, sites: Mapping[str, Locations], settings: Register) -> None:
-        self._drops, self._sites, self._settings = drops, sites, settings
+        self._drops = drops
+        self._sites = sites
+        self._settings = settings
 
     def lines(self) -> list[str]:
         lines = []
         for name, gap, events, by_location in self._drops.causes:
-            worst = np.argsort(-by_location, kind="stable")[: np.count_nonzero(by_location)]
+            worst = largest_first(by_location)
             places = listing(
                 (f"{self._sites_of(name).label(location)}: {by_location[location]}" for location in worst), 8
             )
@@ -47,13 +49,17 @@ class DropAccount:
         if self._drops.causes and self._drops.kept.mean() < MOSTLY_KEPT and not self._drops.keeps_incomplete:
             lines.append(KEEP_THEM)
         # The account says how many are missing. These lines add which flag or fault rejected the others.
-        return lines + [f"{name}: {text}" for name in self._drops.readers if (text := self._rejections(name, MISSING))]
+        for name in self._drops.readers:
+            if rejections := self._rejections(name, but=MISSING):
+                lines.append(f"{name}: {rejections}")
+        return lines
 
     def empty_series(self, labels: Labels, values: Array) -> Iterator[Finding]:
         for name, empty in zip(labels.quantities, np.asarray(np.isnan(values).all(axis=0)), strict=True):
             if name not in self._drops.readers:
                 continue
-            far = empty & (self._drops.readers[name].findings[name].nearest_km > self._sites_of(name).limit_km)
+            nearest_km = self._drops.readers[name].findings[name].nearest_km
+            far = empty & (nearest_km > self._sites_of(name).limit_km)
             if far.any():
                 yield note(
                     "empty_series", f"{self._too_far(name, np.flatnonzero(far))} Until then it takes no part there."
@@ -137,7 +143,8 @@ class DropAccount:
         return findings is not None and any(isinstance(cause, Flagged) for cause in findings.rejected)
 
     def _too_far(self, name: str, locations: Array, none_valid: str = "none is valid") -> str:
-        sites, reader = self._sites_of(name), self._drops.readers[name]
+        sites = self._sites_of(name)
+        reader = self._drops.readers[name]
         nearest = np.broadcast_to(reader.findings[name].nearest_km, len(sites))
         shown = []
         for location in locations[np.argsort(nearest[locations], kind="stable")]:
@@ -158,31 +165,10 @@ class DropAccount:
 
 
 def suspicions(names: list[str], values: Array, directions: Array) -> Iterator[Finding]:
-    """Signs of a wrong convention or an undeclared fill, in (event, quantity, location) arrays."""
-    for first, second in combinations(range(len(names)), 2):
-        some = directions[:: 1 + len(directions) // 20_000, :, :: 1 + directions.shape[2] // 100]
-        turns = np.exp(1j * np.radians(some[:, first] - some[:, second]))
-        difference = np.nansum(turns) / max(np.isfinite(turns).sum(), 1)
-        apart = abs(np.degrees(np.angle(difference)))
-        if abs(difference) > 0.3 and apart > 180 - OPPOSED_WITHIN:
-            text = (
-                f"The directions of {names[first]} and {names[second]} are about 180° apart ({apart:.0f}° on "
-                "average), which suggests that one has the wrong convention (from or to)."
-            )
-            yield Finding("opposed_directions", "imperfect", "unknown", text, "Check each one's `convention`.")
-    for index, name in enumerate(names):
-        low, high = (end.reduce(values[:, index], axis=None, initial=0) for end in (np.fmin, np.fmax))
-        largest = max(-low, high)
-        if round(largest, 3) < 99 or not set(f"{largest:g}") <= set("9."):
-            continue
-        sizes = np.nan_to_num(np.abs(values[:, index]))
-        if largest > 2 * sizes[sizes < largest].max(initial=0):
-            fill = values[:, index].flat[sizes.argmax()]
-            remedy = "If that means missing, list it under the quantity's `missing`."
-            yield Finding("fill_value", "poor", "high", f"{name} holds {fill:g}, far from its other values.", remedy)
-    if len(values) > 10 and (values[1:] == values[:-1]).all(axis=(1, 2)).mean() > 0.3:
-        remedy = "register.step_hours may be shorter than the sources' step."
-        yield note("repeated_events", "Here many events repeat the one before.", remedy)
+    """Signs of a wrong convention, an undeclared fill or too short a step, in (event, quantity, location) arrays."""
+    yield from value_findings.opposed_directions(names, directions)
+    yield from value_findings.fill_values(names, values)
+    yield from value_findings.repeated_events(values)
 
 
 def reading_warnings(readers: list[SourceReader], skipped: dict[str, str]) -> Iterator[Finding]:

@@ -13,43 +13,67 @@ from msce_cli.base.text import counted
 from msce_cli.margins.marginal_model import MarginalModel
 from msce_cli.margins.record import Record
 from msce_cli.report.messages import catalogue_findings, record_findings
-from msce_cli.report.tables import figure_text, some_counts
+from msce_cli.report.tables import ESTIMATE, figure_text, some_counts
 
 # A limit that the record exceeds less often than this lies beyond the data.
 FEWEST_OBSERVED = 5
 # Of the mean loss, the share that may come from storms far beyond any record before the mean is in doubt.
 LARGEST_UNFOUNDED_SHARE = 0.1
+# A model that expects too few storms by over this factor is graded poor. Too many is never worse than imperfect.
+POOR_SHORTFALL = 2
+# Storms a year. A rate under this is zero but for rounding.
+ZERO_RATE = 1e-9
 
 
 def beyond_the_tail(labels: Labels, rates: Array) -> Iterator[Finding]:
-    if (never := rates[..., 0] < 1e-9).any():
+    """`rates` (quantity, location, statistic) are those at which each limit is exceeded."""
+    never = rates[..., ESTIMATE] < ZERO_RATE
+    if never.any():
         text = f"The limit lies past the end of the fitted tails of {labels.briefly(never)}: its rate is 0."
         yield note("beyond_the_tail", f"{text} That is no proof of safety.")
 
 
 def disagreements(labels: Labels, by_count: Comparison, by_site: Comparison) -> Iterator[Finding]:
-    """The worst count, and the worst site, in each direction."""
-    shown = np.isin(np.arange(1, len(by_count.observed) + 1), some_counts(len(by_count.observed)))
-    off_by_count = by_count.disagreement() * shown * (len(shown) > 1)
-    off_by_site = by_site.disagreement(int(np.isfinite(by_site.expected).sum()))
+    """Where the record's number of storms is not the model's: the worst count and the worst site, in each direction.
+
+    `by_count` (count,) is of the storms that hit at least 1, 2, … sites. Only the counts in the report's table are
+    judged, and none for a single site. `by_site` is (quantity, location), and its tests share one level (Bonferroni).
+    """
+    site_count = len(by_count.observed)
+    if site_count > 1:
+        tabled = np.isin(np.arange(1, site_count + 1), some_counts(site_count))
+        signs = np.where(tabled, by_count.disagreement(), 0)
+        for direction, worst in _worst_disagreements(by_count, signs):
+            yield _disagreement(by_count, worst, direction, f"hit at least {counted(worst[0] + 1, 'site')}")
+    test_count = int(np.isfinite(by_site.expected).sum())
+    for direction, worst in _worst_disagreements(by_site, by_site.disagreement(test_count)):
+        yield _disagreement(by_site, worst, direction, f"exceeded the limit of {labels.series(*worst)}")
+
+
+def _absolute_log_ratios(comparison: Comparison) -> Array:
+    """|log((observed + ½) / (expected + ½))|. The halves keep it finite at a count of zero."""
+    return np.abs(np.log((comparison.observed + 0.5) / (comparison.expected + 0.5)))
+
+
+def _worst_disagreements(comparison: Comparison, signs: Array) -> Iterator[tuple[Direction, tuple[int, ...]]]:
+    """The index of the largest ratio where the model is too low (`signs` is −1), and where it is too high (1)."""
     directions: dict[int, Direction] = {-1: "low", 1: "high"}
-    for comparison, off in ((by_count, off_by_count), (by_site, off_by_site)):
-        for sign, direction in directions.items():
-            if not (off == sign).any():
-                continue
-            ratios = np.where(off == sign, np.abs(np.log((comparison.observed + 0.5) / (comparison.expected + 0.5))), 0)
-            worst = np.unravel_index(ratios.argmax(), ratios.shape)
-            if comparison is by_count:
-                what = f"hit at least {counted(int(worst[0]) + 1, 'site')}"
-            else:
-                what = f"exceeded the limit of {labels.series(*map(int, worst))}"
-            text = (
-                f"In the record, {counted(int(comparison.observed[worst]), 'storm')} {what}. With the same gaps, the "
-                f"model expects {figure_text(comparison.expected[worst])}."
-            )
-            grade: Grade = "poor" if direction == "low" and ratios.max() > np.log(2) else "imperfect"
-            remedy = "Design to the record's own rate there." if direction == "low" else "Try another fit.threshold."
-            yield Finding("record_disagrees", grade, direction, text, remedy)
+    for sign, direction in directions.items():
+        if (signs == sign).any():
+            log_ratios = np.where(signs == sign, _absolute_log_ratios(comparison), 0)
+            worst = np.unravel_index(log_ratios.argmax(), log_ratios.shape)
+            yield direction, tuple(map(int, worst))
+
+
+def _disagreement(comparison: Comparison, index: tuple[int, ...], direction: Direction, event: str) -> Finding:
+    text = (
+        f"In the record, {counted(int(comparison.observed[index]), 'storm')} {event}. With the same gaps, the "
+        f"model expects {figure_text(comparison.expected[index])}."
+    )
+    if direction == "high":
+        return Finding("record_disagrees", "imperfect", "high", text, "Try another fit.threshold.")
+    grade: Grade = "poor" if _absolute_log_ratios(comparison)[index] > np.log(POOR_SHORTFALL) else "imperfect"
+    return Finding("record_disagrees", grade, "low", text, "Design to the record's own rate there.")
 
 
 def of_exposure(labels: Labels, model: MarginalModel, exposed: Array, periods: Array) -> Iterator[Finding]:
@@ -61,10 +85,11 @@ def of_exposure(labels: Labels, model: MarginalModel, exposed: Array, periods: A
         yield from record_findings.short_record(labels, subject, longest, model.events.observed_years.sum(axis=-1))
 
 
-def unbounded(key: str, unfounded: float) -> Iterator[Finding]:
-    if unfounded > LARGEST_UNFOUNDED_SHARE:
+def unbounded(key: str, rare_share: float) -> Iterator[Finding]:
+    """`rare_share` is the share of the mean loss per year that comes from storms far beyond any record."""
+    if rare_share > LARGEST_UNFOUNDED_SHARE:
         text = (
-            f"Storms rarer than {UNFOUNDED_YEARS:,} years give {unfounded:.0%} of the loss per year of {key}, and "
+            f"Storms rarer than {UNFOUNDED_YEARS:,} years give {rare_share:.0%} of the loss per year of {key}, and "
             "no record says anything of those."
         )
         remedy = "Cap the loss at each site's value, with min(…). If it is capped, do not rely on its mean."
@@ -78,7 +103,10 @@ def headline(risk: xr.Dataset) -> str:
 
 
 def beyond_data(record: Record, limits: Array) -> bool:
-    return bool(np.quantile((record.values > limits).sum(axis=0)[np.isfinite(limits)], 0.25) < FEWEST_OBSERVED)
+    """Whether the lower quartile, over the `limits` (quantity, location), of the record's exceedances is too few."""
+    exceedance_counts = (record.values > limits).sum(axis=0)
+    lower_quartile = np.quantile(exceedance_counts[np.isfinite(limits)], 0.25)
+    return bool(lower_quartile < FEWEST_OBSERVED)
 
 
 def comments(record: Record, risk: xr.Dataset, joined: Array) -> Iterator[str]:
@@ -97,8 +125,7 @@ def comments(record: Record, risk: xr.Dataset, joined: Array) -> Iterator[str]:
             f"Each draw took {risk.attrs['conditions_per_draw']} of {risk.attrs['conditions']} series as conditions"
         )
         error = ""
-        if "rate" in risk and (rate := risk["rate"].values[0, 0]) > 0:
-            error = (
-                f" The Monte Carlo error of the first rate is {risk['rate_monte_carlo_error'].values[0] / rate:.0%}."
-            )
+        if "rate" in risk and (first_rate := risk["rate"].values[0, ESTIMATE]) > 0:
+            relative_error = risk["rate_monte_carlo_error"].values[0] / first_rate
+            error = f" The Monte Carlo error of the first rate is {relative_error:.0%}."
         yield f"{sampled}, which widens the intervals.{error}"

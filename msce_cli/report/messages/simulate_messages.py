@@ -30,21 +30,33 @@ def uncounted_limits(study: Study, settings: Simulate, left_out: Array) -> Itera
 
 def level_warnings(level: ConditionLevel, settings: Simulate, years_seen: Array) -> Iterator[Finding]:
     """`years_seen` is (quantity, location)."""
-    weights, study = level.weighting.weights, level.sampler.study
-    if (effective := weights.sum() ** 2 / (weights**2).sum()) < FEWEST_EFFECTIVE_EVENTS:
-        text = f"The directions and seasons rest on about {effective:.0f} observed exceedances, which is few."
+    weights = level.weighting.weights
+    effective_events = weights.sum() ** 2 / (weights**2).sum()
+    if effective_events < FEWEST_EFFECTIVE_EVENTS:
+        text = f"The directions and seasons rest on about {effective_events:.0f} observed exceedances, which is few."
         yield Finding("short_record", "imperfect", "unknown", text, "Widen the sector or season, or use fewer bins.")
     if settings.residuals == "model":
         text = "On real records the paper's residuals understate joint extremes."
         yield Finding("papers_residuals", "note", "low", text, "simulate.residuals: observed does not.")
-    margin, periods = level.sampler.margin, np.full(years_seen.shape, np.nan)
+    study = level.sampler.study
+    period = _return_period(level, settings)
+    periods = np.full(years_seen.shape, np.nan)
+    periods[study.variates.condition] = period
+    subject = f"The condition, with a return period of {period:.3g} years, rests"
+    yield from record_findings.short_record(study.labels, subject, periods, years_seen)
+
+
+def _return_period(level: ConditionLevel, settings: Simulate) -> float:
+    """Of the condition's level, in years: as it was asked for, or else 1 / (its exceedances per year)."""
+    if settings.level.return_period_years:
+        return settings.level.return_period_years
+    margin = level.sampler.margin
     if level.effective is None:
-        rate = (1 - (settings.level.probability or 0)) * margin.total.item()
+        exceedance_probability = 1 - (settings.level.probability or 0)
+        rate = exceedance_probability * margin.total.item()
     else:
         rate = margin.rate(np.array([[level.effective]])).item()
-    periods[study.variates.condition] = settings.level.return_period_years or 1 / max(rate, 1e-12)
-    subject = f"The condition, with a return period of {periods[study.variates.condition]:.3g} years, rests"
-    yield from record_findings.short_record(study.labels, subject, periods, years_seen)
+    return 1 / max(rate, 1e-12)
 
 
 def scenario(settings: Simulate, study: Study, level: ConditionLevel, units: str) -> str:
@@ -52,7 +64,9 @@ def scenario(settings: Simulate, study: Study, level: ConditionLevel, units: str
     if settings.level.return_period_years:
         words += f", its {settings.level.return_period_years:g}-year level"
     for name, arc in (("from", settings.sector), ("in season", settings.season)):
-        words += f", {name} {arc[0]:g}–{arc[1]:g}°" if arc else ""
+        if arc:
+            start, end = arc
+            words += f", {name} {start:g}–{end:g}°"
     return f"with {study.condition_label} {'above' if settings.above else 'at'} {words}"
 
 

@@ -24,11 +24,11 @@ def left_out(file_name: str, present: bool) -> Finding:
 
 
 def summary(validation: xr.Dataset, checks: list[Check], figures: int) -> Iterator[str]:
-    passed = [each for each in checks if each.grade == "good"]
+    passed = [check for check in checks if check.grade == "good"]
     yield f"the fit passes {len(passed)} of {len(checks)} checks"
-    for each in passed:
-        if each.topic in ("Held-out data", "Chains", "Residuals"):
-            yield f"{each.topic}: {each.text}"
+    for check in passed:
+        if check.topic in ("Held-out data", "Chains", "Residuals"):
+            yield f"{check.topic}: {check.text}"
     for name, words in decay_lines(validation):
         yield f"decay distance of {name}: {words}"
     yield f"drew {figures} figures"
