@@ -9,6 +9,7 @@ import numpy as np
 
 from msce_cli.answers.storm_rates import Cases, StormWeights
 from msce_cli.base.arrays import Array, generator
+from msce_cli.base.ranks import mid_ranks
 from msce_cli.margins.laplace import laplace_from_survival
 from msce_cli.margins.marginal_model import MarginalModel, rows_of
 
@@ -29,20 +30,15 @@ def _ranked(model: MarginalModel, seed: int, series: Array) -> Array:
     """
     sample = model.sample(series)
     ascending = sample.pooled
-    cumulative = np.take_along_axis(sample.weights, ascending.events, axis=1).cumsum(axis=1)
-    cumulative = np.pad(cumulative, ((0, 0), (1, 0)))
-    total = cumulative[:, -1:]
-    first_of_tie, after_tie = ascending.runs()
-    less_than = np.take_along_axis(cumulative, first_of_tie, axis=1) / total
-    at_most = np.take_along_axis(cumulative, after_tie, axis=1) / total
-
-    tied_at_minimum = (less_than == 0) & (sample.ties.size > 1)
+    at_minimum = sample.values == ascending.values[:, :1]
+    tied_at_minimum = at_minimum & (at_minimum.sum(axis=1, keepdims=True) > 1)
     # Not from 0, whose Laplace quantile is infinite.
-    uniforms = generator(seed, "ties", int(series[0])).uniform(0.001, 1, less_than.shape)
-    tie_share = np.where(tied_at_minimum, uniforms, 0.5)
-    survival = 1 - less_than - tie_share * (at_most - less_than)
-    laplace = ascending.by_event(laplace_from_survival(survival))
-    return np.where(np.isnan(sample.values), np.nan, laplace)
+    uniforms = generator(seed, "ties", int(series[0])).uniform(0.001, 1, at_minimum.shape)
+    tie_share = np.where(tied_at_minimum, ascending.by_event(uniforms), 0.5)
+
+    ranks = mid_ranks(sample.values, sample.weights, ascending.events, tie_share)
+    total_weight = sample.weights.sum(axis=1, keepdims=True)
+    return laplace_from_survival(1 - ranks / total_weight)
 
 
 def to_physical_units(
