@@ -12,14 +12,18 @@ import numpy as np
 from msce_cli.base.arrays import Array
 
 
-def conditional_value(alpha: Any, beta: Any, x: Any, residual: Any, fading_ends: Any = np.inf) -> Array:
-    """X. Past `fading_ends`, dependence fades no further: X then rises one for one with x."""
-    faded = np.minimum(x, fading_ends)
-    value = np.exp(beta * np.log(faded)) * residual
-    value += alpha * faded
-    return value + (x - faded) if np.isfinite(fading_ends) else value
+def conditional_value(alpha: Any, beta: Any, x: Any, residual: Any, persistent_above: Any = np.inf) -> Array:
+    """X = alpha·t + t^beta·Z + (x − t), where t = min(x, `persistent_above`).
+
+    By default t = x, which is the model itself. Above a finite level, X rises one for one with x, so that dependence
+    fades no further.
+    """
+    t = np.minimum(x, persistent_above)
+    value = np.exp(beta * np.log(t)) * residual
+    value += alpha * t
+    return value + (x - t) if np.isfinite(persistent_above) else value
 
 
 def residual_of(alpha: Any, beta: Any, x: Any, value: Any) -> Array:
-    """Z: the inverse of `conditional_value`."""
+    """Z = (X − alpha·x) / x^beta, where X is `value`."""
     return (value - alpha * x) * np.exp(-beta * np.log(x))

@@ -1,4 +1,4 @@
-"""From settings to a study: its method, its variates and its nodes, or one message."""
+"""From settings to a study: its method, its variates and its nodes, or an error that says why there is none."""
 
 import itertools
 from dataclasses import replace
@@ -17,7 +17,7 @@ from msce_cli.dependence.variates import Variates
 SAME_PLACE_KM = 1e-3
 # Up to this many locations, the data alone leave rho and kappa open.
 SMALL_STUDY = 7
-# Of the Laplace values of two quantities. Past it one only rescales the other: two instruments agree less well.
+# Above this correlation of their Laplace values, one quantity only rescales another: two instruments agree less well.
 TWIN_CORRELATION = 0.995
 
 
@@ -26,10 +26,12 @@ class UninformedError(MsceError):
 
 
 def are_twins(first: Array, second: Array) -> bool:
-    """Whether two sets of Laplace values, of one shape, are as good as the same, or each other's mirror image."""
-    if not (both := np.isfinite(first + second)).any():
+    """Whether two arrays of one shape have a correlation beyond ±TWIN_CORRELATION, where both have values."""
+    both_seen = np.isfinite(first + second)
+    if not both_seen.any():
         return False
-    first, second = first[both] - first[both].mean(), second[both] - second[both].mean()
+    first = first[both_seen] - first[both_seen].mean()
+    second = second[both_seen] - second[both_seen].mean()
     return bool(abs(first @ second) > TWIN_CORRELATION * np.linalg.norm(first) * np.linalg.norm(second))
 
 
@@ -43,6 +45,7 @@ def twin_quantities(record: LaplaceRecord) -> str | None:
 
 
 def obstacle_to_joint(record: LaplaceRecord) -> str | None:
+    """Why the joint method cannot take the record, as words that follow its name; or None."""
     if missing := int(np.isnan(record.values).sum()):
         return f"has {counted(missing, 'missing value')}"
     if len(record.lon) > limits.JOINT_LOCATIONS:
@@ -58,20 +61,25 @@ def set_up(
     node_km: Array | None = None,
     condition: tuple[int, int] | None = None,
 ) -> Study:
-    """The study's settings are as they will be used, with nothing left open. `origin` names the record in messages."""
-    # A fit that comes with its nodes has been made, and keeps its method.
-    settings = _with_method(record, settings, origin, made=node_km is not None)
-    named = settings.condition
-    condition = condition or record.labels.find_series("fit.condition", named.quantity, named.location)
+    """The study, with settings in which the method and the number of nodes are filled in.
+
+    `origin` names the record in messages. `node_km` are the nodes of a stored fit that is being read back.
+    `condition` (quantity, location) replaces the one that the settings name.
+    """
+    settings = _with_method(record, settings, origin, already_fitted=node_km is not None)
+    if condition is None:
+        named = settings.condition
+        condition = record.labels.find_series("fit.condition", named.quantity, named.location)
     if record.absent[condition]:
         raise MsceError(
             f"fit.condition: {record.labels.series(*condition)} has no values in {origin}; its record may be too "
             "short for margins. Choose another."
         )
+    _, condition_location = condition
     variates = Variates(
-        len(record.labels.quantities),
-        geo.distances_from(condition[1], record.lon, record.lat),
-        node_km=np.zeros(1),
+        quantity_count=len(record.labels.quantities),
+        condition_km=geo.distances_from(condition_location, record.lon, record.lat),
+        node_km=np.zeros(1),  # until the nodes are placed, below
         condition=condition,
         colocated=settings.colocated,
         absent=frozenset(marked(record.absent)),
@@ -87,27 +95,30 @@ def set_up(
         variates = variates.with_local_nodes()
     else:
         variates = variates.with_nodes(settings.nodes, settings.span_km)
-    study = Study.of(
-        record, settings.model_copy(update={"nodes": settings.nodes or len(variates.node_km)}), variates, seed
-    )
+    settings = settings.model_copy(update={"nodes": settings.nodes or len(variates.node_km)})
+    study = Study.of(record, settings, variates, seed)
     _check_exceedances(study)
     return study
 
 
-def _with_method(record: LaplaceRecord, settings: Fit, origin: str, made: bool) -> Fit:
+def _with_method(record: LaplaceRecord, settings: Fit, origin: str, already_fitted: bool) -> Fit:
+    """The settings with the method chosen and, for a joint fit, the prior on its correlation."""
     if settings.method == "stagewise":
         return settings.as_stagewise()
     if obstacle := obstacle_to_joint(record):
         if settings.method is None:
             return settings.as_stagewise()
         raise MsceError(f"fit.method: {origin} {obstacle}, which the joint method cannot take. Set it to stagewise.")
-    if not made and twin_quantities(record):
+    # A stored fit keeps the method by which it was made.
+    if not already_fitted and twin_quantities(record):
         return settings.as_stagewise()
-    twins = np.argwhere(np.triu(geo.distance_matrix(record.lon, record.lat) < SAME_PLACE_KM, 1))
-    if len(twins):
-        raise MsceError(f"{origin}: locations {twins[0, 0]} and {twins[0, 1]} are the same place. Remove one.")
-    small = len(record.lon) <= SMALL_STUDY and not settings.priors.given.keys() & {"rho", "kappa"}
-    prior = settings.correlation_prior or ("normal" if small else "uniform")
+    coincident = np.argwhere(np.triu(geo.distance_matrix(record.lon, record.lat) < SAME_PLACE_KM, 1))
+    if len(coincident):
+        first, second = coincident[0]
+        raise MsceError(f"{origin}: locations {first} and {second} are the same place. Remove one.")
+    has_given_range = bool(settings.priors.given.keys() & {"rho", "kappa"})
+    needs_normal_prior = len(record.lon) <= SMALL_STUDY and not has_given_range
+    prior = settings.correlation_prior or ("normal" if needs_normal_prior else "uniform")
     return settings.model_copy(update={"method": "joint", "correlation_prior": prior})
 
 

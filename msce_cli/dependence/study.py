@@ -1,4 +1,4 @@
-"""A dependence model, set up on a record's Laplace values."""
+"""What a dependence model is fitted to: a record on the Laplace scale, its exceedances and their resamples."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,12 +10,15 @@ from msce_cli.base.arrays import Array, generator
 from msce_cli.base.clusters import Blocks
 from msce_cli.base.labels import Labels
 from msce_cli.config.schema import Fit
-from msce_cli.dependence.variates import Exceedances, Variates
+from msce_cli.dependence.variates import Exceedances, Variates, ranks_denser_at_start
 from msce_cli.margins.laplace import laplace_quantile
 
+# The smallest sample from which the model's parameters and the distribution of its residuals are estimated.
 FEWEST_EXCEEDANCES = 20
-# A variate that is seen in fewer exceedances has no residuals of its own.
+# A variate that is seen in fewer exceedances has no residuals of its own, and takes those of a donor.
 FEWEST_SEEN = 10
+# Where a resample holds fewer distinct events of a variate, they cannot fix its four parameters, so all are used.
+FEWEST_DISTINCT = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +31,7 @@ class LaplaceRecord:
     sampling: str
     peak_series: tuple[int, int] | None = None  # whose peaks the events are
     clustered: bool = False  # whether one storm gives several exceedances
-    weights: Array | None = None  # (event,): the storms a year that each stands for, where that matters
+    weights: Array | None = None  # (event,): the storms a year that each represents, where that matters
 
     @cached_property
     def absent(self) -> Array:
@@ -36,8 +39,12 @@ class LaplaceRecord:
         return np.asarray(np.isnan(self.values).all(axis=0))
 
     def resample(self, seed: int, draw: int) -> Array:
-        """(event,): how often each counts in a draw."""
-        rng, count = generator(seed, "record resample", draw), len(self.values)
+        """(event,): how often each occurs in a draw's bootstrap resample.
+
+        Events are drawn in proportion to their weights if they have any, or else in blocks of time if they cluster.
+        """
+        rng = generator(seed, "record resample", draw)
+        count = len(self.values)
         if self.weights is not None:
             return rng.multinomial(count, self.weights / self.weights.sum())
         if self.seconds is not None and self.clustered:
@@ -47,6 +54,8 @@ class LaplaceRecord:
 
 @dataclass(frozen=True, eq=False)
 class Study:
+    """One condition's exceedances, with the variates and the settings of their fit."""
+
     record: LaplaceRecord
     settings: Fit
     variates: Variates
@@ -80,12 +89,12 @@ class Study:
         return left_out
 
     def some_locations(self, count: int) -> list[int]:
-        """The conditioning one first, then more of the near ones, where dependence changes fastest."""
-        order = np.argsort(self.variates.condition_km, kind="stable")
-        order = order[~self.record.absent[:, order].all(axis=0)]
-        total, count = len(order), min(count, len(order))
-        ranks = np.arange(count) + np.round((total - count) * np.linspace(0, 1, count) ** 2.5).astype(int)
-        return order[ranks].tolist()
+        """Up to `count` locations: the conditioning one, then mostly near ones, where dependence changes fastest."""
+        nearest_first = np.argsort(self.variates.condition_km, kind="stable")
+        has_values = ~self.record.absent[:, nearest_first].all(axis=0)
+        nearest_first = nearest_first[has_values]
+        ranks = ranks_denser_at_start(min(count, len(nearest_first)), len(nearest_first), power=2.5)
+        return nearest_first[ranks].tolist()
 
     def only(self, exceedances: Array) -> "Study":
         return replace(self, data=self.data.only(exceedances))
@@ -101,50 +110,61 @@ class Study:
 
     @cached_property
     def blocks(self) -> Blocks:
+        """The units of the exceedances' bootstrap: runs of them where they cluster, or else single ones."""
         if self.seconds is not None and self.clustered:
             return Blocks.of_runs(self.seconds)
         return Blocks.singly(len(self.data.x))
 
     def resample(self, draw: int) -> Array:
-        """How often each exceedance counts in a draw. The fit and its residuals make the same one from the seed."""
+        """(exceedance,): how often each occurs in a draw's resample, which the fit and its residuals share."""
         if self.resamples_record:
             return self.record_resample(draw)[self.data.events]
         return self.blocks.resample(generator(self.seed, "resample", draw))
 
     def record_resample(self, draw: int) -> Array:
-        """The same for every event of the record."""
+        """(event,): how often each of the record's events occurs in a draw's resample of them all."""
         return self.record.resample(self.seed, draw)
 
     @cached_property
     def informed(self) -> Array:
-        """(variate,): those with residuals of their own."""
+        """(variate,): whether each was seen often enough to have residuals of its own."""
         return self.data.seen >= FEWEST_SEEN
 
     @cached_property
     def donors(self) -> Array:
-        """(variate,): whose residuals each takes, as a place among the informed variates.
+        """(variate,): whose residuals each takes, as an index among the informed variates.
 
-        For the others it is the nearest, of their own quantity if there is one.
+        An informed variate is its own donor. Any other has the nearest informed one, of its quantity if there is one.
         """
-        quantities, locations = self.variates.places
+        quantities, _ = self.variates.places
+        points = self._unit_vectors()
         donors = np.cumsum(self.informed) - 1
-        points = geo.unit_vectors(self.record.lon, self.record.lat)[locations]
         for quantity in np.unique(quantities[~self.informed]):
-            own = quantities == quantity
-            lenders = self.informed & own if (self.informed & own).any() else self.informed
-            donors[own & ~self.informed] = donors[lenders][
-                geo.nearest(points[lenders], points[own & ~self.informed])[1]
-            ]
+            of_quantity = quantities == quantity
+            recipients = of_quantity & ~self.informed
+            candidates = of_quantity & self.informed
+            if not candidates.any():
+                candidates = self.informed
+            _, nearest = geo.nearest(points[candidates], points[recipients])
+            donors[recipients] = donors[candidates][nearest]
         return donors
 
     @cached_property
-    def remoteness(self) -> Array:
-        """(variate,): how much nearer to its donor than to the condition each is, from 0 at the condition to 1.
+    def relative_distance(self) -> Array:
+        """(variate,): d / (d + d′), where d is the distance to the condition and d′ that to the variate's donor.
 
-        It is 1 for those with residuals of their own, and for other quantities than the condition's.
+        It is 1 for informed variates, and for other quantities than the condition's.
         """
-        quantities, locations = self.variates.places
-        points = geo.unit_vectors(self.record.lon, self.record.lat)[locations]
-        donor_km = geo.chord_to_km(np.linalg.norm(points - points[self.informed][self.donors], axis=1))
-        borrows = ~self.informed & (quantities == self.variates.condition[0])
-        return np.where(borrows, (self.variates.km + 1e-6) / (self.variates.km + donor_km + 1e-6), 1)
+        quantities, _ = self.variates.places
+        condition_quantity, _ = self.variates.condition
+        points = self._unit_vectors()
+        donor_points = points[self.informed][self.donors]
+        donor_km = geo.chord_to_km(np.linalg.norm(points - donor_points, axis=1))
+        # The millimetre avoids 0/0 where all three coincide.
+        ratio = (self.variates.km + 1e-6) / (self.variates.km + donor_km + 1e-6)
+        return np.where(~self.informed & (quantities == condition_quantity), ratio, 1)
+
+    def _unit_vectors(self) -> Array:
+        """(variate, 3): each variate's position on the unit sphere."""
+        _, locations = self.variates.places
+        return geo.unit_vectors(self.record.lon, self.record.lat)[locations]

@@ -1,4 +1,8 @@
-"""Which series a model describes, how far each is from the condition, and the events that it is fitted to."""
+"""Which series a model describes, how far each is from the condition, and the events that it is fitted to.
+
+A variate is one modelled series: a quantity at a location. A profile gives a parameter, for one quantity, as a function
+of the distance from the condition. It is linear between its nodes, and constant past the last.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,20 +12,29 @@ import numpy as np
 from msce_cli.base.arrays import Array
 from msce_cli.dependence.conditional_model import residual_of
 
+# As in Shooter et al. (2022).
 USUAL_NODES = 6
 # The least singular value of the nodes' weights. Below it, some mix of node values hardly affects any site.
-LEAST_LEVERAGE = 0.2
+LEAST_SINGULAR_VALUE = 0.2
+# A node whose weight is no more than this at every site informs none. It is above zero for the distances' rounding.
+NEGLIGIBLE_WEIGHT = 1e-6
+
+
+def ranks_denser_at_start(count: int, total: int, power: float) -> Array:
+    """`count` distinct ranks from 0 to `total` − 1: i + round((total − count)·(i / (count − 1))^power)."""
+    skipped = np.round((total - count) * np.linspace(0, 1, count) ** power)
+    return np.arange(count) + skipped.astype(int)
 
 
 @dataclass(frozen=True, eq=False)
 class Variates:
-    """It knows distances from the condition, and nothing of coordinates."""
+    """The modelled series and their profiles' nodes. It holds distances from the condition, and no coordinates."""
 
     quantity_count: int
     condition_km: Array  # (location,)
-    node_km: Array
+    node_km: Array  # (node,)
     condition: tuple[int, int]  # quantity, location
-    colocated: bool = False
+    colocated: bool = False  # whether the other quantities at the conditioning location are modelled
     absent: frozenset[tuple[int, int]] = frozenset()  # series without any value, which take no part
 
     @cached_property
@@ -30,38 +43,42 @@ class Variates:
 
         Nearest first, so that the variates that a node affects are one slice.
         """
+        _, condition_location = self.condition
         modelled = np.ones((self.quantity_count, len(self.condition_km)), dtype=bool)
-        modelled[:, self.condition[1]] = self.colocated
-        for at in (self.condition, *self.absent):
-            modelled[at] = False
-        order = np.argsort(self.condition_km, kind="stable")
-        ranks, quantities = np.nonzero(modelled[:, order].T)
-        return np.ascontiguousarray(quantities), order[ranks]
+        modelled[:, condition_location] = self.colocated
+        for series in (self.condition, *self.absent):
+            modelled[series] = False
+        nearest_first = np.argsort(self.condition_km, kind="stable")
+        ranks, quantities = np.nonzero(modelled[:, nearest_first].T)
+        return np.ascontiguousarray(quantities), nearest_first[ranks]
 
     @property
     def count(self) -> int:
-        return len(self.places[0])
+        quantities, _ = self.places
+        return len(quantities)
 
     @property
     def km(self) -> Array:
-        """Each variate's distance from the condition."""
-        return self.condition_km[self.places[1]]
+        """(variate,): the distance from the condition."""
+        _, locations = self.places
+        return self.condition_km[locations]
 
     @property
     def quantities(self) -> list[int]:
         """Those that have a variate."""
-        return np.unique(self.places[0]).tolist()
+        quantities, _ = self.places
+        return np.unique(quantities).tolist()
 
     def node_weights(self, km: Array) -> Array:
-        """(node, distance): linear between nodes, constant past the last."""
+        """(node, distance): the weights of linear interpolation. A profile at `km` is its node values times these."""
         return np.array([np.interp(km, self.node_km, unit) for unit in np.eye(len(self.node_km))])
 
     @cached_property
     def interpolation(self) -> Array:
-        """(quantity × node, variate): takes one profile's node values to the variates."""
+        """(quantity × node, variate): a parameter at the variates is its node values times this matrix."""
         quantities, locations = self.places
-        own_quantity = np.arange(self.quantity_count)[:, None, None] == quantities
-        weights = own_quantity * self.node_weights(self.condition_km[locations])
+        of_quantity = np.arange(self.quantity_count)[:, None, None] == quantities
+        weights = of_quantity * self.node_weights(self.condition_km[locations])
         return np.ascontiguousarray(weights.reshape(-1, self.count))
 
     def to_grid(self, by_variate: Array) -> Array:
@@ -83,38 +100,53 @@ class Variates:
         return np.moveaxis(self.to_grid(by_variate.T), 0, -1)
 
     def determines_profile(self, quantity: int, first_node: int = 0) -> bool:
-        """Whether the quantity's sites pin down its profile at every node from `first_node` on."""
-        weights = self.node_weights(self.km[self.places[0] == quantity])[first_node:]
-        return bool((np.linalg.eigvalsh(weights @ weights.T) >= LEAST_LEVERAGE**2).all())
+        """Whether the quantity's sites determine its profile at every node from `first_node` on.
+
+        They do if the weights W (node, site) have no small singular value. Those are the roots of WWᵀ's eigenvalues.
+        """
+        quantities, _ = self.places
+        weights = self.node_weights(self.km[quantities == quantity])[first_node:]
+        return bool((np.linalg.eigvalsh(weights @ weights.T) >= LEAST_SINGULAR_VALUE**2).all())
+
+    def _determines_all_profiles(self, colocated_node: bool) -> bool:
+        """With `colocated_node`, node 0 serves variates at 0 km. The condition's quantity has none, and is excused."""
+        condition_quantity, _ = self.condition
+        for quantity in self.quantities:
+            first_node = 1 if colocated_node and quantity == condition_quantity else 0
+            if not self.determines_profile(quantity, first_node):
+                return False
+        return True
 
     def with_nodes(self, count: int | None, span_km: float | None) -> "Variates":
-        """Equally spaced. Without a `count`, the usual number, or as many as the sites determine."""
-        span = span_km or self.condition_km.max()
-        for nodes in [count] if count else range(min(USUAL_NODES, len(np.unique(self.km.round(1)))), 0, -1):
-            trial = replace(self, node_km=np.linspace(0, span, nodes if span else 1))
-            # Sites at 0 km need a node of their own, even if the condition's quantity, which has none, leaves it open.
-            spared = self.condition[0] if nodes == 2 and (self.km == 0).any() else None
-            first_nodes = [int(each == spared) for each in self.quantities]
-            if all(map(trial.determines_profile, self.quantities, first_nodes)):
+        """With nodes equally spaced from 0 km. Without a `count`, as many as the sites determine, up to USUAL_NODES."""
+        span_km = span_km or self.condition_km.max()
+        distinct_distances = len(np.unique(self.km.round(1)))
+        node_counts = [count] if count else range(min(USUAL_NODES, distinct_distances), 0, -1)
+        for node_count in node_counts:
+            trial = replace(self, node_km=np.linspace(0, span_km, node_count if span_km else 1))
+            # With only one node, variates at 0 km would share their values with the farthest.
+            if trial._determines_all_profiles(colocated_node=node_count == 2 and 0 in self.km):
                 break
         return trial
 
     def with_local_nodes(self) -> "Variates":
-        """At distances that occur, and closer together near the condition, so that a far site cannot stretch them."""
+        """With as many nodes as the sites determine, up to USUAL_NODES, at distances that occur.
+
+        They are closer together near the condition, so that a far site cannot stretch them.
+        """
         km = np.sort(self.km)
-        km = km[np.append(True, np.diff(km.round(1)) > 0)]
-        for nodes in range(min(USUAL_NODES, len(km)), 0, -1):
-            ranks = np.arange(nodes) + np.round((len(km) - nodes) * np.linspace(0, 1, nodes) ** 2).astype(int)
-            trial = replace(self, node_km=km[ranks])
-            # Sites at 0 km have a node of their own, which the condition's quantity, having none there, leaves open.
-            first_nodes = [int(nodes > 1 and km[0] == 0 and each == self.condition[0]) for each in self.quantities]
-            if all(map(trial.determines_profile, self.quantities, first_nodes)):
+        is_distinct = np.append(True, np.diff(km.round(1)) > 0)
+        km = km[is_distinct]
+        for node_count in range(min(USUAL_NODES, len(km)), 0, -1):
+            trial = replace(self, node_km=km[ranks_denser_at_start(node_count, len(km), power=2)])
+            if trial._determines_all_profiles(colocated_node=node_count > 1 and km[0] == 0):
                 break
         return trial
 
     def uninformed_nodes(self) -> list[int]:
         """Nodes at which some quantity's profile affects no variate."""
-        informed = self.interpolation.reshape(self.quantity_count, len(self.node_km), -1).max(axis=2) > 1e-6
+        weights = self.interpolation.reshape(self.quantity_count, len(self.node_km), -1)
+        informed = weights.max(axis=2) > NEGLIGIBLE_WEIGHT
         return np.flatnonzero(~informed.all(axis=0)).tolist()
 
 
@@ -122,9 +154,9 @@ class Variates:
 class Exceedances:
     """The events in which the condition is above its threshold, on the Laplace scale."""
 
-    events: Array  # their places among all events
-    x: Array  # (event,)
-    remote: Array  # (variate, event); NaN where a value is missing
+    events: Array  # (event,): their indexes in the record
+    x: Array  # (event,): the condition's value
+    remote: Array  # (variate, event): X, which is NaN where a value is missing
 
     @cached_property
     def seen(self) -> Array:
@@ -135,7 +167,7 @@ class Exceedances:
         return Exceedances(self.events[chosen], self.x[chosen], np.ascontiguousarray(self.remote[:, chosen]))
 
     def residuals(self, alpha: Array, beta: Array) -> Array:
-        """Z (variate, event)."""
+        """Z (variate, event) = (X − alpha·x) / x^beta, for `alpha` and `beta` (variate,)."""
         return residual_of(alpha[:, None], beta[:, None], self.x, self.remote)
 
     @classmethod
@@ -143,4 +175,5 @@ class Exceedances:
         """From `laplace` (event, quantity, location)."""
         condition = laplace[:, *variates.condition]
         events = np.flatnonzero(condition > level)
-        return cls(events, condition[events], np.ascontiguousarray(laplace[events][:, *variates.places].T))
+        remote = laplace[events][:, *variates.places]
+        return cls(events, condition[events], np.ascontiguousarray(remote.T))

@@ -1,4 +1,8 @@
-"""Where each parameter of the joint model sits in the parameter vector."""
+"""Where each parameter of the joint model sits in the parameter vector theta.
+
+The five profiles come first, each (quantity, node). Then rho and kappa follow for each pair of quantities, and lambda
+for each pair of two different ones.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from msce_cli.base.arrays import Array
-from msce_cli.dependence.variates import Variates
+from msce_cli.dependence.variates import NEGLIGIBLE_WEIGHT, Variates
 
 PROFILES = ("alpha", "beta", "mu", "sigma", "delta")
 PARAMETERS = (*PROFILES, "rho", "kappa", "lambda")
@@ -27,7 +31,9 @@ class Design:
         condition: tuple[int, int],
         colocated: bool = False,
     ) -> "Design":
-        return cls(Variates(quantity_count, distance_km[condition[1]], node_km, condition, colocated), distance_km)
+        _, condition_location = condition
+        variates = Variates(quantity_count, distance_km[condition_location], node_km, condition, colocated)
+        return cls(variates, distance_km)
 
     @cached_property
     def pairs(self) -> list[tuple[int, int]]:
@@ -86,9 +92,11 @@ class Design:
 
     def silent_block(self) -> Array:
         """The places of the profiles' parameters that affect no variate."""
-        return np.flatnonzero(np.tile(self.variates.interpolation.max(axis=1) <= 1e-6, len(PROFILES)))
+        affects_none = self.variates.interpolation.max(axis=1) <= NEGLIGIBLE_WEIGHT
+        return np.flatnonzero(np.tile(affects_none, len(PROFILES)))
 
     def correlation_block(self) -> Array:
+        """The places of rho, kappa and lambda."""
         return np.arange(self.profile_size, self.size)
 
     def pair_labels(self, names: Sequence[str]) -> dict[str, list[str]]:
@@ -99,5 +107,5 @@ class Design:
         """A readable name for every place in the parameter vector."""
         nodes = [f"{name}, node {node}" for name in names for node in range(len(self.variates.node_km))]
         pairs = self.pair_labels(names)
-        of = {"rho": pairs["pair"], "kappa": pairs["pair"], "lambda": pairs["cross_pair"]}
-        return [f"{parameter}[{label}]" for parameter in PARAMETERS for label in of.get(parameter, nodes)]
+        by_pair = {"rho": pairs["pair"], "kappa": pairs["pair"], "lambda": pairs["cross_pair"]}
+        return [f"{parameter}[{label}]" for parameter in PARAMETERS for label in by_pair.get(parameter, nodes)]

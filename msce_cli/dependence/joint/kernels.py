@@ -30,17 +30,23 @@ from msce_cli.base.fast_math import LN2, exp2, log2
 from msce_cli.base.jit import inline, kernel
 from msce_cli.dependence.joint import plain
 
+# The table of H. Its range in the root ends at power = 256, and its intervals give the error bound above.
 LARGEST_ROOT = 4.0
 ROOT_INTERVALS = 256
 ROOTS_PER_UNIT = ROOT_INTERVALS / LARGEST_ROOT
 # A little wider than the widest prior that a config may give.
-LOG_DELTA_FIRST, LOG_DELTA_LAST = math.log(0.24), math.log(5.2)
+LOG_DELTA_FIRST = math.log(0.24)
+LOG_DELTA_LAST = math.log(5.2)
 DELTA_INTERVALS = 512
 DELTA_ROWS_PER_UNIT = DELTA_INTERVALS / (LOG_DELTA_LAST - LOG_DELTA_FIRST)
 
-# Rows of the tape.
-SHRINK, STANDARD, PULL, SLOPE, BY_DELTA = range(5)
+# Rows of the profiles, in the order of `design.PROFILES`.
+ALPHA, BETA, MU, SIGMA, DELTA = range(5)
+# Rows of the sums over events: Σ [log f(Z) − beta·log x], and Σ power·log|d|.
+LOG_MARGINS, POWER_BY_DELTA = range(2)
+# Rows of the tape: x^−beta, d, ∂power/∂d, ∂w/∂d and ∂w/∂delta.
 TAPE_ROWS = 5
+INVERSE_X_BETA, STANDARD, POWER_SLOPE, SCORE_SLOPE, SCORE_BY_DELTA = range(TAPE_ROWS)
 
 
 @cache
@@ -69,16 +75,22 @@ def _digamma(x: float) -> float:
 
 @inline
 def _scale(sigma: float, delta: float) -> float:
+    """s, as in `plain.delta_laplace_scale`."""
     return sigma * math.exp((math.lgamma(1 / delta) - math.lgamma(3 / delta)) / 2)
 
 
 @inline
 def _far_score(power: float, delta: float) -> tuple[float, float, float]:
-    """|w| past the table, with its derivatives by log power and, at fixed power, by delta."""
+    """|w| past the table, with its derivatives by log power and, at fixed power, by delta.
+
+    The tail probability comes from the asymptotic series of the incomplete gamma function. w then solves
+    Φ(−w) = φ(w)·M(w) by fixed-point iteration, with the asymptotic series of Mills' ratio M.
+    """
     a = 1 / delta
     series = 1 + (a - 1) / power * (1 + (a - 2) / power * (1 + (a - 3) / power * (1 + (a - 4) / power)))
     minus_log_tail = power - (a - 1) * math.log(power) + math.lgamma(a) - math.log(series / 2)
-    w, mills = math.sqrt(2 * minus_log_tail), 1.0
+    w = math.sqrt(2 * minus_log_tail)
+    mills = 1.0
     for _ in range(5):
         v = 1 / (w * w)
         mills = (1 - v * (1 - 3 * v * (1 - 5 * v * (1 - 7 * v)))) / w
@@ -89,21 +101,25 @@ def _far_score(power: float, delta: float) -> tuple[float, float, float]:
 
 @inline
 def _reduce_table(table: Array, delta: float, by_delta: bool, count: int, line: Array, cubics: Array) -> None:
-    """The first `count` cubics of H, or of its derivative by delta, at one delta."""
+    """The first `count` cubics of H, or of its derivative by delta, at one delta, into `cubics` (4, interval).
+
+    k0 to k3 are the cubic B-spline's weights on four rows of the table. `line` is work space for their weighted sum.
+    """
     place = min(max((math.log(delta) - LOG_DELTA_FIRST) * DELTA_ROWS_PER_UNIT, 0.0), DELTA_INTERVALS - 1e-9)
     row = int(place)
     f = place - row
     g = 1 - f
     if by_delta:
         unit = DELTA_ROWS_PER_UNIT / delta / 2
-        k0, k1, k2, k3 = -g * g * unit, f * (3 * f - 4) * unit, g * (4 - 3 * g) * unit, f * f * unit
+        k0 = -g * g * unit
+        k1 = f * (3 * f - 4) * unit
+        k2 = g * (4 - 3 * g) * unit
+        k3 = f * f * unit
     else:
-        k0, k1, k2, k3 = (
-            g * g * g / 6,
-            2 / 3 - f * f * (1 - f / 2),
-            2 / 3 - g * g * (1 - g / 2),
-            f * f * f / 6,
-        )
+        k0 = g * g * g / 6
+        k1 = 2 / 3 - f * f * (1 - f / 2)
+        k2 = 2 / 3 - g * g * (1 - g / 2)
+        k3 = f * f * f / 6
     r0, r1, r2, r3 = table[row], table[row + 1], table[row + 2], table[row + 3]
     for i in range(count + 3):
         line[i] = k0 * r0[i] + k1 * r1[i] + k2 * r2[i] + k3 * r3[i]
@@ -137,25 +153,34 @@ def score_variates(
     """
     count = len(x)
     taping = len(tape) > 0
-    standard, log_size, fraction = np.empty(count), np.empty(count), np.empty(count)
-    shrink, powers = np.empty(count), np.empty(count)
-    ratio, ratio_slope, ratio_by_delta = np.empty(count), np.empty(count), np.empty(count)
+    standard = np.empty(count)  # d
+    log_size = np.empty(count)  # log₂|d|
+    fraction = np.empty(count)  # of the way through the root's interval of the table
+    inverse_x_beta = np.empty(count)  # x^−beta
+    powers = np.empty(count)
+    ratio = np.empty(count)  # H
+    ratio_slope = np.empty(count)
+    ratio_by_delta = np.empty(count)
     interval = np.empty(count, dtype=np.uint32)
     line = np.empty(ROOT_INTERVALS + 3)
-    cubics, delta_cubics = np.empty((4, ROOT_INTERVALS)), np.empty((4, ROOT_INTERVALS))
+    cubics = np.empty((4, ROOT_INTERVALS))
+    delta_cubics = np.empty((4, ROOT_INTERVALS))
     total_log_x = 0.0
     for i in range(count):
         total_log_x += log_x[i]
 
     for variate in range(first, last):
-        alpha, beta, mu = profiles[0, variate], profiles[1, variate], profiles[2, variate]
-        delta = profiles[4, variate]
-        scale = _scale(profiles[3, variate], delta)
-        y, w = remote[variate], scores[variate]
+        alpha = profiles[ALPHA, variate]
+        beta = profiles[BETA, variate]
+        mu = profiles[MU, variate]
+        delta = profiles[DELTA, variate]
+        scale = _scale(profiles[SIGMA, variate], delta)
+        y = remote[variate]
+        w = scores[variate]
 
         for i in range(count):
-            shrink[i] = exp2(-beta / LN2 * log_x[i])
-            standard[i] = ((y[i] - alpha * x[i]) * shrink[i] - mu) / scale
+            inverse_x_beta[i] = exp2(-beta / LN2 * log_x[i])
+            standard[i] = ((y[i] - alpha * x[i]) * inverse_x_beta[i] - mu) / scale
         for i in range(count):
             log_size[i] = log2(abs(standard[i]))
         total_power = 0.0
@@ -172,19 +197,21 @@ def score_variates(
             fraction[i] -= whole
             highest = max(highest, whole)
         constant = math.log(delta / (2 * scale)) - math.lgamma(1 / delta)
-        sums[0, variate] = count * constant - total_power - beta * total_log_x
+        sums[LOG_MARGINS, variate] = count * constant - total_power - beta * total_log_x
 
         _reduce_table(table, delta, False, highest + 1, line, cubics)
         c0, c1, c2, c3 = cubics[0], cubics[1], cubics[2], cubics[3]
         if not taping:
             for i in range(count):
-                k, f = interval[i], fraction[i]
+                k = interval[i]
+                f = fraction[i]
                 w[i] = standard[i] * (c0[k] + f * (c1[k] + f * (c2[k] + f * c3[k])))
         else:
             _reduce_table(table, delta, True, highest + 1, line, delta_cubics)
             e0, e1, e2, e3 = delta_cubics[0], delta_cubics[1], delta_cubics[2], delta_cubics[3]
             for i in range(count):
-                k, f = interval[i], fraction[i]
+                k = interval[i]
+                f = fraction[i]
                 cubic = f * c3[k]
                 square = c2[k] + cubic
                 linear = c1[k] + f * square
@@ -194,17 +221,17 @@ def score_variates(
             taped = tape[variate]
             for i in range(count):
                 w[i] = standard[i] * ratio[i]
-                taped[SLOPE, i] = ratio[i] + delta * ratio_slope[i]
+                taped[SCORE_SLOPE, i] = ratio[i] + delta * ratio_slope[i]
             for i in range(count):
-                taped[BY_DELTA, i] = standard[i] * (ratio_by_delta[i] + ratio_slope[i] * log_size[i] * LN2)
+                taped[SCORE_BY_DELTA, i] = standard[i] * (ratio_by_delta[i] + ratio_slope[i] * log_size[i] * LN2)
             floor = rounding * rounding + 1e-200
             weighted_power = 0.0
             for i in range(count):
-                taped[SHRINK, i] = shrink[i]
+                taped[INVERSE_X_BETA, i] = inverse_x_beta[i]
                 taped[STANDARD, i] = standard[i]
-                taped[PULL, i] = delta * powers[i] * standard[i] / (standard[i] * standard[i] + floor)
+                taped[POWER_SLOPE, i] = delta * powers[i] * standard[i] / (standard[i] * standard[i] + floor)
                 weighted_power += powers[i] * log_size[i]
-            sums[1, variate] = weighted_power * LN2
+            sums[POWER_BY_DELTA, variate] = weighted_power * LN2
 
         if highest == ROOT_INTERVALS - 1:
             for i in range(count):
@@ -213,8 +240,8 @@ def score_variates(
                     sign = math.copysign(1.0, standard[i])
                     w[i] = sign * size
                     if taping:
-                        tape[variate, SLOPE, i] = by_log_power * delta / abs(standard[i])
-                        tape[variate, BY_DELTA, i] = sign * (by_log_power * log_size[i] * LN2 + by_delta)
+                        tape[variate, SCORE_SLOPE, i] = by_log_power * delta / abs(standard[i])
+                        tape[variate, SCORE_BY_DELTA, i] = sign * (by_log_power * log_size[i] * LN2 + by_delta)
 
 
 @kernel("(f8[:, ::1], f8[::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f4[:, :, ::1])")
@@ -228,26 +255,30 @@ def profile_gradient(
     for i in range(count):
         total_log_x += log_x[i]
     for variate in range(profiles.shape[1]):
-        mu, sigma, delta = profiles[2, variate], profiles[3, variate], profiles[4, variate]
+        mu = profiles[MU, variate]
+        sigma = profiles[SIGMA, variate]
+        delta = profiles[DELTA, variate]
         scale = _scale(sigma, delta)
-        taped, w, v = tape[variate], scores[variate], solved[variate]
+        taped = tape[variate]
+        w = scores[variate]
+        v = solved[variate]
         by_alpha = by_beta = by_mu = by_log_scale = by_delta = 0.0
         for i in range(count):
             by_score = w[i] - v[i]
-            by_standard = by_score * taped[SLOPE, i] - taped[PULL, i]
-            by_alpha -= by_standard * x[i] * taped[SHRINK, i]
+            by_standard = by_score * taped[SCORE_SLOPE, i] - taped[POWER_SLOPE, i]
+            by_alpha -= by_standard * x[i] * taped[INVERSE_X_BETA, i]
             by_beta -= by_standard * (taped[STANDARD, i] + mu / scale) * log_x[i]
             by_mu -= by_standard
             by_log_scale -= by_standard * taped[STANDARD, i]
-            by_delta += by_score * taped[BY_DELTA, i]
+            by_delta += by_score * taped[SCORE_BY_DELTA, i]
         by_log_scale -= count
         a = 1 / delta
-        by_delta += count * a * (1 + a * _digamma(a)) - sums[1, variate]
-        gradient[0, variate] = by_alpha / scale
-        gradient[1, variate] = by_beta - total_log_x
-        gradient[2, variate] = by_mu / scale
-        gradient[3, variate] = by_log_scale / sigma
-        gradient[4, variate] = by_delta + by_log_scale * a * a * (3 * _digamma(3 * a) - _digamma(a)) / 2
+        by_delta += count * a * (1 + a * _digamma(a)) - sums[POWER_BY_DELTA, variate]
+        gradient[ALPHA, variate] = by_alpha / scale
+        gradient[BETA, variate] = by_beta - total_log_x
+        gradient[MU, variate] = by_mu / scale
+        gradient[SIGMA, variate] = by_log_scale / sigma
+        gradient[DELTA, variate] = by_delta + by_log_scale * a * a * (3 * _digamma(3 * a) - _digamma(a)) / 2
     return gradient
 
 
@@ -262,25 +293,29 @@ def conditional_correlation(parameters: Array, cross_index: Array, log2_km: Arra
     """
     pairs = len(cross_index)
     for pair in range(pairs):
-        log2_rho, kappa = log2(parameters[pair]), parameters[pairs + pair]
-        strength = 1.0 if cross_index[pair] < 0 else parameters[2 * pairs + cross_index[pair]]
-        exponents, values = decay[0, pair], decay[1, pair]
+        log2_rho = log2(parameters[pair])
+        kappa = parameters[pairs + pair]
+        pair_lambda = 1.0 if cross_index[pair] < 0 else parameters[2 * pairs + cross_index[pair]]
+        exponents = decay[0, pair]
+        values = decay[1, pair]
         for i in range(len(log2_km)):
             exponents[i] = exp2(kappa * (log2_km[i] - log2_rho))
             # Held above 2^−200: smaller products turn subnormal, which is very slow.
-            values[i] = strength * exp2(max(-exponents[i] / LN2, -200.0))
-        exponents[0], values[0] = 0.0, strength
+            values[i] = pair_lambda * exp2(max(-exponents[i] / LN2, -200.0))
+        exponents[0] = 0.0
+        values[0] = pair_lambda
     field = decay[1].ravel()
     count = len(entry) - 1
-    with_condition, inverse_spread = np.empty(count), np.empty(count)
+    with_condition = np.empty(count)
+    inverse_sd = np.empty(count)
     for a in range(count):
         with_condition[a] = field[entry[count, a]]
-        inverse_spread[a] = 1 / math.sqrt(1 - with_condition[a] * with_condition[a])
+        inverse_sd[a] = 1 / math.sqrt(1 - with_condition[a] * with_condition[a])
     matrix = np.empty((count, count))
     for a in range(count):
         for b in range(a + 1):
             covariance = field[entry[a, b]] - with_condition[a] * with_condition[b]
-            matrix[a, b] = matrix[b, a] = covariance * inverse_spread[a] * inverse_spread[b]
+            matrix[a, b] = matrix[b, a] = covariance * inverse_sd[a] * inverse_sd[b]
     return matrix
 
 
@@ -289,38 +324,44 @@ def correlation_gradient(
     parameters: Array, cross_index: Array, log2_km: Array, entry: Array, decay: Array, by_matrix: Array
 ) -> Array:
     """The gradient by `parameters`, from that by each entry below C's diagonal."""
-    pairs, distances = len(cross_index), len(log2_km)
+    pairs = len(cross_index)
+    distances = len(log2_km)
     count = len(entry) - 1
     field = decay[1].ravel()
-    by_field, by_condition = np.zeros(len(field)), np.zeros(count)
-    r, inverse_spread = np.empty(count), np.empty(count)
+    by_field = np.zeros(len(field))
+    by_condition = np.zeros(count)
+    r = np.empty(count)
+    inverse_sd = np.empty(count)
     for a in range(count):
         r[a] = field[entry[count, a]]
-        inverse_spread[a] = 1 / math.sqrt(1 - r[a] * r[a])
+        inverse_sd[a] = 1 / math.sqrt(1 - r[a] * r[a])
     for a in range(count):
         for b in range(a):
-            by_covariance = by_matrix[a, b] * inverse_spread[a] * inverse_spread[b]
+            by_covariance = by_matrix[a, b] * inverse_sd[a] * inverse_sd[b]
             covariance = field[entry[a, b]] - r[a] * r[b]
             by_field[entry[a, b]] += by_covariance
-            by_condition[a] += by_covariance * (covariance * r[a] * inverse_spread[a] ** 2 - r[b])
-            by_condition[b] += by_covariance * (covariance * r[b] * inverse_spread[b] ** 2 - r[a])
+            by_condition[a] += by_covariance * (covariance * r[a] * inverse_sd[a] ** 2 - r[b])
+            by_condition[b] += by_covariance * (covariance * r[b] * inverse_sd[b] ** 2 - r[a])
     for a in range(count):
         by_field[entry[count, a]] += by_condition[a]
 
     gradient = np.zeros(len(parameters))
     for pair in range(pairs):
-        rho, kappa = parameters[pair], parameters[pairs + pair]
+        rho = parameters[pair]
+        kappa = parameters[pairs + pair]
         log2_rho = log2(rho)
-        exponents, values, by_values = decay[0, pair], decay[1, pair], by_field[pair * distances :]
-        by_log_strength = by_log_exponent = by_kappa = 0.0
+        exponents = decay[0, pair]
+        values = decay[1, pair]
+        by_values = by_field[pair * distances :]
+        by_log_lambda = by_log_exponent = by_kappa = 0.0
         for i in range(distances):
             term = by_values[i] * values[i]
-            by_log_strength += term
+            by_log_lambda += term
             term *= min(exponents[i], 200.0)
             by_log_exponent -= term
             by_kappa -= term * (log2_km[i] - log2_rho)
         gradient[pair] = -by_log_exponent * kappa / rho
         gradient[pairs + pair] = by_kappa * LN2
         if cross_index[pair] >= 0:
-            gradient[2 * pairs + cross_index[pair]] = by_log_strength / max(values[0], 1e-300)
+            gradient[2 * pairs + cross_index[pair]] = by_log_lambda / max(values[0], 1e-300)
     return gradient

@@ -1,9 +1,17 @@
-"""The model in plain SciPy, as docs/method.md states it: the oracle and baseline of the kernels."""
+"""The joint model of Shooter et al. (2022) in plain SciPy. The compiled likelihood is tested and timed against it.
+
+Each residual Z is delta-Laplace, with the mean mu, the sd sigma, and the density
+
+    f(z) = delta / (2·s·Γ(1/delta)) · exp(−|(z − mu)/s|^delta).
+
+The Gaussian scores w = Φ⁻¹(F(Z)) of an event are jointly normal, with the correlation C.
+"""
 
 import numpy as np
 from scipy import linalg, special
 
 from msce_cli.base.arrays import Array
+from msce_cli.dependence.conditional_model import residual_of
 from msce_cli.dependence.joint.design import Design
 from msce_cli.dependence.variates import Exceedances
 
@@ -12,19 +20,25 @@ LARGEST_GAMMA_ARGUMENT = 600.0
 
 
 def delta_laplace_scale(sigma: Array, delta: Array) -> Array:
-    """The s that gives the delta-Laplace distribution the standard deviation sigma."""
+    """s = sigma·√(Γ(1/delta) / Γ(3/delta)), which gives the distribution the sd sigma."""
     return sigma * np.exp((special.gammaln(1 / delta) - special.gammaln(3 / delta)) / 2)
 
 
 def gaussian_score(power: Array, delta: Array) -> Array:
-    """|w| = |Φ⁻¹(F(z))| for power = |(z − mu)/s|^delta, from the tail probability."""
+    """|w| = |Φ⁻¹(F(z))| for power = |(z − mu)/s|^delta.
+
+    It is −Φ⁻¹(Q(1/delta, power) / 2), where Q is the regularised upper incomplete gamma function. Far out, log Q comes
+    from the first five terms of its asymptotic series.
+    """
     order = np.broadcast_to(1 / delta, power.shape)
     score = -special.ndtri(special.gammaincc(order, power) / 2)
     far = power > LARGEST_GAMMA_ARGUMENT
     if far.any():
-        a, x = order[far], power[far]
+        a = order[far]
+        x = power[far]
         series = 1 + (a - 1) / x * (1 + (a - 2) / x * (1 + (a - 3) / x * (1 + (a - 4) / x)))
-        score[far] = -special.ndtri_exp((a - 1) * np.log(x) - x - special.gammaln(a) + np.log(series / 2))
+        log_tail = (a - 1) * np.log(x) - x - special.gammaln(a) + np.log(series / 2)
+        score[far] = -special.ndtri_exp(log_tail)
     return score
 
 
@@ -37,34 +51,45 @@ def score_per_deviation(power: Array, delta: Array) -> Array:
 
 
 def correlation(design: Design, theta: Array) -> Array:
-    """C (variate, variate): the field's correlation, given its value at the condition."""
+    """C (variate, variate): the correlation of a Gaussian field, given its value at the condition.
+
+    The field has the correlation K = lambda·exp(−(km/rho)^kappa), with parameters for each pair of quantities, and
+    lambda = 1 within a quantity. With r the column of K for the condition,
+
+        C(a, b) = (K(a, b) − r(a)·r(b)) / √((1 − r(a)²)·(1 − r(b)²)).
+    """
     named = design.split(theta)
-    quantities, locations = (
-        np.append(own, of) for own, of in zip(design.variates.condition, design.variates.places, strict=True)
-    )
+    # The condition comes first, and then the variates.
+    condition_quantity, condition_location = design.variates.condition
+    quantities, locations = design.variates.places
+    quantities = np.append(condition_quantity, quantities)
+    locations = np.append(condition_location, locations)
     pair = design.pair_index[np.ix_(quantities, quantities)]
-    strength = np.ones(len(design.pairs))
-    strength[[first != second for first, second in design.pairs]] = named["lambda"]
+    pair_lambda = np.ones(len(design.pairs))
+    pair_lambda[[first != second for first, second in design.pairs]] = named["lambda"]
     km = design.distance_km[np.ix_(locations, locations)]
-    field = strength[pair] * np.exp(-((km / named["rho"][pair]) ** named["kappa"][pair]))
-    with_condition = field[0, 1:]
-    spread = np.sqrt(1 - with_condition**2)
-    return (field[1:, 1:] - np.outer(with_condition, with_condition)) / np.outer(spread, spread)
+    field = pair_lambda[pair] * np.exp(-((km / named["rho"][pair]) ** named["kappa"][pair]))
+    r = field[0, 1:]
+    conditional_sd = np.sqrt(1 - r**2)
+    return (field[1:, 1:] - np.outer(r, r)) / np.outer(conditional_sd, conditional_sd)
 
 
 def log_likelihood(design: Design, data: Exceedances, theta: Array) -> float:
-    """With all constants; minus infinity where C is not positive definite."""
+    """The sum over events of Σ [log f(Z) − beta·log x] − ½·log|C| − ½·wᵀC⁻¹w + ½·wᵀw.
+
+    It is minus infinity where C is not positive definite.
+    """
     try:
         factor = linalg.cholesky(correlation(design, theta), lower=True)
     except (linalg.LinAlgError, ValueError):
         return -np.inf
-    profiles = design.profiles(theta)
-    _, beta, mu, sigma, delta = profiles[:, :, None]
+    alpha, beta, mu, sigma, delta = design.profiles(theta)[:, :, None]
     scale = delta_laplace_scale(sigma, delta)
-    standard = (data.residuals(*profiles[:2]) - mu) / scale
+    standard = (residual_of(alpha, beta, data.x, data.remote) - mu) / scale
     power = np.abs(standard) ** delta
     margins = np.log(delta / (2 * scale)) - special.gammaln(1 / delta) - power - beta * np.log(data.x)
     scores = np.sign(standard) * gaussian_score(power, delta)
     whitened = linalg.solve_triangular(factor, scores, lower=True)
-    copula = ((scores**2).sum() - (whitened**2).sum()) / 2 - len(data.x) * np.log(np.diag(factor)).sum()
+    half_log_determinant = np.log(np.diag(factor)).sum()
+    copula = ((scores**2).sum() - (whitened**2).sum()) / 2 - len(data.x) * half_log_determinant
     return float(margins.sum() + copula)

@@ -1,7 +1,7 @@
 """A prior on rho and kappa for studies whose few sites cannot tell them apart.
 
-Under uniform priors such a posterior is a thin, bent sheet that reaches to nearly singular
-correlations, and no chain crosses it.
+Under uniform priors such a posterior lies along a narrow, curved ridge that runs out to nearly singular correlations,
+and the chains do not mix.
 """
 
 from typing import NamedTuple
@@ -12,9 +12,11 @@ from scipy.linalg import block_diag
 from msce_cli.base.arrays import Array
 from msce_cli.dependence.joint.design import Design
 
+# The prior mean of kappa: a little smoother than the exponential correlation, which has 1.
 USUAL_KAPPA = 1.2
-# Of log rho and of kappa: the sd of what all pairs of quantities share, and of each pair's departure from it.
-LOG_RHO_SDS, KAPPA_SDS = (1.0, 0.04), (0.25, 0.015)
+# The sd that all pairs of quantities share, and that of each pair's departure. Small departures keep C valid.
+LOG_RHO_SDS = (1.0, 0.04)
+KAPPA_SDS = (0.25, 0.015)
 
 
 class NormalPrior(NamedTuple):
@@ -26,8 +28,16 @@ class NormalPrior(NamedTuple):
 
 
 def correlation_prior(design: Design) -> NormalPrior:
-    """rho lies about the usual distance between the sites."""
-    pairs, apart = len(design.pairs), design.distance_km[design.distance_km > 0]
-    centre = np.repeat([np.log(np.median(apart)) if len(apart) else 0, USUAL_KAPPA], pairs)
-    covariances = [shared**2 + own**2 * np.eye(pairs) for shared, own in (LOG_RHO_SDS, KAPPA_SDS)]
-    return NormalPrior(design.correlation_block()[: 2 * pairs], centre, np.linalg.inv(block_diag(*covariances)))
+    """A normal prior on each pair's log rho and kappa. The mean of log rho is log(median distance between sites).
+
+    The two are independent. Over the pairs, each has the covariance shared_sd²·11ᵀ + departure_sd²·I.
+    """
+    pair_count = len(design.pairs)
+    distances = design.distance_km[design.distance_km > 0]
+    usual_log_rho = np.log(np.median(distances)) if len(distances) else 0
+    centre = np.repeat([usual_log_rho, USUAL_KAPPA], pair_count)
+    covariances = [
+        shared_sd**2 + departure_sd**2 * np.eye(pair_count) for shared_sd, departure_sd in (LOG_RHO_SDS, KAPPA_SDS)
+    ]
+    rho_and_kappa = np.arange(design.slices["rho"].start, design.slices["kappa"].stop)
+    return NormalPrior(rho_and_kappa, centre, np.linalg.inv(block_diag(*covariances)))

@@ -15,20 +15,29 @@ from msce_cli.dependence.study import Study
 
 # A task holds at least about this many values, or handing it to a worker would take longer than doing it.
 VALUES_PER_TASK = 200_000
-COMPLETED_DRAWS = 200
+# `with_colocated` keeps at most this many of a fit's draws, since each needs a refit.
+COLOCATED_DRAWS = 200
 
 
 class StagewiseFit(Fitted):
     observes_residuals = True
 
     def __init__(self, study: Study, sites: Array, resampled: bool = True, first_draw: int = 0) -> None:
-        """`sites` is (draw, 4, variate). Without `resampled`, its draws are of the data as they are."""
-        self.study, self._sites, self._observed = study, sites, ObservedResiduals(study, resampled)
+        """`sites` is (draw, 4, variate): alpha, beta, mu and sigma.
+
+        Its draws were fitted to the study's resamples from number `first_draw` on or, without `resampled`, to the
+        exceedances as they are. The residuals come from the same data.
+        """
+        self.study = study
+        self._sites = sites
+        self._observed = ObservedResiduals(study, resampled)
         self._first_draw = first_draw
 
     @classmethod
     def of_all_data(cls, study: Study) -> "StagewiseFit":
-        return cls(study, Estimator(study).point_estimate().sites[None], resampled=False)
+        """The point estimate, as a single draw."""
+        point = Estimator(study).point_estimate()
+        return cls(study, point.sites[None], resampled=False)
 
     @property
     def draw_count(self) -> int:
@@ -47,10 +56,14 @@ class StagewiseFit(Fitted):
 def fit_with_resamples(study: Study, resamples: int) -> tuple[Estimate, Estimate]:
     """The point estimate, and the resamples' estimates stacked on a first axis."""
     estimator = Estimator(study)
-    point, size = estimator.point_estimate(), max(1, VALUES_PER_TASK // study.data.remote.size)
-    tasks = [range(first, min(first + size, resamples)) for first in range(0, resamples, size)]
-    done = workers.map_with_progress("fit", partial(_refit, estimator, point), tasks)
-    return point, Estimate(*map(np.array, zip(*(estimate for task in done for estimate in task), strict=True)))
+    point = estimator.point_estimate()
+    draws_per_task = max(1, VALUES_PER_TASK // study.data.remote.size)
+    tasks = [range(first, min(first + draws_per_task, resamples)) for first in range(0, resamples, draws_per_task)]
+    by_task = workers.map_with_progress("fit", partial(_refit, estimator, point), tasks)
+    estimates = [estimate for task_estimates in by_task for estimate in task_estimates]
+    sites = np.array([estimate.sites for estimate in estimates])
+    profiles = np.array([estimate.profiles for estimate in estimates])
+    return point, Estimate(sites, profiles)
 
 
 def _refit(estimator: Estimator, point: Estimate, draws: range) -> list[Estimate]:
@@ -58,17 +71,23 @@ def _refit(estimator: Estimator, point: Estimate, draws: range) -> list[Estimate
 
 
 def with_colocated(fit: Fitted) -> Fitted:
-    """A fit that left out the other quantities at the conditioning location, with each of them fitted alone."""
-    study, draws = fit.study, fit.some_draws(COMPLETED_DRAWS)
+    """The `fit`, extended to the other quantities at the conditioning location. Those are fitted without pooling."""
+    study = fit.study
+    draws = fit.some_draws(COLOCATED_DRAWS)
     settings = study.settings.as_stagewise().model_copy(update={"pooling": "none"})
-    whole = Study.of(study.record, settings, replace(study.variates, colocated=True), study.seed)
-    sites = fit_with_resamples(whole, len(draws))[1].sites
-    sites[:, :, whole.variates.places[1] != study.variates.condition[1]] = np.stack(fit.at_sites(draws), axis=1)
-    return StagewiseFit(whole, sites)
+    extended = Study.of(study.record, settings, replace(study.variates, colocated=True), study.seed)
+    _, resampled = fit_with_resamples(extended, len(draws))
+
+    _, locations = extended.variates.places
+    _, condition_location = study.variates.condition
+    sites = resampled.sites
+    sites[:, :, locations != condition_location] = np.stack(fit.at_sites(draws), axis=1)
+    return StagewiseFit(extended, sites)
 
 
 def second_opinion(study: Study, resamples: int) -> Fitted:
-    """A stagewise fit of a joint fit's variates."""
+    """A stagewise fit of a joint fit's variates, with partial pooling and the default bounds."""
     settings = study.settings.model_copy(update={"priors": Priors(), "pooling": "partial"}).as_stagewise()
-    own = replace(study, settings=settings)
-    return StagewiseFit(own, fit_with_resamples(own, resamples)[1].sites)
+    stagewise = replace(study, settings=settings)
+    _, resampled = fit_with_resamples(stagewise, resamples)
+    return StagewiseFit(stagewise, resampled.sites)
