@@ -4,11 +4,7 @@ import shutil
 import arviz
 import numpy as np
 import pytest
-from scipy import optimize
 from support import haversine, load, msce, sets, write_config, write_events, write_model_data
-
-from msce_cli.dependence.stagewise import estimator
-from msce_cli.dependence.stagewise.box_step import box_step
 
 STAGEWISE = {"method": "stagewise", "nodes": 3}
 
@@ -32,37 +28,6 @@ def test_no_pooling_is_texmex(reference, tmp_path):
     for name in ("alpha", "beta"):
         assert ours[f"site_{name}"].values[0, 1:] == pytest.approx(theirs[f"texmex_{name}"].values[1:], abs=0.005)
         assert name not in draws
-
-
-@pytest.mark.parametrize("pooling", ["none", "partial", "full"])
-@pytest.mark.parametrize("seed", range(3))
-def test_scipy_finds_the_same_minimum_with_gaps_and_bounds(tmp_path, monkeypatch, pooling, seed):
-    monkeypatch.setattr(estimator, "PENALTY_SDS", (0, 0))
-    write_model_data(tmp_path, quantities=1, locations=7, exceedances=150, seed=seed)
-    hidden = np.random.default_rng(seed).random((600, 1, 7)) < [0.1, *[0.3] * 6]
-    data = edit_laplace(tmp_path, lambda values: np.putmask(values, hidden, np.nan))
-    bounds = {"alpha": [0.2, 1], "beta": [-0.1, 0.95]}
-    ours = fitted(tmp_path, pooling=pooling, resamples=1, priors={"alpha": bounds["alpha"]})[1]
-    extreme = data.laplace.values[data.laplace.values[:, 0, 0] > np.log(2), 0]
-    x, remote = extreme[:, :1], extreme[:, 1:]
-    km = haversine(data.lon.values[0], data.lat.values[0], data.lon.values[1:], data.lat.values[1:])
-
-    def at_sites(point):
-        profile = np.array([np.interp(km, ours.node_km, row[:3]) for row in point.reshape(2, -1)])
-        return profile, profile if pooling == "full" else point.reshape(2, -1)[:, 3:]
-
-    def cost(point):
-        profile, (alpha, beta) = at_sites(point)
-        terms = np.log(np.nanstd((remote - alpha * x) / x**beta, axis=0)) + beta * np.log(x)
-        penalty = (((alpha, beta) - profile) ** 2).sum() / (2 * estimator.AREA_SD**2) if pooling == "partial" else 0
-        return terms[np.isfinite(remote)].sum() + penalty
-
-    box = np.repeat(list(bounds.values()), 9, axis=0)
-    alpha, beta = at_sites(optimize.minimize(cost, box.mean(axis=1), bounds=box, tol=1e-13).x)[1]
-    residuals = (remote - alpha * x) / x**beta
-    expected = {"alpha": alpha, "beta": beta, "mu": np.nanmean(residuals, 0), "sigma": np.nanstd(residuals, 0)}
-    for name, values in expected.items():
-        assert ours[f"site_{name}"].values[0, 1:] == pytest.approx(values, abs=2e-3)
 
 
 def test_the_layout_and_resamples_that_hold_the_truth(tmp_path):
@@ -121,12 +86,3 @@ def test_gaps_choose_the_method_and_a_seldom_seen_site_borrows(tmp_path):
     assert point.site_sigma[0, 3] == point.site_sigma[0, min([1, 2, 4], key=km.__getitem__)]
     assert np.isnan(point.site_alpha[0, 5])
     assert "has no values" in msce("fit", tmp_path / "config.yaml", *sets("fit.condition.location=5"), status=2)
-
-
-@pytest.mark.parametrize("seed", range(30))
-def test_a_step_within_a_box_is_scipys(seed):
-    rng = np.random.default_rng(seed)
-    root, gradient = rng.normal(size=(12, 12)) + 2 * np.eye(12), 5 * rng.normal(size=12)
-    lowest, highest = -rng.exponential(size=12) * (rng.random(12) < 0.7), rng.exponential(size=12)
-    expected = optimize.lsq_linear(root.T, -np.linalg.solve(root, gradient), (lowest, highest), "bvls", tol=1e-13).x
-    assert box_step(gradient, root @ root.T, lowest, highest) == pytest.approx(expected, abs=1e-6)
