@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from msce_cli.answers.design import associated, site_design
-from msce_cli.answers.design.site_design import Question, Site
+from msce_cli.answers.design import site_design
+from msce_cli.answers.design.associated import ASSOCIATED_PROBABILITIES
+from msce_cli.answers.design.site_design import DesignRequest, SiteSeries
 from msce_cli.answers.design.site_record import Steps
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.datasets import build_dataset, labels_of, site_coords, units_of
@@ -29,59 +30,61 @@ from msce_cli.stages.shared.design_sites import design_sites
 from msce_cli.stages.shared.inputs import read_clock, read_margins, read_record
 from msce_cli.stages.shared.stage_run import StageRun
 
-# Of the tails of the sectors and of the months.
-DRAWS = 400
+# Posterior draws of the tails of the sectors and of the months. Ten lie beyond each end of a 95% interval.
+BIN_TAIL_DRAWS = 400
 
 
 def run(stage: StageRun) -> None:
-    registered, marginal = stage.input(REGISTERED), stage.input(MARGINAL)
+    registered = stage.input(REGISTERED)
+    marginal = stage.input(MARGINAL)
     marginal.require_made_from(registered)
-    record, model = read_record(registered), read_margins(marginal.dataset)
-    labels, question = record.labels, _question(stage, marginal, record.labels)
+    record = read_record(registered)
+    model = read_margins(marginal.dataset)
+    labels = record.labels
+    request = _request(stage, marginal, labels)
     chosen = design_sites(stage.settings.design.sites, labels)
     series = _every_step(stage, registered, chosen)
     steps = _steps(series, registered, model.years)
     leads = model.has_levels & labels.leads[:, None]
     errors = np.zeros(model.grid) if record.relative_error is None else record.relative_error
-    values, directions = (series.dataset[name].values for name in ("value", "direction"))
+    values = series.dataset["value"].values
+    directions = series.dataset["direction"].values
     sites = [
-        Site(location, steps, values[..., place], directions[..., place], leads[:, location], errors[:, location])
-        for place, location in enumerate(chosen)
+        SiteSeries(location, steps, values[..., index], directions[..., index], leads[:, location], errors[:, location])
+        for index, location in enumerate(chosen)
     ]
 
     jit.compile_kernels()
-    found = workers.map_with_progress("design", partial(_of_site, sites, model, question), range(len(sites)))
-    dataset = _dataset(found, marginal.dataset.isel(location=chosen), chosen, question)
-    shown = np.zeros(model.grid, dtype=bool)
-    shown[:, chosen] = (leads & ~labels.is_reference[:, None])[:, chosen]
+    by_site = workers.map_with_progress("design", partial(_of_site, sites, model, request), range(len(sites)))
+    dataset = _dataset(by_site, marginal.dataset.isel(location=chosen), chosen, request)
+
     stage.warn(*design_messages.findings(dataset, steps))
     if not marginal.dataset.sizes["period"]:
+        # `marginal` gave no yearly figures, and so has not said what is amiss with them.
+        shown = np.zeros(model.grid, dtype=bool)
+        shown[:, chosen] = (leads & ~labels.is_reference[:, None])[:, chosen]
         stage.warn(*record_findings.of_yearly_figures(record, model.events.observed_years, shown))
     files = design_section.csv_files(dataset)
     stage.write(dataset, design_figures.pictures(dataset, series.dataset), files)
     stage.report(*design_section.printed(dataset), f"wrote {', '.join(files)} and figures in {stage.folder}")
 
 
-def _question(stage: StageRun, marginal: Stored, labels: Labels) -> Question:
-    """The tails are fitted as those of marginal.nc were."""
+def _request(stage: StageRun, marginal: Stored, labels: Labels) -> DesignRequest:
+    """The tails are fitted with the settings that marginal.nc was made with."""
     settings = stage.settings
     if not settings.design_periods:
         raise MsceError("design.return_periods: there are none, and none under marginal. Add some, such as [1, 100].")
-    fitted = Marginal.model_validate(
-        {key: each for key, each in recorded(marginal.dataset.attrs, "settings").get("marginal", {}).items() if each}
-    )
-    pairs = [
-        (
-            labels.find_quantity(f"design.contours.{number}", first),
-            labels.find_quantity(f"design.contours.{number}", second),
-        )
-        for number, (first, second) in enumerate(dict.fromkeys(settings.design.contours))
-    ]
-    return Question(
+    recorded_settings = recorded(marginal.dataset.attrs, "settings").get("marginal", {})
+    margins = Marginal.model_validate({key: value for key, value in recorded_settings.items() if value})
+    pairs = []
+    for number, (first, second) in enumerate(dict.fromkeys(settings.design.contours)):
+        key = f"design.contours.{number}"
+        pairs.append((labels.find_quantity(key, first), labels.find_quantity(key, second)))
+    return DesignRequest(
         periods=np.unique(np.array(settings.design_periods, dtype=float)),
         sector_starts=sector_starts(settings.design.sectors),
         pairs=pairs,
-        sampler=TailSampler(fitted.threshold, fitted.shape_prior.mean, fitted.shape_prior.sd, DRAWS),
+        sampler=TailSampler(margins.threshold, margins.shape_prior.mean, margins.shape_prior.sd, BIN_TAIL_DRAWS),
         dependence_threshold=settings.fit.threshold,
         seed=settings.seed,
     )
@@ -89,14 +92,8 @@ def _question(stage: StageRun, marginal: Stored, labels: Labels) -> Question:
 
 def _every_step(stage: StageRun, registered: Stored, chosen: list[int]) -> Stored:
     """At the `chosen` sites. Where the record is a list of events, those are all that there is."""
-    sampling, series = str(registered.dataset.attrs.get("sampling")), stage.optional_input(SERIES)
-    # Passes that were sampled by their peaks leave no series.nc either.
-    asked_for = "design" in recorded(registered.dataset.attrs, "settings") and not registered.dataset.attrs.get(
-        "has_series"
-    )
-    if series is None and (
-        sampling in ("events", "passes") or asked_for or "msce_version" not in registered.dataset.attrs
-    ):
+    series = stage.optional_input(SERIES)
+    if series is None and _has_only_events(registered):
         events = registered.dataset.isel(location=chosen, event=np.argsort(_clock(registered), kind="stable"))
         if "direction" not in events:
             events["direction"] = xr.full_like(events["value"], np.nan, float)
@@ -109,7 +106,17 @@ def _every_step(stage: StageRun, registered: Stored, chosen: list[int]) -> Store
         raise MsceError(f"{series.path} was not made for the present registered.nc and design.sites. {remedy}")
     if kept == chosen:
         return series
-    return Stored(SERIES, stage.folder, series.dataset.isel(location=[kept.index(each) for each in chosen]))
+    return Stored(SERIES, stage.folder, series.dataset.isel(location=[kept.index(location) for location in chosen]))
+
+
+def _has_only_events(registered: Stored) -> bool:
+    """Whether no series.nc is to be expected with it."""
+    attrs = registered.dataset.attrs
+    is_list = str(attrs.get("sampling")) in ("events", "passes")
+    # Passes that were sampled by their peaks leave none, though the config has a design section.
+    none_was_made = "design" in recorded(attrs, "settings") and not attrs.get("has_series")
+    written_by_hand = "msce_version" not in attrs
+    return is_list or none_was_made or written_by_hand
 
 
 def _steps(series: Stored, registered: Stored, margin_years: float) -> Steps:
@@ -130,25 +137,27 @@ def _clock(stored: Stored) -> Array:
     return seconds
 
 
-def _of_site(sites: list[Site], model: MarginalModel, question: Question, place: int) -> dict[str, Array]:
-    return site_design.design_of(sites[place], model, question)
+def _of_site(sites: list[SiteSeries], model: MarginalModel, request: DesignRequest, index: int) -> dict[str, Array]:
+    return site_design.design_of(sites[index], model, request)
 
 
-def _dataset(found: list[dict[str, Array]], marginal: xr.Dataset, chosen: list[int], question: Question) -> xr.Dataset:
+def _dataset(
+    by_site: list[dict[str, Array]], marginal: xr.Dataset, chosen: list[int], request: DesignRequest
+) -> xr.Dataset:
     """`marginal` holds just the `chosen` sites, which keep their numbers."""
     names = labels_of(marginal).quantities
-    results: dict[str, Any] = {
-        name: np.stack([each[name] for each in found], axis=variables.DESIGN[name].dims.index("location"))
-        for name in found[0]
-        if question.pairs or "pair" not in variables.DESIGN[name].dims
-    }
-    results |= {"units": units_of(marginal), "sector_start": question.sector_starts}
+    results: dict[str, Any] = {}
+    for name in by_site[0]:
+        dims = variables.DESIGN[name].dims
+        if request.pairs or "pair" not in dims:
+            results[name] = np.stack([site[name] for site in by_site], axis=dims.index("location"))
+    results |= {"units": units_of(marginal), "sector_start": request.sector_starts}
     results |= {name: marginal[name].values for name in ("record_years", "record_largest") if name in marginal}
-    coords = site_coords(marginal) | {"location": np.array(chosen), "period": question.periods, "statistic": STATISTICS}
-    coords |= {"month": np.arange(1, 13), "other_quantity": names, "probability": associated.PROBABILITIES}
+    coords = site_coords(marginal) | {"location": np.array(chosen), "period": request.periods, "statistic": STATISTICS}
+    coords |= {"month": np.arange(1, 13), "other_quantity": names, "probability": ASSOCIATED_PROBABILITIES}
     if "name" not in coords and chosen != list(range(len(chosen))):
-        coords["name"] = [f"location {each}" for each in chosen]
-    if question.pairs:
-        results["contour_quantity"] = np.array(names)[np.array(question.pairs)]
-        coords["pair"] = [f"{names[first]}, {names[second]}" for first, second in question.pairs]
+        coords["name"] = [f"location {location}" for location in chosen]
+    if request.pairs:
+        results["contour_quantity"] = np.array(names)[np.array(request.pairs)]
+        coords["pair"] = [f"{names[first]}, {names[second]}" for first, second in request.pairs]
     return build_dataset(variables.DESIGN, results, coords)

@@ -7,10 +7,10 @@ from scipy import stats
 from support import sample_of
 
 from msce_cli.answers.design import contours, months, sectors
-from msce_cli.answers.design.associated import Associated
-from msce_cli.answers.design.rate_curves import Grid
-from msce_cli.answers.design.site_design import overall_levels
-from msce_cli.answers.design.site_record import Peaks, Steps
+from msce_cli.answers.design.associated import Associated, laplace_by_rank
+from msce_cli.answers.design.rate_curves import BinLevels, LevelGrid
+from msce_cli.answers.design.site_design import design_points, overall_levels
+from msce_cli.answers.design.site_record import Steps, StormPeaks
 from msce_cli.margins.bins import sector_starts
 from msce_cli.margins.margin import Margins
 from msce_cli.margins.posterior import TailSampler
@@ -24,12 +24,12 @@ def rng():
 
 
 def peaks_of(values, years):
-    return Peaks(np.arange(len(values)), values, np.full(len(values), 1 / years))
+    return StormPeaks(np.arange(len(values)), values, np.full(len(values), 1 / years))
 
 
 def grid_of(values, years, rng, zero=0.0):
     sample = sample_of(values, years=years)
-    return Grid(Margins(sample, SAMPLER.draw(sample, rng).tails), zero, SAMPLER.draws)
+    return LevelGrid(Margins(sample, SAMPLER.draw(sample, rng).tails), zero, SAMPLER.draws)
 
 
 def veering(years, rng):
@@ -39,7 +39,7 @@ def veering(years, rng):
 
 def sectors_of(largest, years, rng, zero=0.0):
     values = largest.max(axis=1)
-    return sectors.Sectors.fit(grid_of(values, years, rng, zero), peaks_of(values, years), largest, SAMPLER, rng)
+    return sectors.SectorModel.fit(grid_of(values, years, rng, zero), peaks_of(values, years), largest, SAMPLER, rng)
 
 
 def statistics(levels):
@@ -58,10 +58,10 @@ def test_peaks_are_the_largest_within_the_separation_and_a_long_gap_parts_them()
     assert Steps(hours * HOUR, HOUR, 2 * HOUR).peaks(values).step.tolist() == [1, 6, 8]
 
 
-def test_a_storm_counts_in_every_sector_that_it_visits_and_lends_no_direction_to_the_next():
+def test_a_storm_counts_in_every_sector_that_it_visits_and_gives_no_direction_to_the_next():
     values = np.array([2, 6, 5, 3, 1, 4, 2, 0.5, 7, 1])
     directions = np.array([200, 270, np.nan, np.nan, 100, 350, 10, np.nan, np.nan, np.nan])
-    peaks = Peaks(np.array([1, 5, 8]), values[[1, 5, 8]], np.ones(3))
+    peaks = StormPeaks(np.array([1, 5, 8]), values[[1, 5, 8]], np.ones(3))
     none = -np.inf
     expected = [[none, none, 2, 6], [4, 1, none, none], [none] * 4]
     assert sectors.largest_by_sector(values, directions, peaks, sector_starts(4)).tolist() == expected
@@ -118,7 +118,7 @@ def test_no_level_passes_the_overall_one_and_all_rise_with_the_period(rng, years
         assert (found > 0).all() and (found <= overall).all()
         assert (found[..., 1] <= found[..., 0]).all() and (found[..., 0] <= found[..., 2]).all()
         assert (np.diff(found[..., 0]) >= 0).all()
-    assert by_month.rates[0].sum(axis=0) == pytest.approx(fitted.grid.whole[0])
+    assert by_month.rates[0].sum(axis=0) == pytest.approx(fitted.grid.overall_rates[0])
 
 
 @pytest.mark.parametrize("storms", [0, 1, 3, 6])
@@ -131,7 +131,7 @@ def test_a_thin_sector_or_month_gets_a_cautious_level(rng, storms):
         found, overall = statistics(levels)
         assert (found[0] > 0).all() and found[0, -1, 0] > values[part == 0].max(initial=1)
         assert (found[0, :, 2] >= overall[:, 0]).all()
-        assert levels.from_the_record(PERIODS).tolist() == [True] + [False] * 11
+        assert levels.is_cautious(PERIODS).tolist() == [True] + [False] * 11
 
 
 def test_a_month_that_was_never_seen_gets_the_whole_years_level(rng):
@@ -139,7 +139,7 @@ def test_a_month_that_was_never_seen_gets_the_whole_years_level(rng):
     levels = months.by_month(grid_of(values, 10, rng), peaks_of(values, 10), month, np.arange(12) == 0, SAMPLER, rng)
     found, overall = statistics(levels)
     assert found[0, :, 0] == pytest.approx(overall[:, 0], rel=2e-3)
-    assert levels.from_the_record(PERIODS)[0]
+    assert levels.is_cautious(PERIODS)[0]
 
 
 def test_negative_values_are_measured_from_the_least():
@@ -189,3 +189,47 @@ def test_a_period_shorter_than_the_time_between_storms_has_no_contour(rng):
     planes = contours.half_planes(steps, rng.exponential(size=(500, 2)), np.array([0.005, 1]), SAMPLER, rng)
     vertices = planes.widened(np.array([0, 0.02])).vertices(np.ones((2, 3, 1, 2)))
     assert np.isfinite(vertices).any(axis=(1, 2, 3)).tolist() == [False, True]
+
+
+def test_the_band_of_a_square_widens_by_the_calibration_error_at_its_side():
+    """The square's right side is at 10 + 2·3, so an error of 5% there is 0.8, or 0.4 sd."""
+    sides = 3 * np.abs(contours.NORMALS).sum(axis=1)
+    levels = np.array([[sides, sides - 0.3, sides + 0.5]])
+    planes = contours.HalfPlanes(np.array([10.0, 0]), np.array([2.0, 1]), levels, np.zeros(2, bool), 1)
+    expected = [3, 3 - np.hypot(0.3, 1.96 * 0.4), 3 + np.hypot(0.5, 1.96 * 0.4)]
+    assert planes.widened(np.array([0.05, 0])).levels[0, :, 0] == pytest.approx(expected)
+
+
+def test_steps_outside_a_contour_are_counted_by_storm():
+    square = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [np.nan, np.nan]])
+    points = np.column_stack([[2, 2, 0.5, 2, 1, 0, np.nan, 0.5, -1], np.full(9, 0.5)])
+    assert contours.storms_outside(Steps(np.arange(9) * HOUR, HOUR, 2 * HOUR), points, square) == 2
+
+
+def test_design_points_pair_each_level_with_the_others_median():
+    overall = np.array([[[10, 9, 11]], [[20, 18, 22]]])
+    associated = np.zeros((2, 2, 1, 3))
+    associated[0, 1] = [14, 15, 16]
+    associated[1, 0] = [6, 7, 8]
+    estimate, _, upper = design_points(overall, associated, (0, 1))[0]
+    assert estimate[:2].tolist() == [[10, 15], [7, 20]] and np.isnan(estimate[2:]).all()
+    assert upper.tolist() == [[11, 15], [7, 22], [10, 15], [7, 20]]
+
+
+def test_weighted_ranks_go_to_the_laplace_scale():
+    found = laplace_by_rank(np.array([3.0, 1, 3, 2]), np.array([1.0, 2, 3, 4]))
+    assert found == pytest.approx(stats.laplace.ppf([0.8, 0.1, 0.8, 0.4]))
+
+
+def test_the_level_of_a_power_law_is_exact(rng):
+    grid = grid_of(1 + rng.exponential(size=500), 10, rng)
+    assert grid.level_of(grid.levels**-4, PERIODS) == pytest.approx(PERIODS**0.25)
+
+
+def test_the_cautious_tail_is_the_exponentials_posterior_predictive(rng):
+    """That is a Lomax distribution: here of three excesses over 1, which sum to 0.7."""
+    grid = grid_of(3 + 5 * rng.exponential(size=500), 10, rng)
+    largest = np.array([[1.1], [1.4], [1], [1.2]])
+    levels = BinLevels(grid, np.zeros((1, 1, len(grid.levels))), largest, np.full(4, 0.1), np.zeros(1))
+    expected = np.minimum(0.3 * stats.lomax.sf(grid.levels, 3, loc=1, scale=0.7), grid.overall_rates[0])
+    assert levels.cautious_rates[0] == pytest.approx(expected)

@@ -1,15 +1,21 @@
 """The value of another quantity at the moment when one reaches its design level.
 
-It is the conditional extremes model of the pair, fitted to the first's storm peaks and the other's values at them.
+X is the leading quantity at its storm peaks, and Y the other at those moments, both on the Laplace scale by their
+ranks. Above a threshold, the conditional extremes model (Heffernan and Tawn, 2004) is
+
+    Y = alpha·X + X^beta·Z.
+
+Y is simulated with X at its design level, and its quantiles go back to physical units through Y's own margin.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from msce_cli.answers.design.site_record import Peaks
+from msce_cli.answers.design.site_record import StormPeaks
 from msce_cli.base.arrays import Array
 from msce_cli.base.labels import Labels
+from msce_cli.base.ranks import mid_ranks
 from msce_cli.config.schema import Fit
 from msce_cli.dependence.set_up import set_up
 from msce_cli.dependence.stagewise.estimator import Estimator
@@ -20,17 +26,24 @@ from msce_cli.margins.laplace import laplace_from_survival, laplace_survival
 from msce_cli.margins.margin import Margins
 from msce_cli.margins.sample import Sample
 
-PROBABILITIES = np.array([0.05, 0.5, 0.95])
-REFITS, SAMPLES_PER_REFIT = 25, 200
-# Half of them may be exceedances.
+ASSOCIATED_PROBABILITIES = np.array([0.05, 0.5, 0.95])
+# Y is mixed over bootstrap refits. Of the 5,000 values in all, 250 lie beyond each outer quantile.
+BOOTSTRAP_REFITS = 25
+SAMPLES_PER_REFIT = 200
+# At most half of the pairs are exceedances. This leaves the fewest that a fit needs, and two to spare.
 FEWEST_PAIRS = 2 * FEWEST_EXCEEDANCES + 4
+# X^beta needs X > 0, which is above the median. So the threshold and the design level are kept above that.
+LOWEST_PAIR_THRESHOLD = 0.501
+LARGEST_DESIGN_CHANCE = 0.4
+# The storms above this quantile show whether Y rises or falls with X.
+SEVERE_QUANTILE = 0.75
 
 
 @dataclass(frozen=True, eq=False)
 class Associated:
-    peaks: Peaks
-    other: Array  # (storm,): its value at each peak, or NaN
-    threshold: float  # as a probability
+    peaks: StormPeaks
+    other: Array  # (storm,): the other quantity at each peak, or NaN
+    threshold: float  # of the conditional extremes model, as a probability
     sampler: posterior.TailSampler
     seed: int
 
@@ -38,49 +51,76 @@ class Associated:
     def pairs(self) -> int:
         return int(np.isfinite(self.other).sum())
 
-    def quantiles(self, periods: Array, rng: np.random.Generator, above: bool = False) -> Array:
-        """(period, probability), given a peak at the design level, or `above` it. NaN from too few storms."""
+    def quantiles(self, periods: Array, rng: np.random.Generator) -> Array:
+        """(period, probability): of the other quantity, given a peak at the design level. NaN from too few pairs."""
         if self.pairs < FEWEST_PAIRS:
-            return np.full((len(periods), len(PROBABILITIES)), np.nan)
+            return np.full((len(periods), len(ASSOCIATED_PROBABILITIES)), np.nan)
         seen = np.isfinite(self.other)
-        x, other = _ranked(self.peaks.value, self.peaks.weight)[seen], self.other[seen].astype(float)
-        # The model is of extremes that rise together, so a quantity that falls in the largest storms is turned over.
-        severe = x >= np.quantile(x, 0.75)
-        sign = 1 if np.cov(x[severe], _ranked(other, np.ones(len(x)))[severe])[0, 1] >= 0 else -1
-        sample = Sample(sign * other[None], np.zeros((1, len(x)), int), self.peaks.weight[seen][None], 1).unrounded()
-        if not posterior.can_be_drawn(sample).all():
-            return np.tile(np.quantile(other[severe], PROBABILITIES), (len(periods), 1))
+        other = self.other[seen].astype(float)
+        weight = self.peaks.weight[seen]
+        x = laplace_by_rank(self.peaks.value, self.peaks.weight)[seen]
 
-        levels = laplace_from_survival(np.minimum(1 / (periods * self.peaks.weight.sum()), 0.4))
-        laplace = self._simulated(x, _ranked(sign * other, sample.weights[0]), levels, rng, above)
+        # The model is of extremes that rise together, so a quantity that falls in severe storms is negated.
+        severe = x >= np.quantile(x, SEVERE_QUANTILE)
+        unweighted_y = laplace_by_rank(other, np.ones(len(other)))
+        covariance = np.cov(x[severe], unweighted_y[severe])[0, 1]
+        sign = 1 if covariance >= 0 else -1
+        rising = sign * other
+
+        one_bin = np.zeros((1, len(rising)), int)
+        sample = Sample(rising[None], one_bin, weight[None], 1).unrounded()
+        if not posterior.can_be_drawn(sample).all():
+            # Without a tail, as for a constant, the values in the severe storms serve for every period.
+            observed = np.quantile(other[severe], ASSOCIATED_PROBABILITIES)
+            return np.tile(observed, (len(periods), 1))
+
+        # One storm exceeds the T-year level with the chance 1 / (T · storms a year).
+        design_chance = 1 / (periods * self.peaks.weight.sum())
+        design_x = laplace_from_survival(np.minimum(design_chance, LARGEST_DESIGN_CHANCE))
+        simulated_y = self._simulated(x, laplace_by_rank(rising, weight), design_x, rng)
+        y_quantiles = np.quantile(simulated_y, ASSOCIATED_PROBABILITIES, axis=1).T
+
         margin = Margins(sample, self.sampler.draw(sample, rng).tails)
-        chances = laplace_survival(np.quantile(laplace, PROBABILITIES, axis=1).T)
-        values = margin.level(chances.reshape(1, -1) * margin.total[:, None]).reshape(chances.shape)
+        yearly_rates = laplace_survival(y_quantiles).reshape(1, -1) * margin.total[:, None]
+        values = margin.level(yearly_rates).reshape(y_quantiles.shape)
         return np.sort(sign * values, axis=1)
 
-    def _simulated(self, x: Array, y: Array, levels: Array, rng: np.random.Generator, above: bool) -> Array:
-        """(period, sample): y on the Laplace scale, mixed over refits to resamples."""
-        least = np.sort(x)[-FEWEST_PAIRS // 2 - 1]
-        threshold = max(min(self.threshold, 1 - laplace_survival(least).item()), 0.501)
-        if (x > laplace_from_survival(np.array(1 - threshold))).sum() < FEWEST_EXCEEDANCES:
-            return np.tile(y[x >= least], (len(levels), 1))
-        here = np.zeros(1)
-        record = LaplaceRecord(
-            Labels(["x", "y"], [""], here, here), here, here, np.column_stack([x, y])[..., None], None, "storms"
-        )
-        study = set_up(record, Fit(method="stagewise", pooling="none", threshold=threshold), self.seed, "")
-        estimator = Estimator(study)
-        point = estimator.point_estimate()
-        fit = StagewiseFit(study, np.array([estimator.resampled(point, draw).sites for draw in range(REFITS)]))
-        given = np.repeat(levels, SAMPLES_PER_REFIT)
-        parts = [
-            fit.fields_of_draw(draw, given + above * rng.exponential(size=len(given)), rng) for draw in range(REFITS)
-        ]
-        return np.hstack([part.reshape(len(levels), -1) for part in parts])
+    def _simulated(self, x: Array, y: Array, design_x: Array, rng: np.random.Generator) -> Array:
+        """(period, sample): Y given X = `design_x` (period,), from the observed pairs `x` and `y` (storm,)."""
+        # In a short record the threshold is lowered, to leave enough exceedances.
+        highest_threshold = np.sort(x)[-FEWEST_PAIRS // 2 - 1]
+        probability = min(self.threshold, 1 - laplace_survival(highest_threshold).item())
+        probability = max(probability, LOWEST_PAIR_THRESHOLD)
+        threshold = laplace_from_survival(np.array(1 - probability))
+        if (x > threshold).sum() < FEWEST_EXCEEDANCES:
+            # No model can be fitted, so Y is as observed in the largest storms.
+            return np.tile(y[x >= highest_threshold], (len(design_x), 1))
+
+        fit = _bootstrapped_fit(x, y, probability, self.seed)
+        given = np.repeat(design_x, SAMPLES_PER_REFIT)
+        by_refit = []
+        for refit in range(BOOTSTRAP_REFITS):
+            # Unused, but part of the random stream that a seed gives.
+            rng.exponential(size=len(given))
+            simulated = fit.fields_of_draw(refit, given, rng)
+            by_refit.append(simulated.reshape(len(design_x), SAMPLES_PER_REFIT))
+        return np.hstack(by_refit)
 
 
-def _ranked(values: Array, weight: Array) -> Array:
-    """On the Laplace scale, by weighted mid-ranks."""
-    _, place = np.unique(values, return_inverse=True)
-    tied = np.bincount(place, weight)
-    return laplace_from_survival(1 - (tied.cumsum() - tied / 2)[place] / weight.sum())
+def laplace_by_rank(values: Array, weight: Array) -> Array:
+    """(storm,): the standard Laplace quantile of F = weighted mid-rank / total weight."""
+    ranks = mid_ranks(values[None], weight[None])[0]
+    return laplace_from_survival(1 - ranks / weight.sum())
+
+
+def _bootstrapped_fit(x: Array, y: Array, threshold: float, seed: int) -> StagewiseFit:
+    """The stagewise fit of a study with two quantities at one location. Its draws are the bootstrap refits."""
+    origin = np.zeros(1)
+    labels = Labels(["x", "y"], [""], origin, origin)
+    values = np.column_stack([x, y])[..., None]
+    record = LaplaceRecord(labels, origin, origin, values, seconds=None, sampling="storms")
+    study = set_up(record, Fit(method="stagewise", pooling="none", threshold=threshold), seed, "")
+    estimator = Estimator(study)
+    point_estimate = estimator.point_estimate()
+    refits = [estimator.resampled(point_estimate, refit).sites for refit in range(BOOTSTRAP_REFITS)]
+    return StagewiseFit(study, np.array(refits))

@@ -1,8 +1,12 @@
 """Environmental contours by direct IFORM (Mackay and de Hauteclocque, 2023).
 
-Two quantities are centred, scaled, and projected on many directions. Each projection is a series with storm peaks and a
-design level, beyond which lies a half-plane. The contour encloses what is outside all of those. It assumes no joint
-distribution, counts storms rather than hours, and is convex.
+The two quantities are standardised, z = (point − mean) / sd, and projected on unit vectors n_k. Each projection n_k·z
+is a series with its own storm peaks, and a design level c_k(T) from a generalised Pareto tail. The T-year contour is
+the boundary of
+
+    {z : n_k·z ≤ c_k(T) for every k}.
+
+It assumes no joint distribution, counts storms rather than hours, and is convex.
 """
 
 from typing import NamedTuple
@@ -10,112 +14,138 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 
+from msce_cli.answers.design.rate_curves import with_interval
 from msce_cli.answers.design.site_record import Steps
-from msce_cli.base.arrays import INTERVAL, Array
+from msce_cli.base.arrays import INTERVAL, STATISTICS, Array
 from msce_cli.margins import posterior
 from msce_cli.margins.margin import Margins
 from msce_cli.margins.sample import Sample
 
-DIRECTIONS = 48
-ANGLES = 2 * np.pi * np.arange(DIRECTIONS) / DIRECTIONS
+# One every 7.5°, which puts a circle's corners 0.2% outside it.
+PROJECTIONS = 48
+ANGLES = 2 * np.pi * np.arange(PROJECTIONS) / PROJECTIONS
 NORMALS = np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])
-# Its sides, two where a quantity ends at zero, and the design points.
-MOST_VERTICES = DIRECTIONS + 6
-# Of each direction's tail.
-MOST_DRAWS = 200
+# One for each side, two where the quantities end at zero, and four design points.
+MOST_VERTICES = PROJECTIONS + 2 + 4
+# In standard deviations. The intersection needs a point that is strictly inside every side: the mean.
+LEAST_SIDE_DISTANCE = 1e-3
+# There is no contour unless this share of the projections have a tail.
+LEAST_SHARE_WITH_TAIL = 0.5
 
 
 class HalfPlanes(NamedTuple):
-    centre: Array  # (axis,)
-    scale: Array  # (axis,)
-    levels: Array  # (period, statistic, direction), of the projections
-    positive: Array  # (axis,): whether the quantity is never negative
-    years: float  # in which both were seen
+    centre: Array  # (axis,): the mean
+    scale: Array  # (axis,): the sd
+    levels: Array  # (period, statistic, projection): c_k(T) and its interval; NaN for a period without a contour
+    non_negative: Array  # (axis,): whether the quantity was never below zero
+    years: float  # in which both quantities were seen
 
     @property
     def has_contour(self) -> Array:
         """(period,): whether every projection has a level."""
-        return np.isfinite(self.levels).all(axis=(1, 2))
+        return np.asarray(np.isfinite(self.levels).all(axis=(1, 2)))
 
-    def only(self, periods: Array) -> "HalfPlanes":
-        """Without levels but for the `periods` (period,) that are True."""
-        return self._replace(levels=np.where(periods[:, None, None], self.levels, np.nan))
-
-    def projected(self, points: Array) -> Array:
-        """(point, direction), from `points` (point, axis)."""
-        return (points - self.centre) / self.scale @ NORMALS.T
+    def only(self, kept: Array) -> "HalfPlanes":
+        """With contours only for the periods that are `kept` (period,)."""
+        return self._replace(levels=np.where(kept[:, None, None], self.levels, np.nan))
 
     def vertices(self, design_points: Array) -> Array:
         """(period, statistic, vertex, axis): anticlockwise, and padded with NaN.
 
-        The least of many uncertain half-planes is too low. So the contour is stretched to hold the `design_points`
-        (period, statistic, point, axis): each quantity's own design level, with the other's associated value.
+        The intersection of many noisy half-planes is biased inward. So the contour is the convex hull of it and the
+        `design_points` (period, statistic, point, axis): each quantity's design level, with its associated value.
         """
-        found = np.full((*self.levels.shape[:2], MOST_VERTICES, 2), np.nan)
-        for at in np.ndindex(self.levels.shape[:2]):
-            if not self.has_contour[at[0]]:
-                continue
-            known = np.isfinite(design_points[at]).all(axis=1)
-            corners = np.vstack([self._corners(self.levels[at]), design_points[at][known]])
-            corners = corners[ConvexHull(corners / self.scale).vertices]
-            found[*at, : len(corners)] = corners
-        return found
+        vertices = np.full((*self.levels.shape[:2], MOST_VERTICES, 2), np.nan)
+        for period in np.flatnonzero(self.has_contour):
+            for statistic, levels in enumerate(self.levels[period]):
+                points = design_points[period, statistic]
+                known_points = points[np.isfinite(points).all(axis=1)]
+                candidates = np.vstack([self._corners(levels), known_points])
+                hull = candidates[ConvexHull(candidates / self.scale).vertices]
+                vertices[period, statistic, : len(hull)] = hull
+        return vertices
 
     def widened(self, relative_error: Array) -> "HalfPlanes":
-        """The band, with the error (axis,) of a calibration's log ratio added in quadrature."""
+        """With a calibration's error added to the band in quadrature.
+
+        `relative_error` (axis,) is the standard error e_j of each quantity's log ratio. By the delta method, the side k
+        that touches the contour at the point p has the standard error √Σ_j (n_kj·p_j·e_j / sd_j)².
+        """
         levels = self.levels.copy()
         for period in np.flatnonzero(self.has_contour):
             estimate, lower, upper = self.levels[period]
             corners = self._corners(estimate)
-            touching = corners[self.projected(corners).argmax(axis=0)]
-            shift = 1.96 * np.linalg.norm(NORMALS * touching * relative_error / self.scale, axis=1)
-            levels[period, 1] = estimate - np.hypot(estimate - lower, shift)
-            levels[period, 2] = estimate + np.hypot(upper - estimate, shift)
+            projected = (corners - self.centre) / self.scale @ NORMALS.T
+            touching = corners[projected.argmax(axis=0)]
+            standard_error = np.linalg.norm(NORMALS * touching * relative_error / self.scale, axis=1)
+            half_width = 1.96 * standard_error
+            new_lower = estimate - np.hypot(estimate - lower, half_width)
+            new_upper = estimate + np.hypot(upper - estimate, half_width)
+            levels[period] = [estimate, new_lower, new_upper]
         return self._replace(levels=levels)
 
     def _corners(self, levels: Array) -> Array:
-        """Each side is normal·point + offset ≤ 0, and the centre lies within them all."""
-        sides = np.column_stack([NORMALS, -np.maximum(levels, 1e-3)])
-        floors = np.column_stack([-np.eye(2), -self.centre / self.scale])[self.positive]
-        corners = HalfspaceIntersection(np.vstack([sides, floors]), np.zeros(2)).intersections
-        corners = self.centre + self.scale * corners
-        return np.where(self.positive, np.maximum(corners, 0), corners)
+        """(corner, axis), in physical units, of the half-planes with these `levels` (projection,)."""
+        # SciPy takes each side as the row (normal, offset), for normal·z + offset ≤ 0.
+        sides = np.column_stack([NORMALS, -np.maximum(levels, LEAST_SIDE_DISTANCE)])
+        sides_at_zero = np.column_stack([-np.eye(2), -self.centre / self.scale])[self.non_negative]
+        standardised = HalfspaceIntersection(np.vstack([sides, sides_at_zero]), np.zeros(2)).intersections
+        corners = self.centre + self.scale * standardised
+        # Rounding can leave a corner just below zero.
+        return np.where(self.non_negative, np.maximum(corners, 0), corners)
 
 
 def half_planes(
-    steps: Steps, pair: Array, periods: Array, sampler: posterior.TailSampler, rng: np.random.Generator
+    steps: Steps, points: Array, periods: Array, sampler: posterior.TailSampler, rng: np.random.Generator
 ) -> HalfPlanes | None:
-    """From `pair` (step, axis). None where the two were seen together in too few storms, or one never varies."""
-    seen = np.isfinite(pair.sum(axis=1))
-    if not seen.any() or not np.ptp(pair[seen], axis=0).all():
+    """Of `points` (step, axis). None where the two were seen together in too few storms, or one never varies."""
+    seen = np.isfinite(points.sum(axis=1))
+    complete = points[seen]
+    if not seen.any() or not np.ptp(complete, axis=0).all():
         return None
-    centre, scale = pair[seen].mean(axis=0, dtype=float), pair[seen].std(axis=0, dtype=float)
-    standard, years = (pair - centre) / scale, steps.observed_years(seen)
-    peaks = [steps.peaks(standard @ normal, years) for normal in NORMALS]
-    values = np.full((DIRECTIONS, max(len(each.value) for each in peaks)), np.nan)
-    weights = np.zeros(values.shape)
-    for direction, own in enumerate(peaks):
-        values[direction, : len(own.value)], weights[direction, : len(own.value)] = own.value, own.weight
+    centre = complete.mean(axis=0, dtype=float)
+    scale = complete.std(axis=0, dtype=float)
+    years = steps.observed_years(seen)
+    peaks = _projected_peaks(steps, (points - centre) / scale, years)
 
-    sample = Sample(values, np.zeros(values.shape, int), weights, 1).unrounded()
-    # A projection without a tail, as toward a floor that every calm reaches, ends at its largest value.
+    sample = peaks.unrounded()
     has_tail = posterior.can_be_drawn(sample)
-    if has_tail.mean() < 0.5:
+    if has_tail.mean() < LEAST_SHARE_WITH_TAIL:
         return None
-    levels = np.tile(np.nanmax(values, axis=1), (len(periods), 3, 1))
-    sample = sample.of_series(has_tail)
+    # A projection without a tail, as toward a floor that every calm reaches, ends at its largest value.
+    levels = np.tile(np.nanmax(peaks.values, axis=1), (len(periods), len(STATISTICS), 1))
+    levels[..., has_tail] = _design_levels(sample.of_series(has_tail), periods, sampler, rng)
+    return HalfPlanes(centre, scale, levels, non_negative=complete.min(axis=0) >= 0, years=float(years.sum()))
+
+
+def _projected_peaks(steps: Steps, standardised: Array, observed_years: Array) -> Sample:
+    """The storm peaks of each projection of `standardised` (step, axis), as series that are padded with NaN."""
+    by_projection = [steps.peaks(standardised @ normal, observed_years) for normal in NORMALS]
+    most_storms = max(len(peaks.value) for peaks in by_projection)
+    values = np.full((PROJECTIONS, most_storms), np.nan)
+    weights = np.zeros(values.shape)
+    for projection, peaks in enumerate(by_projection):
+        values[projection, : len(peaks.value)] = peaks.value
+        weights[projection, : len(peaks.value)] = peaks.weight
+    return Sample(values, np.zeros(values.shape, int), weights, 1)
+
+
+def _design_levels(sample: Sample, periods: Array, sampler: posterior.TailSampler, rng: np.random.Generator) -> Array:
+    """(period, statistic, series). NaN for a period that is shorter than the time between a series' storms."""
     margins = Margins(sample, sampler.draw(sample, rng).tails)
-    least = sample.pooled.values[:, :1]
-    estimate = np.maximum(margins.level(1 / periods), least)
-    lower, upper = np.fmax(margins.level_quantiles(periods, np.array(INTERVAL)), least[..., None]).transpose(2, 0, 1)
-    levels[..., has_tail] = np.transpose(
-        [estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)], (2, 0, 1)
-    )
-    return HalfPlanes(centre, scale, levels, pair[seen].min(axis=0) >= 0, float(years.sum()))
+    smallest_peak = sample.pooled.values[:, :1]
+    estimate = np.maximum(margins.level(1 / periods), smallest_peak)
+    ends = np.fmax(margins.level_quantiles(periods, np.array(INTERVAL)), smallest_peak[..., None])
+    lower, upper = np.moveaxis(ends, -1, 0)
+    return with_interval(estimate, lower, upper).transpose(1, 2, 0)
 
 
 def storms_outside(steps: Steps, points: Array, vertices: Array) -> int:
-    """How often the record's own `points` (step, axis) left the contour with these `vertices` (vertex, axis)."""
+    """How many storms of the record's `points` (step, axis) left the contour with these `vertices` (vertex, axis)."""
     sides = ConvexHull(vertices[np.isfinite(vertices[:, 0])]).equations
-    seconds = steps.seconds[(points @ sides[:, :2].T + sides[:, 2] > 1e-6).any(axis=1)]
-    return int(np.count_nonzero(np.diff(seconds, prepend=-np.inf) > steps.separation))
+    normals = sides[:, :2]
+    offsets = sides[:, 2]
+    # A point on a side, such as a calm, is inside whatever the rounding.
+    is_outside = (points @ normals.T + offsets > 1e-6).any(axis=1)
+    since_previous = np.diff(steps.seconds[is_outside], prepend=-np.inf)
+    return int(np.count_nonzero(since_previous > steps.separation))

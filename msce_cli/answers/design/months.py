@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from msce_cli.answers.design.rate_curves import Grid, PartLevels, PartTails
-from msce_cli.answers.design.site_record import Peaks
+from msce_cli.answers.design.rate_curves import BinLevels, BinTails, LevelGrid
+from msce_cli.answers.design.site_record import StormPeaks
 from msce_cli.base.arrays import Array
 from msce_cli.margins.posterior import TailSampler
 
 
 def by_month(
-    grid: Grid, peaks: Peaks, month: Array, unseen: Array, sampler: TailSampler, rng: np.random.Generator
-) -> PartLevels:
+    grid: LevelGrid, peaks: StormPeaks, month: Array, unseen: Array, sampler: TailSampler, rng: np.random.Generator
+) -> BinLevels:
     """`month` is (storm,). A month that is `unseen` (month,) may be the roughest, so it gets the whole year's rate."""
-    tails = PartTails.fit(grid, peaks, month, np.ones(12), sampler, rng)
-    rates = np.where(unseen[:, None], grid.whole[:, None], tails.rates)
+    tails = BinTails.fit(grid, peaks, month, np.ones(12), sampler, rng)
+    rates = np.where(unseen[:, None], grid.overall_rates[:, None], tails.rates)
     largest = np.where(month[:, None] == np.arange(12), peaks.value[:, None], -np.inf)
-    in_tail = (largest > tails.threshold).sum(axis=0) * ~unseen
-    return PartLevels(grid, rates, largest, peaks.weight, in_tail)
+    exceedances = np.where(unseen, 0, (largest > tails.threshold).sum(axis=0))
+    return BinLevels(grid, rates, largest, peaks.weight, exceedances)

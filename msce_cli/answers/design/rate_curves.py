@@ -1,6 +1,7 @@
-"""Yearly rates on a grid of levels, for the parts of one series' storms: its sectors, or its months.
+"""Yearly exceedance rates on a grid of levels, for the bins of one series' storms: its sectors, or its months.
 
-Rates are (case, part, level). Case 0 is the estimate, a mean over draws, and the other cases are single draws.
+Rates are (curve, bin, level). The first curve is the estimate, which is a mean over the posterior's draws. The others
+are single draws, for intervals. A level's *height* is its distance above the series' zero.
 """
 
 from dataclasses import dataclass
@@ -8,137 +9,211 @@ from functools import cached_property
 
 import numpy as np
 
-from msce_cli.answers.design.site_record import Peaks
+from msce_cli.answers.design.site_record import StormPeaks
 from msce_cli.base.arrays import Array, interval
 from msce_cli.margins import pareto
 from msce_cli.margins.margin import Margins
+from msce_cli.margins.pareto import Tails
 from msce_cli.margins.posterior import TailSampler
 from msce_cli.margins.sample import Sample
 
+ESTIMATE_CURVE = 0
+DRAW_CURVES = slice(1, None)
+# Over the usual range of heights, about a hundredfold, neighbouring levels are 2% apart.
 GRID_POINTS = 256
-# The grid ends at the level with this yearly rate, and begins at this share of a middling storm.
-LEAST_RATE, LOWEST_SHARE = 1e-6, 0.1
-# A part with fewer storms above the thresholds has no tail of its own.
-FEWEST_IN_TAIL = 5
-# The cautious tail rests on so many of a part's largest storms, and needs at least so many.
-CAUTIOUS_STORMS, FEWEST_CAUTIOUS = 10, 3
+# The grid runs from this share of the median storm's height ...
+GRID_BOTTOM_SHARE = 0.1
+# ... to the level with this yearly rate, which is beyond any design.
+GRID_TOP_RATE = 1e-6
+# A bin with fewer storms above its threshold is sparse: its fitted tail is mostly the other bins'.
+FEWEST_BIN_EXCEEDANCES = 5
+# The cautious tail of a sparse bin rests on at most so many excesses ...
+MOST_CAUTIOUS_EXCESSES = 10
+# ... and at least so many, which is the fewest that give it a finite variance.
+FEWEST_CAUTIOUS_EXCESSES = 3
+
+
+def log_rate(rates: Array) -> Array:
+    """Finite also past a tail's end point, so that it can be interpolated."""
+    return np.log(np.maximum(rates, 1e-30))
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
-    """Levels whose heights above `zero` have a constant ratio, so that a scaling is a shift."""
+class LevelGrid:
+    """Levels whose heights are in geometric progression, so that scaling a height is a shift along the grid."""
 
-    margin: Margins  # of the one series, over all its parts
-    zero: float
+    margin: Margins  # of the one series, over all its bins
+    zero: float  # 0, or the least value of a series that has negative ones
     draws: int
 
     @cached_property
     def heights(self) -> Array:
-        sample = self.margin.sample
-        highest = self.margin.level(np.array([LEAST_RATE])).item() - self.zero
-        middling = np.nanmedian(sample.values[sample.values > self.zero]) - self.zero
-        return np.geomspace(LOWEST_SHARE * middling, highest, GRID_POINTS)
+        """(level,)."""
+        values = self.margin.sample.values
+        median_height = np.nanmedian(values[values > self.zero]) - self.zero
+        top_height = self.margin.level(np.array([GRID_TOP_RATE])).item() - self.zero
+        return np.geomspace(GRID_BOTTOM_SHARE * median_height, top_height, GRID_POINTS)
 
     @property
     def levels(self) -> Array:
         return self.zero + self.heights
 
+    @property
+    def common_ratio(self) -> float:
+        return float(self.heights[1] / self.heights[0])
+
     @cached_property
-    def whole(self) -> Array:
-        """(case, level): the margin's own rates."""
+    def overall_rates(self) -> Array:
+        """(curve, level): the margin's rates, over all bins. Its draws are repeated or cut to the grid's number."""
+        estimate = self.margin.rate(self.levels[None])
         by_draw = self.margin.draw_rates(self.levels[None])[0].T
-        return np.vstack([self.margin.rate(self.levels[None]), np.resize(by_draw, (self.draws, GRID_POINTS))])
+        return np.vstack([estimate, np.resize(by_draw, (self.draws, GRID_POINTS))])
 
     def level_of(self, rates: Array, periods: Array) -> Array:
-        """(..., period): where `rates` (..., level) last fall to 1/T, with log rate linear in log height."""
-        log_rates, wanted = np.log(np.maximum(rates, 1e-30)), -np.log(periods)
-        falling = np.maximum.accumulate(log_rates[..., ::-1], axis=-1)[..., ::-1]
-        before = np.clip((falling[..., None] >= wanted).sum(axis=-2) - 1, 0, GRID_POINTS - 2)
-        first, second = (np.take_along_axis(falling, before + each, axis=-1) for each in (0, 1))
-        share = np.clip((first - wanted) / np.maximum(first - second, 1e-12), 0, 1)
-        return self.zero + self.heights[before] * (self.heights[1] / self.heights[0]) ** share
+        """(..., period): the highest level at which `rates` (..., level) are 1/T.
+
+        Log rate is linear in log height between the grid's levels. The result stops at the grid's ends.
+        """
+        target = -np.log(periods)
+        non_increasing = np.maximum.accumulate(log_rate(rates)[..., ::-1], axis=-1)[..., ::-1]
+        last_above = (non_increasing[..., None] >= target).sum(axis=-2) - 1
+        left = np.clip(last_above, 0, GRID_POINTS - 2)
+        at_left = np.take_along_axis(non_increasing, left, axis=-1)
+        at_right = np.take_along_axis(non_increasing, left + 1, axis=-1)
+        fraction = np.clip((at_left - target) / np.maximum(at_left - at_right, 1e-12), 0, 1)
+        return self.zero + self.heights[left] * self.common_ratio**fraction
 
 
 @dataclass(frozen=True, eq=False)
-class PartTails:
-    """A tail for each part, with a common shape, and scaled at every level to sum to the margin."""
+class BinTails:
+    """A generalised Pareto tail for each bin, with a common shape. They only share out the margin's rate:
 
-    rates: Array  # (case, part, level)
-    threshold: Array  # (part,): the median draw's
+    rate_b(x) = overall rate(x) · fitted_b(x) / Σ_c fitted_c(x).
+    """
+
+    rates: Array  # (curve, bin, level)
+    threshold: Array  # (bin,): the median over the draws
 
     @classmethod
     def fit(
-        cls, grid: Grid, peaks: Peaks, part: Array, unit: Array, sampler: TailSampler, rng: np.random.Generator
-    ) -> "PartTails":
-        """`part` is (storm,). The parts' scales are drawn toward each other, each in its own `unit` (part,)."""
-        parts = len(unit)
-        sample = Sample(peaks.value[None], part[None], peaks.weight[None], parts).unrounded()
-        relative = Sample((sample.values - grid.zero) / unit[part], sample.bins, sample.weights, parts)
-        tails = sampler.draw(relative, rng).tails
+        cls,
+        grid: LevelGrid,
+        peaks: StormPeaks,
+        bins: Array,
+        unit: Array,
+        sampler: TailSampler,
+        rng: np.random.Generator,
+    ) -> "BinTails":
+        """`bins` is (storm,). The bins' scales are shrunk toward each other after division by `unit` (bin,)."""
+        bin_count = len(unit)
+        sample = Sample(peaks.value[None], bins[None], peaks.weight[None], bin_count).unrounded()
+        in_units = Sample((sample.values - grid.zero) / unit[bins], sample.bins, sample.weights, bin_count)
+        tails = sampler.draw(in_units, rng).tails
         tails = tails._replace(scale=tails.scale * unit, threshold=grid.zero + tails.threshold * unit)
-        shape, scale, threshold, rate = (each[0, ..., None] for each in tails)
-        above = rate * np.exp(pareto.log_survival(np.maximum(grid.levels - threshold, 0), shape[:, None], scale))
-        observed = sample.rates_above(grid.levels[None, :, None])[0].T
-        own = above + np.maximum(observed - sample.rates_above(tails.threshold)[0, ..., None], 0)
 
-        # Where a draw's tails have all ended, the shares are those of the mean; where all have, the last ones.
-        mean = own.mean(axis=0)
-        last = np.flatnonzero(mean.sum(axis=0) > 0)[-1]
-        mean[:, last:] = mean[:, [last]]
-        own = np.concatenate([mean[None], own]) + 1e-9 * mean
-        return cls(own / own.sum(axis=1, keepdims=True) * grid.whole[:, None], np.median(threshold[..., 0], axis=0))
+        shares = _bin_shares(_fitted_rates(sample, tails, grid.levels))
+        return cls(rates=shares * grid.overall_rates[:, None], threshold=np.median(tails.threshold[0], axis=0))
+
+
+def _fitted_rates(sample: Sample, tails: Tails, levels: Array) -> Array:
+    """(draw, bin, level) of one series: the tail's rate above max(x, threshold), plus the observed rate up to that."""
+    shape = tails.shape[0, :, None, None]
+    scale = tails.scale[0, :, :, None]
+    threshold = tails.threshold[0, :, :, None]
+    threshold_rate = tails.rate[0, :, :, None]
+    in_tail = threshold_rate * np.exp(pareto.log_survival(np.maximum(levels - threshold, 0), shape, scale))
+
+    observed_above_level = sample.rates_above(levels[None, :, None])[0].T
+    observed_above_threshold = sample.rates_above(tails.threshold)[0, :, :, None]
+    return in_tail + np.maximum(observed_above_level - observed_above_threshold, 0)
+
+
+def _bin_shares(by_draw: Array) -> Array:
+    """(curve, bin, level): each bin's share of the rates `by_draw` (draw, bin, level)."""
+    mean = by_draw.mean(axis=0)
+    # Past the end points of all draws, the last shares go on.
+    last_reached = np.flatnonzero(mean.sum(axis=0) > 0)[-1]
+    mean[:, last_reached:] = mean[:, [last_reached]]
+    # Past the end points of one draw, the trace of the mean gives it the mean's shares.
+    rates = np.concatenate([mean[None], by_draw]) + 1e-9 * mean
+    return rates / rates.sum(axis=1, keepdims=True)
 
 
 @dataclass(frozen=True, eq=False)
-class PartLevels:
-    """The levels of some parts, from their modelled rates and each storm's largest value in each."""
+class BinLevels:
+    """The design levels of some bins, from their modelled rates and each storm's largest value in each."""
 
-    grid: Grid
-    rates: Array  # (case, part, level)
-    largest: Array  # (storm, part); minus infinity where the storm never was in that part
+    grid: LevelGrid
+    rates: Array  # (curve, bin, level)
+    largest: Array  # (storm, bin); minus infinity where the storm never was in that bin
     weight: Array  # (storm,)
-    in_tail: Array  # (part,): how many storms peaked there above its threshold
+    exceedances: Array  # (bin,): how many storms peaked there above its threshold
 
     @cached_property
     def storms(self) -> Array:
+        """(bin,): how many were ever in it."""
         return np.isfinite(self.largest).sum(axis=0)
 
     @property
-    def scarce(self) -> Array:
-        return self.in_tail < FEWEST_IN_TAIL
+    def sparse(self) -> Array:
+        return self.exceedances < FEWEST_BIN_EXCEEDANCES
 
     @cached_property
     def cautious_rates(self) -> Array:
-        """(part, level): the estimate, raised for a part that has no tail of its own.
+        """(bin, level): the estimate, but at least `_cautious_tail` in a sparse bin, and at most the overall rate.
 
-        Its largest m values get an exponential tail whose scale is uncertain: rate·(1 + excess / Σ excesses)^(−m).
-        A part that has hardly any is taken to be like the calmest of the others.
+        A bin with too few storms even for that gets at least the lowest rate of the others, at each level.
         """
-        rates, known = self.rates[0].copy(), self.storms > FEWEST_CAUTIOUS
-        for part in np.flatnonzero(self.scarce & known):
-            top = np.argsort(-self.largest[:, part])[: min(CAUTIOUS_STORMS + 1, self.storms[part])]
-            excesses = self.largest[top[:-1], part] - self.largest[top[-1], part]
-            beyond = np.maximum(self.grid.levels - self.largest[top[-1], part], 0)
-            spread = max(excesses.sum(), 0.1 * self.grid.heights[0])
-            rates[part] = np.maximum(rates[part], self.weight[top[:-1]].sum() * (1 + beyond / spread) ** -len(excesses))
-        calmest = rates[known].min(axis=0) if known.any() else self.grid.whole[0]
-        rates[~known] = np.maximum(rates[~known], calmest)
-        return np.minimum(rates, self.grid.whole[0])
+        rates = self.rates[ESTIMATE_CURVE].copy()
+        overall = self.grid.overall_rates[ESTIMATE_CURVE]
+        has_storms = self.storms > FEWEST_CAUTIOUS_EXCESSES
+        for sparse_bin in np.flatnonzero(self.sparse & has_storms).tolist():
+            rates[sparse_bin] = np.maximum(rates[sparse_bin], self._cautious_tail(sparse_bin))
+        calmest = rates[has_storms].min(axis=0) if has_storms.any() else overall
+        rates[~has_storms] = np.maximum(rates[~has_storms], calmest)
+        return np.minimum(rates, overall)
+
+    def _cautious_tail(self, sparse_bin: int) -> Array:
+        """(level,): the posterior predictive rate of an exponential tail, under the prior 1/scale.
+
+        With the bin's m largest values, their excesses y_i over the next value u, and their yearly rate r,
+
+            rate(x) = r·(1 + (x − u) / Σ y_i)^(−m).
+        """
+        values = self.largest[:, sparse_bin]
+        count = min(MOST_CAUTIOUS_EXCESSES, self.storms[sparse_bin] - 1)
+        descending = np.argsort(-values)
+        top = descending[:count]
+        threshold = values[descending[count]]
+        # Tied values can leave no excess at all.
+        total_excess = max((values[top] - threshold).sum(), 0.1 * self.grid.heights[0])
+        level_excess = np.maximum(self.grid.levels - threshold, 0)
+        return self.weight[top].sum() * (1 + level_excess / total_excess) ** -count
 
     def design_levels(self, periods: Array) -> Array:
-        """(part, period). Where storms come less often than the period, the least of them serves."""
-        least = np.where(np.isfinite(self.largest), self.largest, np.inf).min(axis=0)
-        least = np.where(self.storms > 0, least, self.largest.max(axis=1).min())
-        return np.maximum(self.grid.level_of(self.cautious_rates, periods), least[:, None])
+        """(bin, period). Each is at least the bin's smallest storm or, in an empty bin, the smallest of all."""
+        smallest_in_bin = np.where(np.isfinite(self.largest), self.largest, np.inf).min(axis=0)
+        smallest_peak = self.largest.max(axis=1).min()
+        floor = np.where(self.storms > 0, smallest_in_bin, smallest_peak)
+        return np.maximum(self.grid.level_of(self.cautious_rates, periods), floor[:, None])
 
     def statistics(self, periods: Array, overall: Array) -> Array:
-        """(part, period, statistic), none of which passes the margin's own, `overall` (period, statistic)."""
-        estimate = self.design_levels(periods)
-        lower, upper = interval(self.grid.level_of(self.rates[1:], periods))
-        upper = np.where(self.scarce[:, None], np.maximum(upper, overall[:, 0]), upper)
-        found = np.stack([estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)], axis=-1)
-        return np.fmin(found, overall)
+        """(bin, period, statistic): the design levels and their intervals, capped at `overall` (period, statistic).
 
-    def from_the_record(self, periods: Array) -> Array:
-        """(part,): whether a level is a cautious one, and not the model's."""
-        return self.scarce | (self.rates[0, :, 0] < 1 / periods.min())
+        The interval of a sparse bin reaches up to the overall design level.
+        """
+        estimate = self.design_levels(periods)
+        lower, upper = interval(self.grid.level_of(self.rates[DRAW_CURVES], periods))
+        overall_estimate, _, _ = overall.T
+        upper = np.where(self.sparse[:, None], np.maximum(upper, overall_estimate), upper)
+        return np.fmin(with_interval(estimate, lower, upper), overall)
+
+    def is_cautious(self, periods: Array) -> Array:
+        """(bin,): whether a level is not the model's, since the bin is sparse or its storms are rarer than 1/T."""
+        storms_a_year = self.rates[ESTIMATE_CURVE, :, 0]
+        return self.sparse | (storms_a_year < 1 / periods.min())
+
+
+def with_interval(estimate: Array, lower: Array, upper: Array) -> Array:
+    """(..., statistic). The level of the mean rate can lie outside the draws' interval, which is widened to hold it."""
+    return np.stack([estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)], axis=-1)

@@ -1,11 +1,11 @@
 """Levels by direction. A storm that peaks in the west is also high in the north-west, and counts in both.
 
-For each storm i that peaked in sector b above its threshold u_b, let r_is be its largest value in sector s over its
-peak. Sector s is exceeded at the rate
+Let rate_b(x) be the yearly rate of storms that peak above x in sector b. For each storm i that peaked there above the
+threshold u_b, let r_is be its largest height in sector s over that of its peak. Sector s exceeds x at the rate
 
     Σ_b mean_i rate_b(max(x / r_is, u_b)),
 
-and by the storms below the thresholds as often as was observed.
+plus the observed rate at which the storms below the thresholds did so.
 """
 
 from dataclasses import dataclass
@@ -14,88 +14,124 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from msce_cli.answers.design.rate_curves import GRID_POINTS, Grid, PartLevels, PartTails
-from msce_cli.answers.design.site_record import Peaks, storm_of_each
+from msce_cli.answers.design.rate_curves import ESTIMATE_CURVE, GRID_POINTS, BinLevels, BinTails, LevelGrid, log_rate
+from msce_cli.answers.design.site_record import StormPeaks, storm_of_each_step
 from msce_cli.base.arrays import Array
 from msce_cli.margins.bins import sector_of
 from msce_cli.margins.posterior import TailSampler
 
-# In a sector's roughness, the whole record counts as so many storms.
-POOLED_STORMS = 10
+# A sector's relative scale is shrunk toward 1, and halfway in its logarithm where it has so many storms.
+SHRINKAGE_STORMS = 10
+# r_is for a sector that the storm never visits: as good as zero, but with a logarithm.
+NO_VISIT_RATIO = 1e-12
 
 
-def largest_by_sector(values: Array, directions: Array, peaks: Peaks, starts: Array) -> Array:
-    """(storm, sector), or minus infinity. A step without a direction takes the nearest in time, within its storm."""
-    storm, known = storm_of_each(values, peaks), np.flatnonzero(np.isfinite(directions + values))
+def largest_by_sector(values: Array, directions: Array, peaks: StormPeaks, starts: Array) -> Array:
+    """(storm, sector): the largest of `values` (step,), or minus infinity where the storm never was in the sector.
+
+    A step without a direction takes that of the nearest step with one, if that is in the same storm.
+    """
+    storm = storm_of_each_step(values, peaks)
+    directed = np.flatnonzero(np.isfinite(directions + values))
     steps = np.flatnonzero(np.isfinite(values))
-    nearest = known[np.interp(steps, known, np.arange(len(known))).round().astype(int)]
-    steps, nearest = (each[storm[steps] == storm[nearest]] for each in (steps, nearest))
+    nearest = directed[np.interp(steps, directed, np.arange(len(directed))).round().astype(int)]
+    same_storm = storm[steps] == storm[nearest]
+    steps = steps[same_storm]
+    sector = sector_of(directions[nearest[same_storm]], starts)
+
     largest = np.full((len(peaks.step), len(starts)), -np.inf)
-    np.maximum.at(largest, (storm[steps], sector_of(directions[nearest], starts)), values[steps].astype(float))
+    np.maximum.at(largest, (storm[steps], sector), values[steps].astype(float))
     return largest
 
 
-def roughness(heights: Array, sector: Array, sectors: int) -> Array:
-    """(sector,): the upper quartile of its n peaks' `heights` over that of all, to the power n / (n + POOLED_STORMS).
+def relative_scales(heights: Array, sector: Array, sector_count: int) -> Array:
+    """(sector,): (q_s / q)^(n / (n + SHRINKAGE_STORMS)), from the peaks' `heights` and `sector` (storm,).
 
-    Tails that shared a scale in other units would be too high in the calm sectors, and too low in the rough ones.
+    q_s is the upper quartile of the sector's n peaks, and q that of all. The tails are pooled in these units. In
+    physical units, pooling would make the calm sectors too high, and the rough ones too low.
     """
-    count, pooled = np.bincount(sector, minlength=sectors), np.quantile(heights, 0.75)
-    own = np.array([np.quantile(heights[sector == each], 0.75) if count[each] else pooled for each in range(sectors)])
-    return (own / pooled) ** (count / (count + POOLED_STORMS))
+    count = np.bincount(sector, minlength=sector_count)
+    pooled_quartile = np.quantile(heights, 0.75)
+    quartiles = np.full(sector_count, pooled_quartile)
+    for occupied in np.flatnonzero(count):
+        quartiles[occupied] = np.quantile(heights[sector == occupied], 0.75)
+    return (quartiles / pooled_quartile) ** (count / (count + SHRINKAGE_STORMS))
 
 
 @dataclass(frozen=True, eq=False)
-class Sectors:
-    grid: Grid
-    tails: PartTails
+class SectorModel:
+    grid: LevelGrid
+    tails: BinTails  # of the storms' peaks, by their sector
     largest: Array  # (storm, sector)
     weight: Array  # (storm,)
 
     @classmethod
-    def fit(cls, grid: Grid, peaks: Peaks, largest: Array, sampler: TailSampler, rng: np.random.Generator) -> "Sectors":
-        """Storms without any direction are taken to be like the others."""
+    def fit(
+        cls, grid: LevelGrid, peaks: StormPeaks, largest: Array, sampler: TailSampler, rng: np.random.Generator
+    ) -> "SectorModel":
+        """Storms without any direction are taken to be missing at random: the others share their weight."""
         directed = np.isfinite(largest).any(axis=1)
-        largest, weight = largest[directed], peaks.weight[directed] * peaks.weight.sum() / peaks.weight[directed].sum()
-        own = Peaks(peaks.step[directed], largest.max(axis=1), weight)
-        sector = largest.argmax(axis=1)
-        unit = roughness(np.maximum(own.value - grid.zero, grid.heights[0]), sector, largest.shape[1])
-        return cls(grid, PartTails.fit(grid, own, sector, unit, sampler, rng), largest, weight)
+        largest = largest[directed]
+        weight = peaks.weight[directed] * peaks.weight.sum() / peaks.weight[directed].sum()
+        directed_peaks = StormPeaks(peaks.step[directed], largest.max(axis=1), weight)
+        peak_sector = largest.argmax(axis=1)
+        heights = np.maximum(directed_peaks.value - grid.zero, grid.heights[0])
+        unit = relative_scales(heights, peak_sector, largest.shape[1])
+        tails = BinTails.fit(grid, directed_peaks, peak_sector, unit, sampler, rng)
+        return cls(grid, tails, largest, weight)
+
+    @property
+    def sector_count(self) -> int:
+        return int(self.largest.shape[1])
 
     @cached_property
-    def levels(self) -> PartLevels:
-        ordinary = ~self._in_tail
-        observed = np.tensordot(self.weight[ordinary], self.largest[ordinary, :, None] > self.grid.levels, 1)
-        rates = observed + sum(self._from_sector(sector) for sector in range(self.largest.shape[1]))
-        in_tail = np.bincount(self._peak_sector, self._in_tail, self.largest.shape[1])
-        return PartLevels(self.grid, rates, self.largest, self.weight, in_tail)
+    def levels(self) -> BinLevels:
+        """With the rates of the formula above."""
+        in_body = ~self._in_tail
+        exceeds = self.largest[in_body, :, None] > self.grid.levels
+        body_rates = np.tensordot(self.weight[in_body], exceeds, 1)
+        tail_rates = sum(self._rates_from(peak_sector) for peak_sector in range(self.sector_count))
+        exceedances = np.bincount(self._peak_sector, self._in_tail, self.sector_count)
+        return BinLevels(self.grid, body_rates + tail_rates, self.largest, self.weight, exceedances)
 
     def rate_of_any(self, levels: Array) -> float:
-        """At which some sector exceeds its own of `levels` (sector,): Σ_b mean_i rate_b(min_s level_s / r_is)."""
-        rate = self.weight[~self._in_tail] @ (self.largest[~self._in_tail] > levels).any(axis=1)
-        for sector in range(len(levels)):
-            ratios, shares = self._ratios(sector)
-            needed = ((levels - self.grid.zero) / ratios).min(axis=1)
-            log_rates = np.log(np.maximum(self._tail_rates(sector)[0], 1e-30))
-            rate += shares @ np.exp(np.interp(np.log(needed), np.log(self.grid.heights), log_rates, right=-np.inf))
+        """The yearly rate of storms that exceed `levels` (sector,) in at least one sector.
+
+        It is Σ_b mean_i rate_b(max(min_s level_s / r_is, u_b)), plus the observed rate below the thresholds.
+        """
+        in_body = ~self._in_tail
+        rate = self.weight[in_body] @ (self.largest[in_body] > levels).any(axis=1)
+        for peak_sector in range(self.sector_count):
+            ratios, shares = self._ratios(peak_sector)
+            peak_needed = ((levels - self.grid.zero) / ratios).min(axis=1)
+            curve = log_rate(self._tail_rates(peak_sector)[ESTIMATE_CURVE])
+            log_rates = np.interp(np.log(peak_needed), np.log(self.grid.heights), curve, right=-np.inf)
+            rate += shares @ np.exp(log_rates)
         return float(rate)
 
     def criteria(self, periods: Array) -> tuple[Array, Array]:
-        """(sector, period): levels of one longer period, such that some sector is exceeded once per period.
+        """Directional criteria (sector, period), and the period T′ ≥ T (period,) whose sector levels they are.
 
-        They may lie above the level for all directions. The longer periods (period,) come second.
+        T′ solves rate_of_any(levels(T′)) = 1/T. The criteria may lie above the level for all directions.
         """
+        factors = [np.exp(self._log_period_factor(period)) for period in periods.tolist()]
+        criterion_periods = periods * np.array(factors)
+        return self.levels.design_levels(criterion_periods), criterion_periods
 
-        def surplus(log_factor: float, period: float) -> float:
-            levels = self.levels.design_levels(np.array([period * np.exp(log_factor)]))[:, 0]
-            return self.rate_of_any(levels) * period - 1
+    def _log_period_factor(self, period: float) -> float:
+        """log(T′ / T)."""
 
-        # Were the sectors never exceeded together, the factor would be their number.
-        most, longer = np.log(2 * self.largest.shape[1]), periods.astype(float)
-        for place, period in enumerate(periods.tolist()):
-            if surplus(0, period) > 0:
-                longer[place] *= np.exp(most if surplus(most, period) > 0 else brentq(surplus, 0, most, period, 1e-3))
-        return self.levels.design_levels(longer), longer
+        def relative_surplus(log_factor: float) -> float:
+            levels = self.levels.design_levels(np.array([period * np.exp(log_factor)]))
+            return self.rate_of_any(levels[:, 0]) * period - 1
+
+        # Were the sectors never exceeded together, the factor would be their number. Twice that brackets the root.
+        upper_bound = float(np.log(2 * self.sector_count))
+        if not relative_surplus(0) > 0:
+            return 0
+        if relative_surplus(upper_bound) > 0:
+            return upper_bound
+        return float(brentq(relative_surplus, 0, upper_bound, xtol=1e-3))
 
     @cached_property
     def _peak_sector(self) -> Array:
@@ -103,32 +139,47 @@ class Sectors:
 
     @cached_property
     def _in_tail(self) -> Array:
+        """(storm,): whether its peak is above that sector's threshold."""
         return self.largest.max(axis=1) > self.tails.threshold[self._peak_sector]
 
-    def _ratios(self, sector: int) -> tuple[Array, Array]:
-        """r (storm, sector) of the storms in a sector's tail, and their shares; or of one storm that stays there."""
-        own = self._in_tail & (self._peak_sector == sector)
-        if not own.any():
-            return np.where(np.arange(self.largest.shape[1]) == sector, 1, 1e-12)[None], np.ones(1)
-        heights = self.largest[own] - self.grid.zero
-        ratios = np.maximum(heights / heights.max(axis=1, keepdims=True), 1e-12)
-        return ratios, self.weight[own] / self.weight[own].sum()
+    def _ratios(self, peak_sector: int) -> tuple[Array, Array]:
+        """r_is (storm, sector) of the storms in a sector's tail, and their weights (storm,) in the mean over i.
 
-    def _tail_rates(self, sector: int) -> Array:
-        """(case, level): rate_b(max(x, u_b))."""
-        rates = self.tails.rates[:, sector]
-        place = np.interp(self.tails.threshold[sector], self.grid.levels, np.arange(GRID_POINTS))
-        below, share = min(int(place), GRID_POINTS - 2), place % 1
-        at_threshold = rates[:, [below]] * (1 - share) + rates[:, [below + 1]] * share
-        return np.where(np.arange(GRID_POINTS) <= below, at_threshold, rates)
+        A sector without such storms gets one that never leaves it.
+        """
+        chosen = self._in_tail & (self._peak_sector == peak_sector)
+        if not chosen.any():
+            stays = np.where(np.arange(self.sector_count) == peak_sector, 1, NO_VISIT_RATIO)
+            return stays[None], np.ones(1)
+        heights = self.largest[chosen] - self.grid.zero
+        ratios = np.maximum(heights / heights.max(axis=1, keepdims=True), NO_VISIT_RATIO)
+        return ratios, self.weight[chosen] / self.weight[chosen].sum()
 
-    def _from_sector(self, sector: int) -> Array:
-        """(case, sector, level): one term of the sum. Dividing x by r shifts it along the grid."""
-        ratios, shares = self._ratios(sector)
-        shift, beyond = np.divmod(-np.log(ratios) / np.log(self.grid.heights[1] / self.grid.heights[0]), 1)
-        shift, sectors = np.minimum(shift.astype(int), GRID_POINTS), np.arange(ratios.shape[1])
-        by_shift = np.zeros((len(sectors), GRID_POINTS + 2))
-        np.add.at(by_shift, (sectors, shift), shares[:, None] * (1 - beyond))
-        np.add.at(by_shift, (sectors, shift + 1), shares[:, None] * beyond)
-        apart = np.arange(GRID_POINTS)[:, None] - np.arange(GRID_POINTS)
-        return np.tensordot(self._tail_rates(sector), by_shift[:, np.maximum(apart, 0)] * (apart >= 0), (1, 1))
+    def _tail_rates(self, peak_sector: int) -> Array:
+        """(curve, level): rate_b(max(x, u_b))."""
+        rates = self.tails.rates[:, peak_sector]
+        indices = np.arange(GRID_POINTS)
+        position = np.interp(self.tails.threshold[peak_sector], self.grid.levels, indices)
+        left = min(int(position), GRID_POINTS - 2)
+        fraction = position % 1
+        at_threshold = rates[:, [left]] * (1 - fraction) + rates[:, [left + 1]] * fraction
+        return np.where(indices <= left, at_threshold, rates)
+
+    def _rates_from(self, peak_sector: int) -> Array:
+        """(curve, sector, level): mean_i rate_b(max(x / r_is, u_b)), the term of one sector b.
+
+        On the geometric grid, x / r lies −log r / log(common ratio) levels above x. So the mean is a convolution of
+        the rates with the histogram of those shifts, in which a storm is split between the two nearest whole shifts.
+        """
+        ratios, shares = self._ratios(peak_sector)
+        whole_shift, fraction = np.divmod(-np.log(ratios) / np.log(self.grid.common_ratio), 1)
+        # A shift of the grid's length or more adds no rate.
+        shift = np.minimum(whole_shift.astype(int), GRID_POINTS)
+        sectors = np.arange(self.sector_count)
+        histogram = np.zeros((self.sector_count, GRID_POINTS + 2))
+        np.add.at(histogram, (sectors, shift), shares[:, None] * (1 - fraction))
+        np.add.at(histogram, (sectors, shift + 1), shares[:, None] * fraction)
+
+        lag = np.arange(GRID_POINTS)[:, None] - np.arange(GRID_POINTS)  # (level of the peak, level in the sector)
+        kernel = histogram[:, np.maximum(lag, 0)] * (lag >= 0)
+        return np.tensordot(self._tail_rates(peak_sector), kernel, (1, 1))

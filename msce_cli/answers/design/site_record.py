@@ -1,4 +1,4 @@
-"""Every step of one site's record, and the storms of any series on those steps."""
+"""Every time step of one site's record, and the declustering of any series on those steps into storms."""
 
 import itertools
 from dataclasses import dataclass
@@ -12,61 +12,79 @@ from msce_cli.base import time_spans
 from msce_cli.base.arrays import Array
 from msce_cli.margins import exposure
 
+# Values further apart than this many steps have a missing step between them, even on an uneven clock.
+GAP_IN_STEPS = 1.5
 
-class Peaks(NamedTuple):
-    """Each is (storm,)."""
 
-    step: Array  # its place in the record
-    value: Array
-    weight: Array  # the storms a year that it stands for
+class StormPeaks(NamedTuple):
+    step: Array  # (storm,): its index in the record
+    value: Array  # (storm,)
+    weight: Array  # (storm,): its yearly rate, which is 1 / years in a record without gaps
 
 
 @dataclass(frozen=True, eq=False)
 class Steps:
     seconds: Array  # (step,), ascending
-    length: int  # of a step, in seconds; 0 where each is a storm already
-    separation: float  # of storms, in seconds
+    length: int  # of a step, in seconds; 0 for a list of events, where each is a storm already
+    separation: float  # the least time between two storm peaks, in seconds
     exposure_scale: float = 1.0  # the years of record that the margins count, over those that the clock shows
 
     @cached_property
     def month(self) -> Array:
+        """(step,): the calendar month, from 0."""
         return time_spans.calendar_month(self.seconds)
 
     def observed_years(self, seen: Array) -> Array:
-        """(month,), of a series that has values at the steps that are `seen`. Short gaps hide no storm."""
-        if not self.length:
-            return (
-                self.exposure_scale * time_spans.years(self.seconds[[[0, -1]]]) * seen.mean() * time_spans.MONTH_SHARES
-            )
-        spans = time_spans.spans_of(self.seconds[seen], max(self.separation, 1.5 * self.length))
-        return self.exposure_scale * time_spans.years_by_month(spans + np.array([0, self.length]))
+        """(month,): the time observed in each calendar month, by a series with values where `seen` (step,).
 
-    def peaks(self, values: Array, observed_years: Array | None = None) -> Peaks:
+        A gap shorter than the separation hides no storm, so it counts as observed.
+        """
+        if not self.length:
+            span_years = np.ptp(self.seconds) / time_spans.YEAR
+            return self.exposure_scale * span_years * seen.mean() * time_spans.MONTH_SHARES
+        longest_gap = max(self.separation, GAP_IN_STEPS * self.length)
+        spans = time_spans.spans_of(self.seconds[seen], longest_gap)
+        with_last_step = spans + np.array([0, self.length])
+        return self.exposure_scale * time_spans.years_by_month(with_last_step)
+
+    def peaks(self, values: Array, observed_years: Array | None = None) -> StormPeaks:
         """The `values` (step,) that are the largest within the separation on either side; the first, in a tie."""
         seen = np.isfinite(values)
-        steps = np.flatnonzero(seen)
-        if self.length:
-            spaced = np.full(self._places[-1] + 1, -np.inf)
-            spaced[self._places[seen]] = values[seen]
-            largest_around = maximum_filter1d(spaced, 2 * self._reach + 1, mode="constant", cval=-np.inf)
-            steps = np.flatnonzero(values == largest_around[self._places])
-            steps = steps[np.diff(self._places[steps], prepend=-self._reach - 1) > self._reach]
-        years = self.observed_years(seen) if observed_years is None else observed_years
-        return Peaks(steps, values[steps].astype(float), exposure.event_weights(years, self.month[steps]))
+        steps = self._local_maxima(values, seen) if self.length else np.flatnonzero(seen)
+        if observed_years is None:
+            observed_years = self.observed_years(seen)
+        weight = exposure.event_weights(observed_years, self.month[steps])
+        return StormPeaks(steps, values[steps].astype(float), weight)
+
+    def _local_maxima(self, values: Array, seen: Array) -> Array:
+        ticks = self._ticks
+        half_window = self._half_window
+        on_clock = np.full(ticks[-1] + 1, -np.inf)
+        on_clock[ticks[seen]] = values[seen]
+        running_maximum = maximum_filter1d(on_clock, 2 * half_window + 1, mode="constant", cval=-np.inf)
+        steps = np.flatnonzero(values == running_maximum[ticks])
+        # Two of these within one window are a tie.
+        since_previous = np.diff(ticks[steps], prepend=-half_window - 1)
+        return steps[since_previous > half_window]
 
     @property
-    def _reach(self) -> int:
+    def _half_window(self) -> int:
+        """The separation, in steps."""
         return max(1, int(self.separation // self.length))
 
     @cached_property
-    def _places(self) -> Array:
-        """(step,): on a regular clock, with the long gaps cut short."""
-        ticks = np.round(np.diff(self.seconds, prepend=self.seconds[0]) / self.length).astype(int)
-        return np.clip(ticks, 1, self._reach + 1).cumsum() - 1
+    def _ticks(self) -> Array:
+        """(step,): its index on a regular clock. Long gaps are cut to just over the separation, to save memory."""
+        intervals = np.diff(self.seconds, prepend=self.seconds[0])
+        advance = np.round(intervals / self.length).astype(int)
+        return np.clip(advance, 1, self._half_window + 1).cumsum() - 1
 
 
-def storm_of_each(values: Array, peaks: Peaks) -> Array:
-    """(step,): the number of its storm. A storm begins at the lowest value, or the first gap, since the last peak."""
-    depth = np.nan_to_num(values, nan=-np.inf)
-    starts = [first + 1 + depth[first + 1 : last + 1].argmin() for first, last in itertools.pairwise(peaks.step)]
+def storm_of_each_step(values: Array, peaks: StormPeaks) -> Array:
+    """(step,): the index of its storm. A storm begins at the lowest value, or the first gap, since the last peak."""
+    gaps_lowest = np.nan_to_num(values, nan=-np.inf)
+    starts = []
+    for previous_peak, peak in itertools.pairwise(peaks.step):
+        between = gaps_lowest[previous_peak + 1 : peak + 1]
+        starts.append(previous_peak + 1 + between.argmin())
     return np.searchsorted(starts, np.arange(len(values)), "right")

@@ -15,22 +15,27 @@ from msce_cli.base.findings import Finding, note
 from msce_cli.base.labels import Labels
 from msce_cli.report.messages import record_findings
 
-# Of the storms: with fewer that have a direction, those may not stand for the rest.
-MOSTLY_DIRECTED = 0.8
+# Where a smaller share of the storms have a direction, those may not be typical of the rest.
+LEAST_DIRECTED_SHARE = 0.8
 
 
 def findings(design: xr.Dataset, steps: Steps) -> Iterator[Finding]:
-    labels, longest = labels_of(design), design["period"].values.max()
-    wanted = np.broadcast_to((labels.leads & ~labels.is_reference)[:, None], design["ratio_zero"].shape)
+    labels = labels_of(design)
+    longest = design["period"].values.max()
+    has_level = design["overall_level"].sel(statistic="mean").notnull().values  # (quantity, location, period)
+    # These masks are (quantity, location). A series has a ratio_zero if it had enough storms to be split into bins.
+    enough_storms = np.isfinite(design["ratio_zero"].values)
+    wanted = np.broadcast_to((labels.leads & ~labels.is_reference)[:, None], enough_storms.shape)
     shown = wanted & np.isfinite(design["overall_level"].values).any(axis=(2, 3))
+
     if "record_years" in design:
-        subject, years = f"The {longest:g}-year design basis rests", design["record_years"].values
+        years = design["record_years"].values
+        subject = f"The {longest:g}-year design basis rests"
         yield from record_findings.short_record(labels, subject, np.where(shown, longest, np.nan), years)
-        if (lacking := wanted & (years > 0) & np.isnan(design["ratio_zero"].values)).any():
+        if (lacking := wanted & (years > 0) & ~enough_storms).any():
             text = f"The storms are too few for a design basis of {labels.briefly(lacking)}."
             yield Finding("no_level", "imperfect", "unknown", text, "Use a longer record, or calibrate a hindcast.")
-    has_storms = wanted & np.isfinite(design["ratio_zero"].values)
-    too_short = has_storms[..., None] & np.isnan(design["overall_level"].values[..., 0])
+    too_short = (wanted & enough_storms)[..., None] & ~has_level
     if too_short.any() or _lacks_a_periods_contour(design):
         text = "A period of the design basis is shorter than the time between storms, and has no level."
         yield Finding("no_level", "imperfect", "unknown", text, "Raise design.return_periods.")
@@ -38,7 +43,7 @@ def findings(design: xr.Dataset, steps: Steps) -> Iterator[Finding]:
     yield from _cautious(design, labels, shown)
     yield from _of_associated(design, labels, shown)
     if "contour" in design:
-        yield from _of_contours(design, labels, longest, too_short.all(axis=2))
+        yield from _of_contours(design, labels, longest, all_too_short=too_short.all(axis=2))
 
 
 def _lacks_a_periods_contour(design: xr.Dataset) -> bool:
@@ -61,10 +66,10 @@ def _of_sectors(design: xr.Dataset, labels: Labels, shown: Array, steps: Steps) 
         text = "Levels by sector rest on ratios, which need a true zero. Some values are negative, for "
         text += f"{labels.briefly(signed)}."
         yield Finding("no_true_zero", "imperfect", "unknown", text, "They are taken from its least value: check them.")
-    if (scant := shown & (design["directed_share"].values < MOSTLY_DIRECTED)).any():
+    if (scant := shown & (design["directed_share"].values < LEAST_DIRECTED_SHARE)).any():
         text = (
-            f"Over {1 - MOSTLY_DIRECTED:.0%} of the storms have no direction, for {labels.briefly(scant)}. Its levels "
-            "by sector rest on the others, if those are enough."
+            f"Over {1 - LEAST_DIRECTED_SHARE:.0%} of the storms have no direction, for {labels.briefly(scant)}. "
+            "Its levels by sector rest on the others, if those are enough."
         )
         yield Finding("few_directions", "imperfect", "unknown", text, "Use a record with directions throughout.")
 
@@ -75,36 +80,46 @@ def _cautious(design: xr.Dataset, labels: Labels, shown: Array) -> Iterator[Find
         "sector": [f"{start:g}–{end:g}°" for start, end in zip(starts, np.roll(starts, -1), strict=True)],
         "month": list(calendar.month_abbr)[1:],
     }
-    for part, own_names in names.items():
-        if (marks := shown[..., None] & (design[f"{part}_cautious"].values == 1)).any():
-            parts = listing(np.array(own_names)[marks.any(axis=(0, 1))], 12)
+    for part, bin_names in names.items():
+        cautious = shown[..., None] & (design[f"{part}_cautious"].values == 1)  # (quantity, location, bin)
+        if cautious.any():
+            which = listing(np.array(bin_names)[cautious.any(axis=(0, 1))], 12)
             text = (
-                f"Some {part}s ({parts}) have too few storms for a tail of their own, for "
-                f"{labels.briefly(marks.any(axis=2))}. Their levels come from the record's own peaks, and err high."
+                f"Some {part}s ({which}) have too few storms for a tail of their own, for "
+                f"{labels.briefly(cautious.any(axis=2))}. Their levels come from the record's own peaks, and err high."
             )
             yield Finding(f"thin_{part}s", "note", "high", text, "The tables mark them.")
 
 
 def _of_associated(design: xr.Dataset, labels: Labels, shown: Array) -> Iterator[Finding]:
-    storms = design["associated_storms"].values
-    own = np.einsum("qql->ql", storms)[:, None]
-    others = (~np.eye(len(storms), dtype=bool) & ~labels.is_reference)[..., None] & shown[:, None] & (storms > 0)
-    for quantity, other, location in np.argwhere(others & (storms < FEWEST_PAIRS))[:1].tolist():
+    # Arrays are (quantity, other quantity, location): the peaks of the first at which the other was seen.
+    pairs = design["associated_storms"].values
+    is_other = ~np.eye(len(pairs), dtype=bool) & ~labels.is_reference
+    reported = is_other[..., None] & shown[:, None] & (pairs > 0)
+    too_few = np.argwhere(reported & (pairs < FEWEST_PAIRS)).tolist()
+    if too_few:
+        quantity, other, location = too_few[0]
         text = (
-            f"{labels.quantities[other]} was seen at only {storms[quantity, other, location]:.0f} storm peaks of "
+            f"{labels.quantities[other]} was seen at only {pairs[quantity, other, location]:.0f} storm peaks of "
             f"{labels.series(quantity, location)}, so it has no associated value."
         )
         yield note("no_associated", text)
-    partial = others & (storms >= FEWEST_PAIRS)
-    if "record_years" in design and partial.any():
-        years = np.where(partial, design["record_years"].values[:, None] * storms / np.maximum(own, 1), np.inf)
-        periods = np.where((partial & (storms < own / 2)).any(axis=1), design["period"].values.max(), np.nan)
-        yield from record_findings.short_record(labels, "The associated values rest", periods, years.min(axis=1))
+
+    fitted = reported & (pairs >= FEWEST_PAIRS)
+    if "record_years" in design and fitted.any():
+        # Where the other quantity missed most of the peaks, the pair's record is much shorter than the series'.
+        all_peaks = pairs.diagonal().T[:, None]
+        pair_years = design["record_years"].values[:, None] * pairs / np.maximum(all_peaks, 1)
+        shortest_years = np.where(fitted, pair_years, np.inf).min(axis=1)
+        mostly_missed = (fitted & (pairs < all_peaks / 2)).any(axis=1)
+        periods = np.where(mostly_missed, design["period"].values.max(), np.nan)
+        yield from record_findings.short_record(labels, "The associated values rest", periods, shortest_years)
 
 
 def _of_contours(design: xr.Dataset, labels: Labels, longest: float, all_too_short: Array) -> Iterator[Finding]:
-    for place, pair in enumerate(design["contour_quantity"].values):
-        name, years = " and ".join(pair), design["contour_years"].values[place]
+    """Where every period is too short, as in `all_too_short` (quantity, location), `no_level` has given the cause."""
+    for pair, years in zip(design["contour_quantity"].values, design["contour_years"].values, strict=True):
+        name = " and ".join(pair)
         explained = all_too_short[np.isin(labels.quantities, pair)].any(axis=0)
         if lacking := np.flatnonzero(np.isnan(years) & ~explained).tolist():
             text = (
@@ -113,5 +128,6 @@ def _of_contours(design: xr.Dataset, labels: Labels, longest: float, all_too_sho
             )
             yield Finding("no_contour", "imperfect", "unknown", text, "Use a longer record, or other design.sites.")
         of_pair = Labels([name], labels.sites, labels.lon, labels.lat)
+        periods = np.where(np.isnan(years), np.nan, longest)
         subject = f"The {longest:g}-year contour rests"
-        yield from record_findings.short_record(of_pair, subject, longest + 0 * years[None], years[None])
+        yield from record_findings.short_record(of_pair, subject, periods[None], years[None])
