@@ -15,18 +15,27 @@ from msce_cli.checks.residual_tests import trend_limit
 from msce_cli.dependence.study import Study
 from msce_cli.samplers.diagnostics import DIVERGENCE_REMEDY, Convergence, Divergences
 
-# Of residuals that the Kullback–Leibler test rejects.
-POOR_SHARE, IMPERFECT_SHARE = 0.6, 0.2
-# By chance, a check at the 5% level fails for one variate in twenty.
+# The share of residuals that the Kullback–Leibler test rejects. Data from the model give about 5%.
+IMPERFECT_REJECTED_SHARE = 0.2
+POOR_REJECTED_SHARE = 0.6
+# Of many comparisons at the 5% level, four times as many as by chance.
 NOTABLE_SHARE = 0.2
 # A held-out figure counts against the fit past these, if its interval also leaves out the right value.
-POOR_RATIO, LOW_RATIO, HIGH_RATIO = 0.7, 0.9, 1.15
-POOR_ABOVE, HIGH_ABOVE = 0.10, 0.075
+# The count ratio should be 1. Too high is the safe side, so it is never poor.
+LOW_COUNT_RATIO = 0.9
+POOR_COUNT_RATIO = 0.7
+HIGH_COUNT_RATIO = 1.15
+# The share above the 95% point should be 5%. These are one and a half times that, and twice.
+HIGH_ABOVE_95 = 0.075
+POOR_ABOVE_95 = 0.10
 # Of NUTS's trajectories.
-POOR_DIVERGENT, NOTABLE_DIVERGENT = 0.02, 0.0025
+NOTABLE_DIVERGENT = 0.0025
+POOR_DIVERGENT = 0.02
 # With fewer exceedances, a higher threshold would lose more to noise than it gains.
 SPARE_EXCEEDANCES = 200
+# With more exceedances than this in a storm, chances per event are no longer like those per storm.
 MANY_PER_STORM = 3
+# One series in so many may leave its marginal model's band by chance.
 SERIES_PER_STRAY = 50
 
 Outcome = Literal["good", "caution", "bad"]
@@ -74,25 +83,39 @@ def divergences_check(diverged: Divergences) -> Check | None:
 
 
 def worst(checks: list[Check]) -> Outcome:
-    grades = {each.grade for each in checks}
-    return "bad" if "bad" in grades else "caution" if "caution" in grades else "good"
+    grades = {check.grade for check in checks}
+    if "bad" in grades:
+        return "bad"
+    return "caution" if "caution" in grades else "good"
 
 
 class FitChecks:
     def __init__(
         self, validation: xr.Dataset, study: Study, convergence: Convergence | None, diverged: Divergences
     ) -> None:
-        self._validation, self._study, self._convergence, self._diverged = validation, study, convergence, diverged
+        self._validation = validation
+        self._study = study
+        self._convergence = convergence
+        self._diverged = diverged
         self._uses_model = validation.attrs["residuals"] == "model"
-        found = (self._held_out, self._chi, self._chains, self._divergences, self._residuals, self._trends)
-        self.checks = [check for each in (*found, self._clustering, self._margins) if (check := each())]
+        checks = [
+            self._held_out(),
+            self._chi(),
+            self._chains(),
+            self._divergences(),
+            self._residuals(),
+            self._trends(),
+            self._clustering(),
+            self._margins(),
+        ]
+        self.checks = [check for check in checks if check]
 
     @property
     def fit_word(self) -> str:
         """Chi, which is in sample, stands in where nothing could be held out."""
         judged = "held_out_above_95" in self._validation and np.isfinite(self._validation["held_out_above_95"][0])
         topics = ("Held-out data" if judged else "Joint extremes", "Residuals")
-        return FIT_WORDS[worst([each for each in self.checks if each.topic in topics])]
+        return FIT_WORDS[worst([check for check in self.checks if check.topic in topics])]
 
     @property
     def headline(self) -> str:
@@ -120,48 +143,54 @@ class FitChecks:
         return meanwhile
 
     def _held_out(self) -> Check | None:
-        validation, topic = self._validation, "Held-out data"
+        validation = self._validation
+        topic = "Held-out data"
         if "held_out_above_95" not in validation:
             text = "The check against held-out data is switched off, so the conditional answers are unchecked."
             return Check("caution", "Unchecked", text, "Remove validate.held_out: false.")
-        ratio, above = validation["held_out_count_ratio"].values, validation["held_out_above_95"].values
-        if np.isnan(above[0]):
+        ratio, ratio_lower, ratio_upper = validation["held_out_count_ratio"].values
+        above, above_lower, above_upper = validation["held_out_above_95"].values
+        if np.isnan(above):
             text = (
                 "There are too few exceedances to hold any out, so the conditional answers are unchecked: it takes "
-                f"{2 * held_out.FEWEST_EVENTS}."
+                f"{2 * held_out.FEWEST_JUDGED_EVENTS}."
             )
             return Check("caution", "Unchecked", text, "Lower fit.threshold, or register a longer record.")
         counts = "no other series exceeds with it"
-        if np.isfinite(ratio[0]):
-            counts = "the model expects {:.0%} ({:.0%} to {:.0%}) of the joint exceedances seen".format(*ratio)
+        if np.isfinite(ratio):
+            counts = (
+                f"the model expects {ratio:.0%} ({ratio_lower:.0%} to {ratio_upper:.0%}) of the joint exceedances seen"
+            )
         text = (
             f"In {validation['held_out_events'].item()} held-out events with the condition above its "
             f"{validation['held_out_probability'].item():.3g} quantile, {counts}. "
-            + "{:.1%} ({:.1%} to {:.1%}) of the values lie above its 95% point.".format(*above)
+            f"{above:.1%} ({above_lower:.1%} to {above_upper:.1%}) of the values lie above its 95% point."
         )
-        too_few, too_many_above = ratio[2] < 1, above[1] > 0.05
-        if (too_few and ratio[0] < LOW_RATIO) or (too_many_above and above[0] > HIGH_ABOVE):
-            poor = (too_few and ratio[0] < POOR_RATIO) or (too_many_above and above[0] > POOR_ABOVE)
-            return Check(
-                "bad" if poor else "caution", topic, f"{text} The answers are too low.", self._remedy(True), "low"
-            )
-        if ratio[1] > 1 and ratio[0] > HIGH_RATIO:
-            return Check("caution", topic, f"{text} The answers are too high.", self._remedy(False), "high")
+        expects_too_few = ratio_upper < 1
+        too_many_above = above_lower > 0.05
+        if (expects_too_few and ratio < POOR_COUNT_RATIO) or (too_many_above and above > POOR_ABOVE_95):
+            return Check("bad", topic, f"{text} The answers are too low.", self._remedy(understates=True), "low")
+        if (expects_too_few and ratio < LOW_COUNT_RATIO) or (too_many_above and above > HIGH_ABOVE_95):
+            return Check("caution", topic, f"{text} The answers are too low.", self._remedy(understates=True), "low")
+        if ratio_lower > 1 and ratio > HIGH_COUNT_RATIO:
+            return Check("caution", topic, f"{text} The answers are too high.", self._remedy(understates=False), "high")
         return Check("good", topic, text)
 
     def _chi(self) -> Check | None:
-        observed, modelled = self._validation["empirical_chi"].values, self._validation["modelled_chi"].values
+        observed = self._validation["empirical_chi"].values
+        modelled = self._validation["modelled_chi"].values
         if not np.isfinite(observed).any():
             return None
         events = np.maximum(self._validation["chi_seen"].values, 1)
-        apart = np.abs(observed - modelled) > chi_sampling_error(modelled, events) + 0.5 / events
-        share = apart.sum() / np.isfinite(observed).sum()
+        continuity_correction = 0.5 / events
+        differs = np.abs(observed - modelled) > chi_sampling_error(modelled, events) + continuity_correction
+        share = differs.sum() / np.isfinite(observed).sum()
         text = f"Modelled and observed chi differ by more than sampling error in {share:.0%} of comparisons."
         if share <= NOTABLE_SHARE:
             return Check("good", "Joint extremes", text)
-        understates = (observed - modelled)[apart].mean() > 0
+        understates = (observed - modelled)[differs].mean() > 0
         text += f" On balance the model {'understates' if understates else 'overstates'} joint exceedance, "
-        text += f"for {self._study.labels.briefly(apart.any(axis=-1))}."
+        text += f"for {self._study.labels.briefly(differs.any(axis=-1))}."
         return Check("caution", "Joint extremes", text, self._remedy(understates), "low" if understates else "high")
 
     def _chains(self) -> Check | None:
@@ -172,7 +201,8 @@ class FitChecks:
 
     def _residuals(self) -> Check | None:
         validation = self._validation
-        singly, in_pairs = validation["kl_rejected_share"].item(), validation["kl_pair_rejected_share"].item()
+        singly = validation["kl_rejected_share"].item()
+        in_pairs = validation["kl_pair_rejected_share"].item()
         if np.isnan(singly):
             return None
         pairs = f" and {in_pairs:.0%} in pairs" if np.isfinite(in_pairs) else ""
@@ -183,23 +213,24 @@ class FitChecks:
         share = np.nanmax([singly, in_pairs])
         if not self._uses_model:
             return Check("good", "Residuals", f"{text} The answers use the observed residuals instead.")
-        if share <= IMPERFECT_SHARE:
+        if share <= IMPERFECT_REJECTED_SHARE:
             return Check("good", "Residuals", text)
         if places := self._study.labels.briefly(validation["kl_rejected"].values > 0.5):
             text += f" They fit worst for {places}."
-        return Check("bad" if share > POOR_SHARE else "caution", "Residuals", text, self._remedy(True), "low")
+        grade: Outcome = "bad" if share > POOR_REJECTED_SHARE else "caution"
+        return Check(grade, "Residuals", text, self._remedy(understates=True), "low")
 
     def _trends(self) -> Check:
         trends = np.abs([self._validation[name].values for name in ("residual_trend", "residual_spread_trend")])
-        beyond = trends > trend_limit(self._validation["seen_exceedances"].values)
-        share = beyond.sum() / max(np.isfinite(trends).sum(), 1)
+        significant = trends > trend_limit(self._validation["seen_exceedances"].values)
+        share = significant.sum() / max(np.isfinite(trends).sum(), 1)
         text = f"{share:.0%} of the residuals' trends with x, in level or spread, are significant."
         # In a small study, one trend in a few is chance.
-        if share <= NOTABLE_SHARE or beyond.sum() < 2:
+        if share <= NOTABLE_SHARE or significant.sum() < 2:
             return Check("good", "Threshold", text)
         text = (
             f"The model misses part of how dependence changes with the level, for "
-            f"{self._study.labels.briefly(beyond[0] | beyond[1])}: {text}"
+            f"{self._study.labels.briefly(significant.any(axis=0))}: {text}"
         )
         settings = self._study.settings
         if settings.method == "joint":
@@ -213,7 +244,8 @@ class FitChecks:
     def _clustering(self) -> Check | None:
         if "clustered_share" not in self._validation:
             return None
-        share, count = self._validation["clustered_share"].item(), self._validation.sizes["exceedance"]
+        share = self._validation["clustered_share"].item()
+        count = self._validation.sizes["exceedance"]
         per_storm = self._validation["exceedances_per_storm"].item()
         text = f"{round(share * count)} of {count} exceedances ({share:.0%}) follow another within two days"
         if not self._study.clustered:
@@ -234,20 +266,20 @@ class FitChecks:
     def _margins(self) -> Check | None:
         if "tail_observed" not in self._validation:
             return None
-        observed, modelled = self._validation["tail_observed"].values, self._validation["tail_modelled"].values
-        outside = ((observed < modelled[..., 1]) | (observed > modelled[..., 2])).sum(axis=-1)
-        off = outside > NOTABLE_SHARE * np.isfinite(observed).sum(axis=-1)
-        checked = int(np.isfinite(observed).any(axis=-1).sum())
-        # Among many series, a few leave the band by chance.
-        if off.sum() <= checked // SERIES_PER_STRAY:
-            text = (
-                f"The largest values of {checked - off.sum()} of the {checked} series checked lie mostly within "
-                "the marginal model's band."
-            )
-            return Check(
-                "good", "Margins", text + f" The others are {self._study.labels.briefly(off)}." * bool(off.any())
-            )
-        text = f"The largest values leave the marginal model's band for {self._study.labels.briefly(off)}."
-        return Check(
-            "caution", "Margins", text, "Check those series for outliers, and try a higher marginal.threshold."
+        observed = self._validation["tail_observed"].values  # (quantity, location, rank)
+        _, lower, upper = np.moveaxis(self._validation["tail_modelled"].values, -1, 0)
+        ranks_outside = ((observed < lower) | (observed > upper)).sum(axis=-1)
+        ranks_checked = np.isfinite(observed).sum(axis=-1)
+        strays = ranks_outside > NOTABLE_SHARE * ranks_checked
+        series_checked = np.count_nonzero(ranks_checked)
+        if strays.sum() > series_checked // SERIES_PER_STRAY:
+            text = f"The largest values leave the marginal model's band for {self._study.labels.briefly(strays)}."
+            remedy = "Check those series for outliers, and try a higher marginal.threshold."
+            return Check("caution", "Margins", text, remedy)
+        text = (
+            f"The largest values of {series_checked - strays.sum()} of the {series_checked} series checked lie mostly "
+            "within the marginal model's band."
         )
+        if strays.any():
+            text += f" The others are {self._study.labels.briefly(strays)}."
+        return Check("good", "Margins", text)

@@ -11,12 +11,12 @@ from msce_cli.dependence.fitted import Fitted
 from msce_cli.dependence.joint.joint_fit import JointFit
 from msce_cli.samplers.diagnostics import Convergence
 
-Check = Callable[[], dict[str, Any]]
+CheckTask = Callable[[], dict[str, Any]]
 
 
 def check_fit(fit: Fitted, x: float, seed: int) -> dict[str, Any]:
     """Variables of validation.nc. `x` is the condition's value for the mean, the sd and the decay distance."""
-    checks: list[Check] = [
+    checks: list[CheckTask] = [
         partial(by_distance.quantiles, fit, generator(seed, "quantiles")),
         partial(by_distance.chi, fit, generator(seed, "chi")),
         partial(by_distance.conditional_moments, fit, x),
@@ -29,12 +29,12 @@ def check_fit(fit: Fitted, x: float, seed: int) -> dict[str, Any]:
         checks.append(partial(residual_tests.resampled, fit, generator(seed, "residuals")))
     if (seconds := fit.study.record.seconds) is not None:
         checks.append(partial(residual_tests.clustering, seconds, fit.data.events, generator(seed, "clustering")))
-    found = workers.map_with_progress("validate", partial(_run, checks), range(len(checks)))
-    return {name: values for result in found for name, values in result.items()}
+    results = workers.map_with_progress("validate", partial(_run, checks), range(len(checks)))
+    return {name: values for result in results for name, values in result.items()}
 
 
-def _run(checks: list[Check], place: int) -> dict[str, Any]:
-    return checks[place]()
+def _run(checks: list[CheckTask], index: int) -> dict[str, Any]:
+    return checks[index]()
 
 
 def _chains(fit: JointFit) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Whether the marginal models hold: their largest values, and their shape at other thresholds."""
+"""Whether the marginal models hold: their largest values, and the stability of their shape over thresholds."""
 
 from functools import partial
 
@@ -16,77 +16,107 @@ from msce_cli.margins.sample import Sample
 
 # So many locations have figures of their own.
 SHOWN = 4
-MOST_CHECKED = 200
-TOP_SHARE = 0.1
-RANKS = 30
+# Besides those, at most so many series are checked, so that a whole sea takes no longer.
+MOST_CHECKED_SERIES = 200
+# The largest values are checked down to this share of the storms, at up to so many ranks.
+CHECKED_TOP_SHARE = 0.1
+MOST_CHECKED_RANKS = 30
+# It leaves 20 beyond each end of the 95% band.
 SIMULATED_RECORDS = 800
+# As probabilities.
 TRIAL_THRESHOLDS = np.array([0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95])
+# At each. They give the shape's sd to within about 13%, which serves a figure.
 TRIAL_RESAMPLES = 30
 
 
 def ranks(events: int) -> Array:
-    return np.unique(np.geomspace(1, max(TOP_SHARE * events, FEWEST_EXCEEDANCES), RANKS).round().astype(int))
+    """Those that are checked, from 1 for the largest value, evenly spaced in their logarithm."""
+    return np.unique(np.geomspace(1, _last_rank(events), MOST_CHECKED_RANKS).round().astype(int))
 
 
 def trial_thresholds(events: int) -> Array:
-    return TRIAL_THRESHOLDS[events * (1 - TRIAL_THRESHOLDS) >= FEWEST_EXCEEDANCES - 1e-6]
+    return TRIAL_THRESHOLDS[_leaves_enough(events, TRIAL_THRESHOLDS)]
+
+
+def _last_rank(count: int | Array) -> Array:
+    return np.maximum(CHECKED_TOP_SHARE * count, FEWEST_EXCEEDANCES)
+
+
+def _leaves_enough(count: int | Array, thresholds: Array) -> Array:
+    """Whether so many values have enough exceedances for a fit. The slack is for rounding, as in 100·(1 − 0.9)."""
+    return count * (1 - thresholds) >= FEWEST_EXCEEDANCES - 1e-6
 
 
 def check_margins(model: MarginalModel, seed: int, locations: list[int]) -> dict[str, Array]:
     """Of very many series, those at `locations` and a random choice of the others. The rest are NaN."""
+    event_count = len(model.events.values)
+    _, location_count = model.grid
     candidates = np.flatnonzero(model.has_levels)
-    lucky = generator(seed, "checked margins").permutation(candidates)[:MOST_CHECKED]
-    chosen = np.union1d(lucky, candidates[np.isin(candidates % model.grid[1], locations)])
-    # A series without a direction has its events in the first direction sector alone.
-    undirected = model.events.bins.reshape(len(model.events.bins), -1)[:, chosen].max(axis=0) < model.season_count
-    parts = [
-        (batch, bin_count)
-        for own, bin_count in ((undirected, model.season_count), (~undirected, model.bin_count))
-        for batch in batches(chosen[own], len(model.events.values))
-    ]
-    return gathered(workers.map_lazily("margins", partial(_check_batch, model, seed), parts), model.grid)
+    at_random = generator(seed, "checked margins").permutation(candidates)[:MOST_CHECKED_SERIES]
+    at_locations = candidates[np.isin(candidates % location_count, locations)]
+    chosen = np.union1d(at_random, at_locations)
+
+    # A series without a direction has its events in the first direction sector alone, so its bins are the seasons.
+    last_bin = model.events.bins.reshape(event_count, -1)[:, chosen].max(axis=0)
+    undirected = last_bin < model.season_count
+    tasks = [(batch, model.season_count) for batch in batches(chosen[undirected], event_count)]
+    tasks += [(batch, model.bin_count) for batch in batches(chosen[~undirected], event_count)]
+    return gathered(workers.map_lazily("margins", partial(_check_batch, model, seed), tasks), model.grid)
 
 
-def _check_batch(model: MarginalModel, seed: int, part: tuple[Array, int]) -> tuple[Array, dict[str, Array]]:
+def _check_batch(model: MarginalModel, seed: int, task: tuple[Array, int]) -> tuple[Array, dict[str, Array]]:
     """Of the storms that the return levels rest on. Where they are fewer than the events, the rest is NaN."""
-    series, bin_count = part
-    wanted, trials = ranks(len(model.events.values)), trial_thresholds(len(model.events.values))
+    series, bin_count = task
     events = model.events.sample(series, bin_count)
-    storms, margins = model.events.storms(series, events), model.margins(series)
+    storms = model.events.storms(series, events)
+    margins = model.margins(series)
 
-    modelled = largest_values(margins, wanted, generator(seed, "tails", int(series[0])))
-    in_top = wanted <= np.maximum(TOP_SHARE * storms.count, FEWEST_EXCEEDANCES).round()[:, None]
+    checked_ranks = ranks(len(model.events.values))
+    modelled = largest_values(margins, checked_ranks, generator(seed, "tails", int(series[0])))
+    in_top = checked_ranks <= _last_rank(storms.count).round()[:, None]
+
+    thresholds = trial_thresholds(len(model.events.values))
     start = Estimates(np.median(margins.tails.shape, axis=1), np.median(margins.tails.scale, axis=1)[:, :bin_count])
+    # The penalty was chosen for all the events. Scaled so, it keeps its weight against the storms' likelihood.
     penalty = model.penalty.ravel()[series] * storms.count / events.count
-    shapes = shape_by_threshold(storms, trials, penalty, start, seed)
-    has_exceedances = storms.count[:, None] * (1 - trials) >= FEWEST_EXCEEDANCES - 1e-6
+    shapes = shape_by_threshold(storms, thresholds, penalty, start, seed)
+    has_exceedances = _leaves_enough(storms.count[:, None], thresholds)
     return series, {
-        "tail_observed": np.where(in_top, margins.sample.largest(wanted), np.nan),
+        "tail_observed": np.where(in_top, margins.sample.largest(checked_ranks), np.nan),
         "tail_modelled": np.where(in_top[..., None], modelled, np.nan),
         "shape_by_threshold": np.where(has_exceedances[..., None], shapes, np.nan),
     }
 
 
-def largest_values(margins: Margins, wanted: Array, rng: np.random.Generator) -> Array:
-    """(series, rank, statistic): the values of the `wanted` ranks, in records that are simulated from the draws."""
-    sample, levels = margins.sample, margins.table_levels
-    # The years seen of the months in which the large storms come.
-    top = sample.largest(wanted[-1:])
-    years = (sample.values >= top).sum(axis=1) / np.where(sample.values >= top, sample.weights, 0).sum(axis=1)
+def largest_values(margins: Margins, checked_ranks: Array, rng: np.random.Generator) -> Array:
+    """(series, rank, statistic): the posterior predictive k-th largest value of a record as long as the observed one.
+
+    Storms are a Poisson process, so Λ(x) = years·rate(x) of them are expected above x. At the k-th largest value, Λ has
+    the distribution Gamma(k, 1). Each simulated record draws that, and inverts the Λ of one posterior draw.
+    """
+    sample = margins.sample
+    levels = margins.table_levels
+    # Months can have been seen unequally. These are the years seen of those in which the large storms come.
+    is_large = sample.values >= sample.largest(checked_ranks[-1:])
+    years = is_large.sum(axis=1) / np.where(is_large, sample.weights, 0).sum(axis=1)
     rates = margins.draw_rates(levels)[..., :SIMULATED_RECORDS]
-    rarity = np.maximum.accumulate(-np.log(np.maximum(years[:, None, None] * rates, 1e-12)), axis=1)
-    # The expected count above a record's k-th largest value has a gamma distribution of order k.
-    targets = -np.log(rng.gamma(wanted, size=(len(levels), SIMULATED_RECORDS, len(wanted))))
-    draw = np.broadcast_to(np.arange(SIMULATED_RECORDS)[:, None] % rates.shape[-1], targets.shape)
-    flat = (len(levels), -1)
-    values = interpolate(targets.reshape(flat), draw.copy().reshape(flat), rarity.swapaxes(1, 2).copy(), levels)
-    return mean_and_interval(values.reshape(targets.shape).swapaxes(0, 1))
+    expected_counts = np.maximum(years[:, None, None] * rates, 1e-12)
+    # −log Λ (series, draw, level), which the interpolation needs to rise with the level.
+    curves = np.maximum.accumulate(-np.log(expected_counts), axis=1).swapaxes(1, 2).copy()
+
+    shape = (len(levels), SIMULATED_RECORDS, len(checked_ranks))
+    targets = -np.log(rng.gamma(checked_ranks, size=shape))
+    draw_of_record = np.arange(SIMULATED_RECORDS) % rates.shape[-1]
+    draw_of_target = np.tile(np.repeat(draw_of_record, len(checked_ranks)), (len(levels), 1))
+    values = interpolate(targets.reshape(len(levels), -1), draw_of_target, curves, levels)
+    return mean_and_interval(values.reshape(shape).swapaxes(0, 1))
 
 
 def shape_by_threshold(sample: Sample, probabilities: Array, penalty: Array, start: Estimates, seed: int) -> Array:
-    """(series, threshold, statistic), at the penalty that was chosen."""
+    """(series, threshold, statistic): the generalised Pareto shape's bootstrap mean ± 1.96 sd, at each threshold."""
     resamples = Resamples(seed, np.tile(probabilities, TRIAL_RESAMPLES), Blocks.singly(sample.values.shape[1]))
     shapes = bootstrap(sample, penalty, resamples, start).shape.reshape(len(penalty), TRIAL_RESAMPLES, -1)
+    mean = shapes.mean(axis=1)
     # So few resamples give a fair sd, but not fair outer quantiles.
-    reach = 1.96 * shapes.std(axis=1)[..., None] * [0, -1, 1]
-    return np.clip(shapes.mean(axis=1)[..., None] + reach, -SHAPE_LIMIT, SHAPE_LIMIT)
+    half_width = 1.96 * shapes.std(axis=1)
+    return np.clip(np.stack([mean, mean - half_width, mean + half_width], axis=-1), -SHAPE_LIMIT, SHAPE_LIMIT)

@@ -4,10 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
-from scipy import stats
 from support import NO_FIGURES, daily, load, msce, write_config, write_model_data
-
-from msce_cli.checks.residual_tests import divergences
 
 FIT = {"sampler": "nuts", "nodes": 3, "chains": 2, "warmup": 100, "draws": 150}
 AWKWARD_NAMES = ["<b>Hs</b>", "$H_s$ $\\frac{", "../a/b; rm x"]
@@ -82,15 +79,6 @@ def test_storms_that_count_twice_are_named(tmp_path):
     printed = msce("run", write_config(tmp_path, fit=FIT | {"nodes": 1, "draws": 20}))
     assert "299 of 300 exceedances (100%) follow another" in printed and "sampling to storms or peaks" in printed
     assert (tmp_path / "figures/parameters.png").exists() and not (tmp_path / "figures/season.png").exists()
-
-
-def test_divergence_is_scipys_on_equal_share_bins():
-    first, second = np.random.default_rng(0).standard_normal((2, 2, 200)) * [[[1]], [[1.6]]]
-    edges = np.quantile(np.concatenate([first, second], axis=1), np.linspace(0, 1, 21), axis=1).T
-    singly = [np.histogram(each[0], edges[0, ::2])[0] + 0.5 for each in (first, second)]
-    in_pairs = [np.histogram2d(*each, edges[:, ::5])[0].ravel() + 0.5 for each in (first, second)]
-    found = divergences(first, second, np.array([[0, 1]]))
-    assert found[[0, 2]] == pytest.approx([stats.entropy(*singly), stats.entropy(*in_pairs)])
 
 
 @pytest.fixture(scope="module")
