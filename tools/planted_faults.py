@@ -51,7 +51,7 @@ FAULTS = {
     ),
     "severity-by-values": Fault(
         "sources/matching/storms/severity.py",
-        "return severities(value, self._lowest, self._per_unit, self._table)",
+        "return severities(value, self._lowest, self._per_unit, self._table, self._ceilings)",
         "return np.nan_to_num(value, nan=-np.inf, neginf=-np.inf).max(axis=(0, 2))",
         "sources/test_storms.py",
     ),

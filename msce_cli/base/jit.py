@@ -34,7 +34,8 @@ KERNEL_FILES = (
 # Sums may be reordered and products fused, which vector loops need. NaN and infinity keep their meaning.
 FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
-_kernels: list[tuple[Any, str]] = []
+# Each is a compiled function and its signatures.
+_kernels: list[tuple[Any, tuple[str, ...]]] = []
 
 
 @cache
@@ -65,8 +66,8 @@ def inline(function: Callable[..., Any]) -> Any:
     return numba.njit(inline="always", fastmath=FAST_MATH, error_model="numpy")(function)
 
 
-def kernel(signature: str) -> Callable[[Callable[..., Any]], Any]:
-    """A compiled function with exactly one signature. It compiles in `compile_kernels`, or when called.
+def kernel(*signatures: str) -> Callable[[Callable[..., Any]], Any]:
+    """A compiled function for these signatures alone, always in this order. It compiles in `compile_kernels`, or when called.
 
     A kernel may call `inline` helpers but no other kernel: which copy of that one it got, and so its
     rounding, would depend on what the cache held.
@@ -80,7 +81,7 @@ def kernel(signature: str) -> Callable[[Callable[..., Any]], Any]:
             compiled = numba.njit(cache=folder is not None, fastmath=FAST_MATH, error_model="numpy")(function)
         finally:
             config.CACHE_DIR = theirs
-        _kernels.append((compiled, signature))
+        _kernels.append((compiled, signatures))
         return compiled
 
     return decorate
@@ -89,7 +90,7 @@ def kernel(signature: str) -> Callable[[Callable[..., Any]], Any]:
 def compile_kernels(but: str | None = None) -> None:
     """Load or compile every imported kernel now, so that forked workers inherit them; `but` those of one folder."""
     wanted = [each for each in _kernels if but not in each[0].py_func.__module__.split(".")]
-    pending = [(compiled, signature) for compiled, signature in wanted if not compiled.signatures]
+    pending = [(compiled, due) for compiled, due in wanted if len(compiled.signatures) < len(due)]
     if not pending:
         return
     folder = cache_folder()
@@ -108,7 +109,7 @@ def _cache_name(compiled: Any) -> str:
     return f"{compiled.py_func.__module__.rpartition('.')[2]}.{compiled.py_func.__name__}"
 
 
-def _fill_cache(kernels: list[tuple[Any, str]]) -> None:
+def _fill_cache(kernels: list[tuple[Any, tuple[str, ...]]]) -> None:
     """Compiles side by side, the longest first. Only forked workers have the kernels, and numba, without a wait."""
     if len(kernels) < 2 or workers.available() < 2 or workers.CONTEXT.get_start_method() != "fork":
         return
@@ -118,10 +119,11 @@ def _fill_cache(kernels: list[tuple[Any, str]]) -> None:
     list(workers.parallel_map(lambda place: _compile(*kernels[place]), range(len(kernels))))
 
 
-def _compile(compiled: Any, signature: str) -> None:
-    try:
-        compiled.compile(signature)
-    except Exception:
-        # A damaged or full cache must not stop a run. A true compile error comes again below.
-        compiled._cache.disable()
-        compiled.compile(signature)
+def _compile(compiled: Any, signatures: tuple[str, ...]) -> None:
+    for signature in signatures:
+        try:
+            compiled.compile(signature)
+        except Exception:
+            # A damaged or full cache must not stop a run. A true compile error comes again below.
+            compiled._cache.disable()
+            compiled.compile(signature)

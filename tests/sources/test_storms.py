@@ -9,6 +9,7 @@ import xarray as xr
 from source_files import HOURS, hours_of, register, write_grid, write_nc, write_track
 
 from msce_cli.sources.matching.storms import streaming
+from msce_cli.sources.matching.storms.severity import Severity
 
 STATIONS, GRID, HS = {"format": "stations", "files": "*.nc"}, {"format": "grid", "files": "*.nc"}, {"value": "hs"}
 DIRECTED = HS | {"direction": "dir", "convention": "from"}
@@ -69,6 +70,38 @@ def test_streaming_finds_the_same_storms(tmp_path, monkeypatch, block, workers):
         np.degrees(np.arctan2(-u[top, 0, 0], -v[top, 0, 0])) % 360, abs=1e-3
     )
     assert streamed.years == whole.years == pytest.approx(9000 / 8766)
+
+
+@pytest.mark.parametrize("precision", [np.float32, np.float64])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_severity_is_the_largest_of_each_series_alone(seed, precision):
+    """Series that the kernel rules out unseen must not matter: with ties, gaps, a constant and an ignored series."""
+    rng = np.random.default_rng(seed)
+    value = np.round(weather(rng, 600, 2, 70) * rng.uniform(0.5, 9, 70), seed).swapaxes(0, 1).astype(precision, "C")
+    value[rng.random(value.shape) < 0.1] = np.nan
+    value[0, :, 3], value[:, 17] = 2, np.nan
+    sample, ignored = value[:, 200:400].astype(float), np.arange(140).reshape(2, 70) == 75
+    alone = [
+        Severity(sample[[quantity]][:, :, [site]]).of(np.ascontiguousarray(value[[quantity]][:, :, [site]], float))
+        for quantity, site in np.argwhere(~ignored)
+    ]
+    together = Severity(sample)
+    together.ignore(ignored)
+    assert np.array_equal(together.of(value), np.max(alone, axis=0))
+    assert together.of(value)[17] == -np.inf
+
+
+def test_single_floats_give_the_same_storms_streamed_across_files(tmp_path, monkeypatch):
+    rng = np.random.default_rng(2)
+    hours, height = 3 * np.arange(2400), weather(rng, 2400, 2, 2)
+    direction = rng.uniform(0, 359, height.shape).astype(np.float32)
+    for number, part in enumerate(np.array_split(np.arange(2400), 5)):
+        write_grid(tmp_path / f"{number}.nc", hours[part], hs=(height[part], {}), dir=(direction[part], {}))
+    arguments = (tmp_path, GRID, DIRECTED, [(0, 50), (1, 50), (0, 51), (1, 51)])
+    whole = register(*arguments, sampling="storms")
+    stream(monkeypatch, 500)
+    xr.testing.assert_equal(whole, register(*arguments, sampling="storms"))
+    assert np.array_equal(whole.value.max("event")[0], height.max(axis=0).ravel())
 
 
 def regular_storms(count=40):

@@ -4,7 +4,8 @@ import hashlib
 import math
 import re
 from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +39,15 @@ class Neighbours:
     km: Array  # (those, rank), then infinity
     nearest_km: Array  # (location,)
     turn: Array | None = None  # (those, rank): the true bearing of the grid's y axis
+
+
+class _Box(NamedTuple):
+    """A part of the grid that is read in one go."""
+
+    corner: Array
+    shape: Array
+    members: Array  # the places, among the wanted cells, of those in it
+    inside: Array | None  # their flat indexes in it; None where they fill it in order
 
 
 _known: dict[tuple[Locations, bytes], Neighbours] = {}
@@ -104,23 +114,24 @@ class Cells:
 
     def read(self, layered: Layered, steps: Array, cells: Array) -> Array:
         """(step, cell), for ascending `steps` and flat `cells`, in few reads of bounded size."""
-        values = np.empty((len(steps), len(cells)))
-        index = np.array(np.unravel_index(cells, self.shape or (1,)))[: len(self.dims)]
-        for members in _boxes(index, np.arange(len(cells))):
-            low, high = index[:, members].min(axis=1), index[:, members].max(axis=1) + 1
-            box = {dim: slice(first, last) for dim, first, last in zip(self.dims, low, high, strict=True)}
-            inside = np.ravel_multi_index(index[:, members] - low[:, None], high - low) if self.dims else members
-            for run in _runs(steps, math.prod(high - low), self._values_per_step(layered.variable)):
+        values = None
+        for box in _boxes_of(self.shape, cells.astype(np.intp, copy=False).tobytes()):
+            part = dict(zip(self.dims, map(slice, box.corner, box.corner + box.shape), strict=True))
+            for run in _runs(steps, math.prod(box.shape), self._values_per_step(layered.variable)):
                 first, last = steps[run][[0, -1]]
-                block = layered.read(box | {self.time_dim: slice(first, last + 1)})
-                block = np.broadcast_to(block, (last + 1 - first, *(high - low)))
+                block = layered.read(part | {self.time_dim: slice(first, last + 1)})
+                if block.shape != (shape := (last + 1 - first, *box.shape)):
+                    block = np.broadcast_to(block, shape)
                 block = block.reshape(len(block), -1)
                 block = block if len(block) == len(steps[run]) else block[steps[run] - first]
-                if not np.array_equal(inside, np.arange(block.shape[1])):
-                    block = block.take(inside, axis=1)
-                if block.shape == values.shape:
+                if box.inside is not None:
+                    block = block.take(box.inside, axis=1)
+                if block.shape == (len(steps), len(cells)):
                     return block
-                values[run, members if len(members) < len(cells) else slice(None)] = block
+                if values is None:
+                    values = np.empty((len(steps), len(cells)), block.dtype)
+                values[run, box.members if len(box.members) < len(cells) else slice(None)] = block
+        assert values is not None
         return values
 
     def _values_per_step(self, variable: Variable) -> int:
@@ -186,7 +197,22 @@ def _find_neighbours(sites: Locations, lon: Array, lat: Array) -> Neighbours:
     return Neighbours(locations, cells, km, nearest_km)
 
 
-def _boxes(index: Array, members: Array) -> list[Array]:
+@lru_cache(GRIDS_REMEMBERED)
+def _boxes_of(shape: tuple[int, ...], flat_cells: bytes) -> list[_Box]:
+    """Remembered, since every block of a record asks for the same cells."""
+    cells = np.frombuffer(flat_cells, np.intp)
+    index = np.array(np.unravel_index(cells, shape or (1,)))[: len(shape)]
+    boxes = []
+    for members in _groups(index, np.arange(len(cells))):
+        corner = index[:, members].min(axis=1)
+        sides = index[:, members].max(axis=1) + 1 - corner
+        inside = np.ravel_multi_index(index[:, members] - corner[:, None], sides) if shape else members
+        is_whole = np.array_equal(inside, np.arange(math.prod(sides)))
+        boxes.append(_Box(corner, sides, members, None if is_whole else inside))
+    return boxes
+
+
+def _groups(index: Array, members: Array) -> list[Array]:
     """Groups of cells whose bounding boxes are cheap to read, split at the widest gaps."""
     extent = np.ptp(index[:, members], axis=1) + 1
     if math.prod(extent) <= max(VALUES_PER_CALL // 8, (4 if len(members) < MANY_CELLS else 200) * len(members)):
@@ -197,7 +223,7 @@ def _boxes(index: Array, members: Array) -> list[Array]:
     # Of equal gaps the middle one, to keep the recursion shallow.
     widest = np.flatnonzero(gaps >= gaps.max() / 2)
     cut = distinct[widest[len(widest) // 2]]
-    return _boxes(index, members[along <= cut]) + _boxes(index, members[along > cut])
+    return _groups(index, members[along <= cut]) + _groups(index, members[along > cut])
 
 
 def _runs(steps: Array, box_size: int, values_per_step: int) -> list[slice]:

@@ -59,10 +59,9 @@ class Cleaner:
     def judge_stored(self, stored: dict[str, Array]) -> Cleaned:
         """Of single floats that still have their fills. Those that are plainly valid stay as they are."""
         binding = self._binding
-        if not binding.turn and set(binding.factors.values()) == {1}:
-            valid = all(self._plainly_valid(role, numbers) for role, numbers in stored.items())
-            if valid and ("direction" not in stored or stored["direction"].max() < 360):
-                return Cleaned(stored, np.ones(next(iter(stored.values())).shape, dtype=bool), {}, {})
+        unconverted = not binding.turn and set(binding.factors.values()) == {1}
+        if unconverted and all(self._plainly_valid(role, each, direction_bound=360) for role, each in stored.items()):
+            return Cleaned(stored, np.ones(next(iter(stored.values())).shape, dtype=bool), {}, {})
         return self.judge({role: packing.unpack(each, binding.variables[role].attrs) for role, each in stored.items()})
 
     def judge(self, raw: dict[str, Array]) -> Cleaned:
@@ -108,7 +107,7 @@ class Cleaner:
                 cause = Flagged(f"rejected by the quality flag {check.flag.name}")
                 yield cause, check.rejects(raw[check.key], raw[check.role])
 
-    def _plainly_valid(self, role: str, numbers: Array) -> bool:
+    def _plainly_valid(self, role: str, numbers: Array, direction_bound: float = 360.5) -> bool:
         """By their range alone, which spares most of a hindcast every other test."""
         if not numbers.size or self._binding.variables[role].attrs.get("no_direction"):
             return False
@@ -118,7 +117,7 @@ class Cleaner:
             for code in self._codes.get(role, self._binding.field.source.missing)
         ):
             return False
-        bound = 360.5 if role == "direction" else missing_codes.IMPOSSIBLE_MAGNITUDE
+        bound = direction_bound if role == "direction" else missing_codes.IMPOSSIBLE_MAGNITUDE
         return bool(high * factor < bound and (low * factor > -bound if role in ("u", "v") else low >= 0))
 
     def _directions(self, raw: dict[str, Array], degrees: Array) -> Array:

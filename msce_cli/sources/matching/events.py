@@ -44,7 +44,7 @@ def kept_events(drops: Drops, labels: Labels, settings: Register) -> Events:
         off_peak = int(drops.kept.sum()) - len(kept)
     rows = as_slice(kept)
     value, direction, km = (
-        np.stack([getattr(candidates.matches[name], part)[rows] for name in names], axis=1)
+        _side_by_side([getattr(candidates.matches[name], part)[rows] for name in names])
         for part in ("value", "direction", "km")
     )
     km[np.isnan(value)] = np.nan
@@ -52,5 +52,10 @@ def kept_events(drops: Drops, labels: Labels, settings: Register) -> Events:
     direction[:, [name in undirected for name in names]] = np.nan
     units = [drops.readers[name].units_of(name) if name in drops.readers else "" for name in names]
     marks = [own[rows] for name in names if (own := candidates.matches[name].lower_bound) is not None]
-    lower_bound = np.stack(marks, axis=1) if marks else None
+    lower_bound = _side_by_side(marks) if marks else None
     return Events(candidates.times[kept], value, direction, km, units, off_peak, lower_bound)
+
+
+def _side_by_side(quantities: list[Array]) -> Array:
+    """(event, quantity, location). A whole sea mostly has one quantity, which is spared the copy."""
+    return quantities[0][:, None] if len(quantities) == 1 else np.stack(quantities, axis=1)

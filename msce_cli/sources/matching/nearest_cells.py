@@ -114,9 +114,9 @@ class NearestCells:
             return self._cleaner.judge(
                 {key: self._cells.read(each, steps, cells) for key, each in self._layers.items()}
             )
-        # Where `Cells` has joined several reads, it has widened them.
-        stored = {role: self._cells.read(each, steps, cells) for role, each in self._stored.items()}
-        return self._cleaner.judge_stored({role: each.astype(np.float32, copy=False) for role, each in stored.items()})
+        return self._cleaner.judge_stored(
+            {role: self._cells.read(each, steps, cells) for role, each in self._stored.items()}
+        )
 
     @cached_property
     def _stored(self) -> dict[str, Layered] | None:

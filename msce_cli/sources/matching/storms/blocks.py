@@ -28,7 +28,7 @@ from msce_cli.sources.matching.storms.leads import shortest_leads
 from msce_cli.sources.matching.storms.overlaps import FirstValues
 from msce_cli.sources.matching.tally import Fate, Tally, among
 
-VALUES_PER_SLAB = 3_000_000
+VALUES_PER_SLAB = 4_000_000
 
 # A slab, with its quantity's place before it, and its values, directions and distances after it.
 Placed = tuple[int, Slab, tuple[Array, ...]]
@@ -65,12 +65,14 @@ class BlockReader:
     clock: Clock
     derivations: Derivations
 
-    def read(self, ticks: Array, notes: Notes) -> Block:
+    def read(self, ticks: Array, notes: Notes, widened: bool = True) -> Block:
+        """Unless they are to be `widened`, values that are stored as single floats may stay so."""
         slabs = self._leaders_first(ticks, notes)
         first = list(islice(slabs, 2))
         if len(first) == 1 and self._fills(first[0][1], ticks):
             value, direction, km = (each[None] for each in first[0][2])
-            value = np.require(value, float, ["C_CONTIGUOUS", "WRITEABLE"])
+            precision = np.float32 if value.dtype == np.float32 and not widened else float
+            value = np.require(value, precision, ["C_CONTIGUOUS", "WRITEABLE"])
         else:
             value, direction, km = self._merged(chain(first, slabs), ticks, notes)
         read = [each.name for reader in self.readers for each in reader.fields if reader.has_direction(each)]
@@ -167,7 +169,7 @@ def _read_slabs(
             continue
         own_ticks = clock.nearest(np.nan_to_num(cells.times).astype(np.int64))
         wanted = ticks.take(np.searchsorted(ticks, own_ticks), mode="clip") == own_ticks
-        steps, size = np.flatnonzero(wanted & np.isfinite(cells.times)), 1 + VALUES_PER_SLAB // len(cells.locations)
+        steps, size = np.flatnonzero(wanted & np.isfinite(cells.times)), max(1, VALUES_PER_SLAB // len(cells.locations))
         for first in range(0, len(steps), size):
             own = steps[first : first + size]
             times, counted = cells.times[own].astype(np.int64), own_ticks[own] >= counted_from

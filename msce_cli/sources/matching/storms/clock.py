@@ -69,9 +69,19 @@ class Clock:
 
     def files_at(self, source: str, ticks: Array) -> list[SourceFile]:
         spans = self.files[source]
-        first, last = self.nearest(np.array([each[1:] for each in spans], dtype=np.int64).reshape(-1, 2)).T
-        holds = np.searchsorted(ticks, first) < np.searchsorted(ticks, last, "right")
-        return [each.file for each, wanted in zip(spans, holds, strict=True) if wanted]
+        start, stop = self._places(spans, ticks)
+        return [each.file for each, wanted in zip(spans, start < stop, strict=True) if wanted]
+
+    def file_starts(self, longer_than: int) -> list[int]:
+        """The places, among the ticks, at which files of more than so many ticks begin."""
+        start, stop = self._places([span for spans in self.files.values() for span in spans], self.ticks)
+        return sorted(set(start[stop - start > longer_than].tolist()))
+
+    def _places(self, spans: list[FileSpan], ticks: Array) -> tuple[Array, Array]:
+        """Each file has `ticks[start:stop]`."""
+        ends = np.array([(each.first, each.last) for each in spans], dtype=np.int64).reshape(-1, 2)
+        first, last = self.nearest(ends).T
+        return np.searchsorted(ticks, first), np.searchsorted(ticks, last, "right")
 
 
 def find_clock(

@@ -5,50 +5,71 @@ import math
 import numpy as np
 
 from msce_cli.base.arrays import Array
-from msce_cli.base.jit import kernel
+from msce_cli.base.jit import inline, kernel
 
-# The tables of so many locations stay in the processor's nearest cache.
-TILE = 128
+# So many locations are compared with their ceilings in one vector loop.
+TILE = 32
+# The Laplace levels that have ceilings: the lowest, and the step to each next one.
+LOWEST_LEVEL = -8.0
+LEVEL_STEP = 0.125
+# A hindcast's single floats are not widened, since these loops wait on memory.
+BLOCK_TYPES = ("f8[:, :, ::1]", "f4[:, :, ::1]")
 
 
-@kernel("(f8[:, :, ::1], f8[:, ::1], f8[:, ::1], f4[:, :, ::1])")
-def severities(value: Array, lowest: Array, per_unit: Array, table: Array) -> Array:
+@inline
+def _laplace_value(place: float, table: Array) -> float:
+    """Linear between the points of `table`, and beyond its last. Minus infinity where `place` is NaN."""
+    if place != place:
+        return -math.inf
+    place = max(place, 0.0)
+    point = int(min(place, len(table) - 2))
+    return table[point] + (place - point) * (table[point + 1] - table[point])
+
+
+@kernel(*(f"({values}, f8[:, ::1], f8[:, ::1], f4[:, :, ::1], f4[:, :, ::1])" for values in BLOCK_TYPES))
+def severities(value: Array, lowest: Array, per_unit: Array, table: Array, ceilings: Array) -> Array:
     """(tick,): the largest Laplace value of any series, or minus infinity.
 
-    `value` is (quantity, tick, location). `table` (quantity, location, point) holds each series' Laplace
-    values at evenly spaced values from `lowest` on. Its last stretch goes on for ever.
+    `value` is (quantity, tick, location). `table` (quantity, location, point) holds each series' Laplace values at
+    evenly spaced values from `lowest` on. A value up to its entry in `ceilings` (quantity, level, location) lies under
+    that level, so it need not be looked up once the level is reached. Level 0 rules out nothing.
     """
-    largest, last = np.full(value.shape[1], -math.inf), table.shape[2] - 2
+    largest = np.full(value.shape[1], -math.inf)
+    last_level = ceilings.shape[1] - 1
     for quantity in range(len(value)):
-        for first in range(0, value.shape[2], TILE):
-            tile = slice(first, first + TILE)
-            own_lowest, own_per_unit, own_table = (
-                lowest[quantity, tile],
-                per_unit[quantity, tile],
-                table[quantity, tile],
-            )
-            for tick in range(value.shape[1]):
-                row, best = value[quantity, tick, tile], largest[tick]
-                for location in range(len(row)):
-                    place = (row[location] - own_lowest[location]) * own_per_unit[location]
-                    if place == place:
-                        place = max(place, 0.0)
-                        # Unsigned, it needs no test for counting from the end.
-                        point = np.uint64(int(min(place, last)))
-                        low, high = own_table[location, point], own_table[location, point + np.uint64(1)]
-                        best = max(best, low + (place - point) * (high - low))
-                largest[tick] = best
+        origin, slope, tables = lowest[quantity], per_unit[quantity], table[quantity]
+        leader = 0
+        for tick in range(value.shape[1]):
+            row = value[quantity, tick]
+            # The last tick's worst series is nearly the worst now, which rules out most others at once.
+            best = max(largest[tick], _laplace_value((row[leader] - origin[leader]) * slope[leader], tables[leader]))
+            level = int(min(max((best - LOWEST_LEVEL) / LEVEL_STEP, 0.0), last_level))
+            for first in range(0, len(row), TILE):
+                tile, ceiling = row[first : first + TILE], ceilings[quantity, level, first : first + TILE]
+                above = 0
+                for location in range(len(tile)):
+                    above += tile[location] > ceiling[location]
+                if not above:
+                    continue
+                for location in range(first, first + len(tile)):
+                    laplace = _laplace_value((row[location] - origin[location]) * slope[location], tables[location])
+                    if laplace > best:
+                        best, leader = laplace, location
+                level = int(min(max((best - LOWEST_LEVEL) / LEVEL_STEP, 0.0), last_level))
+            largest[tick] = best
     return largest
 
 
-@kernel("(f8[:, :, ::1], i8[::1], i8)")
+@kernel(*(f"({values}, i8[::1], i8)" for values in BLOCK_TYPES))
 def piece_maxima(value: Array, piece: Array, pieces: int) -> tuple[Array, Array]:
     """The tick of each series' largest value in each piece, and its number of values, each (quantity, piece, location).
 
     A tick's `piece` is −1 if it is in none.
     """
     shape = (len(value), pieces, value.shape[2])
-    best, where, count = np.full(shape, -math.inf), np.zeros(shape, np.int32), np.zeros(shape, np.int32)
+    best = np.full(shape, -math.inf, value.dtype)
+    where = np.zeros(shape, np.int32)
+    count = np.zeros(shape, np.int32)
     for quantity in range(len(value)):
         for tick in range(value.shape[1]):
             if piece[tick] >= 0:

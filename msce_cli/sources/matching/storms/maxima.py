@@ -41,7 +41,8 @@ def matches_of(
             why[reader.findings[name].nearest_km > sites[reader.name].limit_km] = Gap.TOO_FAR
 
         value, direction, km = pieces.value[at], pieces.direction[at], pieces.km[at]
-        value[~valid] = direction[~valid] = km[~valid] = np.nan
+        if not valid.all():
+            value[~valid] = direction[~valid] = km[~valid] = np.nan
         if (np.signbit(direction) | (direction >= 360)).any() or float_for(pieces.direction.size) is np.float64:
             direction = geo.wrap_direction(direction)
         matches[name] = Matches(

@@ -45,13 +45,11 @@ class Pieces:
         piece[counted] = numbers
         where, seen = piece_maxima(block.value, piece, len(times))
         at = where[block.leaders]
-        value = np.where(seen[block.leaders] > 0, np.take_along_axis(block.value, at, axis=1), np.nan)
-        direction, km = (
-            np.take_along_axis(each, at, axis=1).astype(np.float32) for each in (block.direction, block.km)
-        )
+        value = np.where(seen[block.leaders] > 0, _at_ticks(block.value, at).astype(float, copy=False), np.nan)
+        direction, km = (_at_ticks(each, at).astype(np.float32, copy=False) for each in (block.direction, block.km))
         lender = _lend_directions(block, piece, value, direction)
         complete = (seen == ticks[:, None]).all()
-        judged = np.zeros((1, len(piece), 1)) if complete else block.value
+        judged = np.zeros((1, len(piece), 1)) if complete else block.value.astype(float, copy=False)
         before, after = values_around_peaks(judged, piece, block.times - peak_of_tick, len(times))
         first, last = block.times[counted][[starts, starts + ticks - 1]]
         return cls(times, ticks, first, last, value, km, seen, direction, lender, before, after, block.leaders)
@@ -64,16 +62,17 @@ class Pieces:
         times = np.unique(np.concatenate([part.times for part in parts]))
         shape = (len(parts[0].value), len(times), parts[0].value.shape[2])
         around = shape if any(part.before.shape == part.value.shape for part in parts) else (1, len(times), 1)
+        has_lender = any(part.lender is not None for part in parts)
         whole = cls(
             times=times,
             ticks=np.zeros(len(times), dtype=int),
             first=np.full(len(times), np.inf),
             last=np.full(len(times), -np.inf),
-            value=np.full(shape, np.nan),
-            km=np.full(shape, np.nan, np.float32),
+            value=np.empty(shape),
+            km=np.empty(shape, np.float32),
             seen=np.zeros(shape, np.int32),
-            direction=np.full(shape, np.nan, np.float32),
-            lender=np.full(shape, np.nan) if any(part.lender is not None for part in parts) else None,
+            direction=np.empty(shape, np.float32),
+            lender=np.empty(shape) if has_lender else None,
             before=np.full(around, np.inf, np.float32),
             after=np.full(around, np.inf, np.float32),
             leaders=parts[0].leaders,
@@ -83,22 +82,38 @@ class Pieces:
         return whole
 
     def _take(self, part: "Pieces") -> None:
-        rows = as_slice(np.searchsorted(self.times, part.times))
-        larger = lends = ((part.seen > 0) & ~(self.value[:, rows] >= part.value))[self.leaders]
-        if self.lender is not None:
-            offered = part.value if part.lender is None else part.lender
-            lends = np.isfinite(offered) & ~(self.lender[:, rows] >= offered)
-            lends = np.where((self.leaders == np.arange(len(lends)))[:, None, None], lends, larger)
-            self.lender[:, rows] = np.where(lends, offered, self.lender[:, rows])
-        self.direction[:, rows] = np.where(lends, part.direction, self.direction[:, rows])
-        self.value[:, rows] = np.where(larger, part.value, self.value[:, rows])
-        self.km[:, rows] = np.where(larger, part.km, self.km[:, rows])
+        places = np.searchsorted(self.times, part.times)
+        begun = self.ticks[places] > 0
+        self._begin(part, np.flatnonzero(~begun), places[~begun])
+        self._continue(part, np.flatnonzero(begun), places[begun])
+        rows = as_slice(places)
         self.seen[:, rows] += part.seen
         self.before[:, rows] = np.minimum(self.before[:, rows], part.before)
         self.after[:, rows] = np.minimum(self.after[:, rows], part.after)
         self.ticks[rows] += part.ticks
         self.first[rows] = np.minimum(self.first[rows], part.first)
         self.last[rows] = np.maximum(self.last[rows], part.last)
+
+    def _begin(self, part: "Pieces", theirs: Array, ours: Array) -> None:
+        """Copies the maxima of the pieces that no earlier part had."""
+        theirs, ours = as_slice(theirs), as_slice(ours)
+        self.value[:, ours] = part.value[:, theirs]
+        self.direction[:, ours] = part.direction[:, theirs]
+        self.km[:, ours] = part.km[:, theirs]
+        if self.lender is not None:
+            self.lender[:, ours] = (part.value if part.lender is None else part.lender)[:, theirs]
+
+    def _continue(self, part: "Pieces", theirs: Array, ours: Array) -> None:
+        """Keeps the larger maxima of the pieces that an earlier part began."""
+        larger = lends = ((part.seen[:, theirs] > 0) & ~(self.value[:, ours] >= part.value[:, theirs]))[self.leaders]
+        if self.lender is not None:
+            offered = (part.value if part.lender is None else part.lender)[:, theirs]
+            lends = np.isfinite(offered) & ~(self.lender[:, ours] >= offered)
+            lends = np.where((self.leaders == np.arange(len(lends)))[:, None, None], lends, larger)
+            self.lender[:, ours] = np.where(lends, offered, self.lender[:, ours])
+        self.direction[:, ours] = np.where(lends, part.direction[:, theirs], self.direction[:, ours])
+        self.value[:, ours] = np.where(larger, part.value[:, theirs], self.value[:, ours])
+        self.km[:, ours] = np.where(larger, part.km[:, theirs], self.km[:, ours])
 
     def too_sparse(self) -> Array:
         """(quantity, piece, location): the maxima that rest on too few values to count."""
@@ -134,6 +149,15 @@ class Pieces:
         lone, any_value = (self.seen == 1).sum(axis=1), (self.seen > 0).sum(axis=1)
         mostly_lone = 2 * lone > any_value
         return mostly_lone & (lone >= FEWEST_LONE_VALUES) & (~mostly_lone & (any_value > 0)).any()
+
+
+def _at_ticks(values: Array, ticks: Array) -> Array:
+    """`np.take_along_axis(values, ticks, axis=1)`, of (quantity, tick, location), in a third of the time."""
+    quantities, length, locations = values.shape
+    if not values.strides[1]:
+        return np.repeat(values[:, :1], ticks.shape[1], axis=1)
+    rows = ticks + length * np.arange(quantities)[:, None, None]
+    return values.take(rows * locations + np.arange(locations))
 
 
 def _lend_directions(block: Block, piece: Array, value: Array, direction: Array) -> Array | None:

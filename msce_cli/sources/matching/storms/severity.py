@@ -3,11 +3,13 @@
 import numpy as np
 
 from msce_cli.base.arrays import Array, as_slice
-from msce_cli.sources.matching.storms.kernels import severities
+from msce_cli.sources.matching.storms.kernels import LEVEL_STEP, LOWEST_LEVEL, severities
 
 POINTS = 64
 # Beyond a sample's this many largest values, the tail is exponential.
 TAIL_VALUES = 20
+# The Laplace levels that have ceilings, each a little lower than the kernel takes it, for rounding.
+LEVELS = np.arange(LOWEST_LEVEL, 10, LEVEL_STEP) - 1e-4
 
 
 class Severity:
@@ -20,6 +22,8 @@ class Severity:
         shape = (len(sample), sample.shape[2])
         self._lowest, self._per_unit = np.zeros(shape), np.zeros(shape)
         self._table = np.full((*shape, POINTS), -1e6, dtype=np.float32)
+        self._ceilings = np.full((shape[0], len(LEVELS), shape[1]), np.inf, dtype=np.float32)
+        self._ceilings[:, 0] = -np.inf
         self.unranked = np.zeros(shape, dtype=bool)
         for quantity, ascending in enumerate(np.sort(sample.swapaxes(1, 2), axis=2)):
             counts = np.isfinite(ascending).sum(axis=1)
@@ -39,6 +43,7 @@ class Severity:
     def ignore(self, series: Array) -> None:
         """The `series` (quantity, location) then count as if they had no values."""
         self._per_unit[series] = np.nan
+        self._ceilings.swapaxes(1, 2)[series] = np.inf
         self.unranked[series] = False
 
     def _tabulate(self, at: tuple[int, Array], ascending: Array) -> None:
@@ -56,6 +61,11 @@ class Severity:
         beyond = laplace[:, -1] + step / np.maximum(tail.mean(axis=1) - tail[:, 0], step)
         self._table[at] = np.column_stack([laplace, beyond])
 
+        # A stretch of equal Laplace values is no obstacle: any value up to its end is at or under it.
+        places = np.array([np.interp(LEVELS[1:], own, np.arange(POINTS), left=-np.inf) for own in self._table[at]])
+        ceilings = (lowest[:, None] + step[:, None] * places).astype(np.float32)
+        self._ceilings[at[0], 1:, at[1]] = np.nextafter(ceilings, -np.inf)
+
     def of(self, value: Array) -> Array:
         """(tick,), of values (quantity, tick, location). Minus infinity where no series has one."""
-        return severities(value, self._lowest, self._per_unit, self._table)
+        return severities(value, self._lowest, self._per_unit, self._table, self._ceilings)

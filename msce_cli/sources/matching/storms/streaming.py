@@ -1,7 +1,7 @@
 """A record's storms, from one reading in blocks. Each worker takes a stretch of time, so none holds much of it."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -20,7 +20,7 @@ from msce_cli.sources.matching.tally import Fate
 
 # A record of up to this many values is read whole, and ranked by all of them.
 VALUES_IN_MEMORY = 12_000_000
-VALUES_PER_BLOCK = 2_000_000
+VALUES_PER_BLOCK = 4_000_000
 SAMPLE_VALUES, FEWEST_SAMPLE_TICKS = 3_000_000, 500
 # Stretches overlap by a few separations, which should be a small part of each.
 SEPARATIONS_PER_STRETCH, MOST_STRETCHES = 200, 64
@@ -55,7 +55,10 @@ def sample_storms(source: BlockReader, coarse: Array, hours: float) -> tuple[Arr
         cutter = _Cutter(lambda *_: whole, ticks, len(ticks), Severity(whole.value), separation)
         stretches = [(0, len(ticks))]
     else:
-        cutter = _Cutter(source.read, ticks, 1 + VALUES_PER_BLOCK // series, _severity(source, series), separation)
+        read = partial(source.read, widened=False)
+        block_ticks = max(1, VALUES_PER_BLOCK // series)
+        seams = clock.file_starts(longer_than=block_ticks)
+        cutter = _Cutter(read, ticks, block_ticks, _severity(source, series), separation, seams)
         count = int(np.clip(len(ticks) * clock.step / (SEPARATIONS_PER_STRETCH * separation), 2, MOST_STRETCHES))
         stretches = list(itertools.pairwise(np.unique(np.linspace(0, len(ticks), count + 1).astype(int)).tolist()))
     cutter.severity.ignore(coarse | followers)
@@ -118,6 +121,8 @@ class _Cutter:
     block_ticks: int
     severity: Severity
     separation: float
+    # Places among the ticks where a block should begin. One that lies within a file is not copied.
+    seams: Sequence[int] = ()
 
     def cut(self, stretch: tuple[int, int]) -> _Cut:
         begins, ends = (self.ticks[at] if 0 < at < len(self.ticks) else (np.inf if at else -np.inf) for at in stretch)
@@ -164,7 +169,9 @@ class _Cutter:
         """From early enough to tell a peak. Past the stretch's `end` they are short, since the next peak is near."""
         first = int(np.searchsorted(self.ticks, begins - self.separation))
         short = int(np.searchsorted(self.ticks, self.ticks[0] + USUAL_SPACING * self.separation)) + 1
-        starts = [*range(first, end, self.block_ticks), *range(end, len(self.ticks), min(short, self.block_ticks))]
+        edges = [first, *(seam for seam in self.seams if first < seam < end), end]
+        starts = [start for low, high in itertools.pairwise(edges) for start in range(low, high, self.block_ticks)]
+        starts += range(end, len(self.ticks), min(short, self.block_ticks))
         return (self.ticks[start:stop] for start, stop in itertools.pairwise([*starts, len(self.ticks)]))
 
 
@@ -177,7 +184,7 @@ def _severity(source: BlockReader, series: int) -> Severity:
 
 
 def _sample(source: BlockReader, ticks: Array) -> Array:
-    return source.read(ticks, Notes()).value.astype(np.float32)
+    return source.read(ticks, Notes(), widened=False).value.astype(np.float32, copy=False)
 
 
 def _pass_on(notes: Notes, readers: list[SourceReader], exclusions: Exclusions) -> None:
