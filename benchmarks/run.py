@@ -18,6 +18,8 @@ import design_basis
 import design_rivals
 import fitting
 import forecasts
+import paper_results
+import short_tables
 import stationarity
 from measure import baseline
 
@@ -39,6 +41,9 @@ USUAL = {
     "independent-sites": calibration.independent_sites,
     "return-levels": calibration.levels,
     "design-levels": calibration.design_levels,
+    "annual-maxima": short_tables.annual_maxima,
+    "storm-tables": short_tables.tables_of_storms,
+    "paper": paper_results.run,
     "stationarity": stationarity.run,
     "gaps": calibration.gaps,
     "risk": calibration.risk,

@@ -96,7 +96,10 @@ class Reader:
 
     def _write(self, path, config):
         self._configs[path], self._last_config = config, path
-        path.write_text(yaml.safe_dump(made_small(config), sort_keys=False))
+        path.write_text(yaml.safe_dump(self._sized(config), sort_keys=False))
+
+    def _sized(self, config):
+        return made_small(config)
 
     def _shell(self, block):
         lines = (shlex.split(line, comments=True) for line in block.replace("\\\n", " ").splitlines())

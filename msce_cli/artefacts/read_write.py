@@ -31,10 +31,7 @@ TIME_DECODER = xr.coders.CFDatetimeCoder(time_unit="s")
 # A variable of more values than this may be compressed, in chunks of at most as many.
 CHUNK_VALUES = 500_000
 # Random digits take long to compress, and save little. A variable is compressed if a trial shrinks to this share.
-WORTHWHILE = 0.4
-# Shuffled, even random single floats reach 0.3 once they are widened, and take longer to pack than to register.
-WORTHWHILE_SHUFFLED = 0.25
-TRIAL_VALUES = 20_000
+WORTHWHILE, TRIAL_VALUES = 0.4, 20_000
 WORKING_COPIES = 3
 
 
@@ -70,7 +67,7 @@ def _compression(values: Array) -> dict[str, Any]:
     trial = values.flat[first : first + TRIAL_VALUES]
     as_bytes = trial.view(np.uint8).reshape(len(trial), -1)
     plain, shuffled = (len(zlib.compress(each.tobytes(), 1)) / trial.nbytes for each in (as_bytes, as_bytes.T))
-    if plain > WORTHWHILE and shuffled > WORTHWHILE_SHUFFLED:
+    if min(plain, shuffled) > WORTHWHILE:
         return {}
     return {"zlib": True, "complevel": 1, "shuffle": shuffled < plain, "chunksizes": _chunks(values.shape)}
 

@@ -67,7 +67,7 @@ def inline(function: Callable[..., Any]) -> Any:
 
 
 def kernel(*signatures: str) -> Callable[[Callable[..., Any]], Any]:
-    """A compiled function for these signatures alone, always in this order. It compiles in `compile_kernels`, or when called.
+    """A compiled function with these signatures alone. It compiles in `compile_kernels`, or when called.
 
     A kernel may call `inline` helpers but no other kernel: which copy of that one it got, and so its
     rounding, would depend on what the cache held.
