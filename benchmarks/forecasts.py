@@ -59,7 +59,7 @@ def from_true_storms(case: Case, count: int = 3_000_000) -> Array:
     storms = forecast.reweighted(values[:, GIVEN], np.ones(count), np.array(case.values), stated)
     assert storms is not None
     quantiles = forecast.summaries(values[storms.rows, None], storms.weight)["value_quantile"]
-    medians = quantiles[0, OTHERS, forecast.PROBABILITIES.tolist().index(0.5)]
+    medians = quantiles[0, OTHERS, forecast.FORECAST_PROBABILITIES.tolist().index(0.5)]
     return medians / np.median(true_values(case.values, storms.sd), axis=0) - 1
 
 

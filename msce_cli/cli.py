@@ -17,7 +17,9 @@ from msce_cli.base import console
 from msce_cli.base.errors import MsceError, StoppedError
 from msce_cli.base.version import __version__
 
-BAD_INPUT, NOT_CONVERGED, SIGNALLED = 2, 3, 128
+BAD_INPUT = 2
+NOT_CONVERGED = 3
+SIGNALLED = 128
 OBJECTS_BETWEEN_COLLECTIONS = 200_000
 BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 

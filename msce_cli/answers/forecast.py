@@ -15,7 +15,7 @@ from msce_cli.answers.chances import with_intervals
 from msce_cli.base.arrays import INTERVAL, MANY_VALUES, Array
 
 # Of the quantiles that are reported: the median, and the ends of the central 50%, 90% and 95%.
-PROBABILITIES = np.array([0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975])
+FORECAST_PROBABILITIES = np.array([0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975])
 # Of the raking's bins, in sds from the value. Finer or farther ones would often be empty.
 RAKING_EDGES = np.linspace(-3, 3, 13)
 # The total variation distance that may remain: about the probability of the two outermost bins at each end.
@@ -23,7 +23,7 @@ RAKING_TOLERANCE = 0.03
 # Raking also stops once a sweep gains so little that this many would not make up the tolerance.
 MOST_SWEEPS = 200
 # Effective storms. The Monte Carlo error of a median is 1.25/√n sds, which for this n is a quarter of one.
-FEWEST_STORMS = 25
+FEWEST_EFFECTIVE_STORMS = 25
 # With this many, it is under a tenth.
 ENOUGH_STORMS = 200
 # The sds that are tried, from 1/256 to 1/2 of the storms' rms distance from the value. A wider one would say little.
@@ -34,7 +34,7 @@ MOST_KEPT_STORMS = 30_000
 MOST_KEPT_VALUES = 5 * MANY_VALUES
 
 
-class Weighted(NamedTuple):
+class WeightedStorms(NamedTuple):
     """The storms that carry weight under a forecast."""
 
     rows: Array  # (storm,): their indices in the catalogue, ascending
@@ -51,7 +51,7 @@ def effective_size(weight: Array) -> float:
     return float(1 / (weight @ weight))
 
 
-def reweighted(given: Array, weight: Array, value: Array, sd: Array) -> Weighted | None:
+def reweighted(given: Array, weight: Array, value: Array, sd: Array) -> WeightedStorms | None:
     """`raked`, with the stated `sd` if the catalogue can bear it, and otherwise with the sharpest ones widened.
 
     `given` (storm, given) holds the storms' values of the given series, and `weight` (storm,) their rates. `value`
@@ -66,7 +66,7 @@ def reweighted(given: Array, weight: Array, value: Array, sd: Array) -> Weighted
     return _sharpest(given, weight, value, np.fmax(sd, trial_sds))
 
 
-def _sharpest(given: Array, weight: Array, value: Array, sds: Array) -> Weighted | None:
+def _sharpest(given: Array, weight: Array, value: Array, sds: Array) -> WeightedStorms | None:
     """The first of the ascending `sds` (trial, given) to leave enough storms, or else half as many as the best."""
     usable = []
     for sd in np.unique(sds, axis=0):
@@ -80,7 +80,7 @@ def _sharpest(given: Array, weight: Array, value: Array, sds: Array) -> Weighted
     return next((storms for storms in usable if storms.effective >= best / 2), None)
 
 
-def raked(given: Array, weight: Array, value: Array, sd: Array) -> Weighted | None:
+def raked(given: Array, weight: Array, value: Array, sd: Array) -> WeightedStorms | None:
     """Weights under which each given series is normal, truncated at three sds and where the catalogue's storms end.
 
     None if there are none, or if they leave too few effective storms. The arguments are those of `reweighted`.
@@ -88,7 +88,7 @@ def raked(given: Array, weight: Array, value: Array, sd: Array) -> Weighted | No
     z = np.ascontiguousarray(((given - value) / sd).T)  # (given, storm)
     within_bins = (np.abs(z) < RAKING_EDGES[-1]).all(axis=0)
     rows = np.flatnonzero(within_bins & (weight > 0))
-    if len(rows) < FEWEST_STORMS:
+    if len(rows) < FEWEST_EFFECTIVE_STORMS:
         return None
     targets = [_NormalTarget(scores[rows], scores.min(), scores.max()) for scores in z]
 
@@ -100,11 +100,11 @@ def raked(given: Array, weight: Array, value: Array, sd: Array) -> Weighted | No
         previous_distance = distance
         distance = max(target.distance(shares) for target in targets)
         settled = abs(previous_distance - distance) < RAKING_TOLERANCE / MOST_SWEEPS
-        degenerate = effective_size(shares) < FEWEST_STORMS / 2
+        degenerate = effective_size(shares) < FEWEST_EFFECTIVE_STORMS / 2
         if settled or degenerate:
             break
-    if distance <= RAKING_TOLERANCE and effective_size(shares) >= FEWEST_STORMS:
-        return Weighted(rows, shares, sd)
+    if distance <= RAKING_TOLERANCE and effective_size(shares) >= FEWEST_EFFECTIVE_STORMS:
+        return WeightedStorms(rows, shares, sd)
     return None
 
 
@@ -146,7 +146,7 @@ class _NormalTarget:
         return np.bincount(self._bin, shares, len(self._probability))
 
 
-def thinned(storms: Weighted, series: int, rng: np.random.Generator) -> Weighted:
+def thinned(storms: WeightedStorms, series: int, rng: np.random.Generator) -> WeightedStorms:
     """Few enough storms to be held with all their `series`, by systematic sampling in proportion to weight.
 
     A storm is kept with the probability min(1, weight / c), and then weighs max(weight, c), so every weighted sum is
@@ -163,7 +163,7 @@ def thinned(storms: Weighted, series: int, rng: np.random.Generator) -> Weighted
     kept_so_far = np.floor(rng.random() + inclusion.cumsum())
     kept = np.diff(kept_so_far, prepend=0) > 0
     weight = np.maximum(storms.weight[kept], cutoff)
-    return Weighted(storms.rows[kept], weight / weight.sum(), storms.sd)
+    return WeightedStorms(storms.rows[kept], weight / weight.sum(), storms.sd)
 
 
 def summaries(values: Array, weight: Array) -> dict[str, Array]:
@@ -176,7 +176,7 @@ def summaries(values: Array, weight: Array) -> dict[str, Array]:
     series = columns.shape[1]
     mean = np.empty(series)
     sd = np.empty(series)
-    quantiles = np.empty((series, len(PROBABILITIES)))
+    quantiles = np.empty((series, len(FORECAST_PROBABILITIES)))
     for batch in _column_batches(storms, series):
         rows = np.ascontiguousarray(columns[:, batch].T, dtype=float)
         mean[batch] = rows @ weight
@@ -193,7 +193,7 @@ def _weighted_quantiles(values: Array, weight: Array) -> Array:
     """(series, probability): the least of the `values` (series, storm) whose cumulative weight reaches each."""
     order = values.argsort(axis=1)
     cumulative = weight[order].cumsum(axis=1)
-    ranks = np.column_stack([(cumulative < probability).sum(axis=1) for probability in PROBABILITIES])
+    ranks = np.column_stack([(cumulative < probability).sum(axis=1) for probability in FORECAST_PROBABILITIES])
     storms = np.take_along_axis(order, ranks, axis=1)
     return np.take_along_axis(values, storms, axis=1)
 

@@ -31,7 +31,8 @@ TIME_DECODER = xr.coders.CFDatetimeCoder(time_unit="s")
 # A variable of more values than this may be compressed, in chunks of at most as many.
 CHUNK_VALUES = 500_000
 # Random digits take long to compress, and save little. A variable is compressed if a trial shrinks to this share.
-WORTHWHILE, TRIAL_VALUES = 0.4, 20_000
+WORTHWHILE = 0.4
+TRIAL_VALUES = 20_000
 WORKING_COPIES = 3
 
 
@@ -76,7 +77,7 @@ def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
     """As square as can be, since some readers want one site and others one storm."""
     chunks = list(shape)
     while math.prod(chunks) > CHUNK_VALUES:
-        chunks[chunks.index(max(chunks))] = -(-max(chunks) // 2)
+        chunks[chunks.index(max(chunks))] = math.ceil(max(chunks) / 2)
     return tuple(chunks)
 
 

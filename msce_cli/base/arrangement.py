@@ -10,7 +10,8 @@ from msce_cli.base.arrays import Array
 Arrangement = Literal["transect", "scattered", "region"]
 # Of its length: a transect is no wider than this.
 TRANSECT_WIDTH = 0.03
-FEWEST_CELLS, MOST_MARKERS = 24, 400
+FEWEST_CELLS = 24
+MOST_MARKERS = 400
 
 
 def arrangement(lon: Array, lat: Array, named: bool) -> Arrangement:

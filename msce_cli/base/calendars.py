@@ -27,9 +27,11 @@ PLACING = {
     "standard": "It is Julian before 1582. Dates are kept; where only it has a leap year, 28 and 29 February each take "
     "half of the 28th.",
 }
-FIRST_YEAR, LAST_YEAR = 0, 9999
+FIRST_YEAR = 0
+LAST_YEAR = 9999
 # CF's `standard` calendar is Julian before 1582-10-15, and the Julian 1970-01-01 came 13 days after the real one.
-REFORM, JULIAN_LAG = -141427 * DAY, 13 * DAY
+REFORM = -141427 * DAY
+JULIAN_LAG = 13 * DAY
 # The day of a common year on which each month begins, from 0, and the year's length.
 MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 FEBRUARY_28 = 58

@@ -11,7 +11,9 @@ STORM_GAP = 48 * 3600
 STRETCH = 14 * 86400
 # Events cluster where, among this top share of a series, more follow each other than chance explains: by so many
 # standard errors that no series of a sea has them by chance, and by this share of them.
-TOP_SHARE, STANDARD_ERRORS, SURPLUS_SHARE = 0.1, 5, 0.2
+TOP_SHARE = 0.1
+STANDARD_ERRORS = 5
+SURPLUS_SHARE = 0.2
 # Samplings whose events are the rows of a table, which say nothing of the time between them.
 TABLES = ("events", "annual_maxima")
 # These give one event per storm, however close together the storms are.

@@ -13,7 +13,8 @@ LN2 = math.log(2)
 EXP2_SERIES = tuple(LN2**order / math.factorial(order) for order in range(12))
 LOG2_SERIES = tuple(2 / LN2 / (2 * order + 1) for order in range(8))
 SINGLE_LOG2_SERIES = tuple(map(np.float32, LOG2_SERIES[:4]))
-ROOT_HALF_BITS, SINGLE_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD, np.int32(0x3F3504F3)
+ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+SINGLE_ROOT_HALF_BITS = np.int32(0x3F3504F3)
 
 # numba drops an intrinsic's first argument, which its type hints do not show.
 _instruction: Any = intrinsic

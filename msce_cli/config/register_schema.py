@@ -21,6 +21,7 @@ from msce_cli.base import limits
 from msce_cli.base.errors import suggestion
 from msce_cli.config.products import FORMATS
 from msce_cli.config.types import (
+    ConfigSection,
     Latitude,
     Location,
     Longitude,
@@ -28,7 +29,6 @@ from msce_cli.config.types import (
     Name,
     Names,
     Positive,
-    Section,
     Whole,
     as_list,
     ordered,
@@ -36,19 +36,19 @@ from msce_cli.config.types import (
 )
 
 
-class Point(Section):
+class Point(ConfigSection):
     name: Name | None = None
     lon: Longitude
     lat: Latitude
 
 
-class Region(Section):
+class Region(ConfigSection):
     lon: Annotated[tuple[Longitude, Longitude], BeforeValidator(two)]  # going east
     lat: Annotated[tuple[Latitude, Latitude], BeforeValidator(two), AfterValidator(ordered)]
     every: Annotated[Whole, Field(ge=1)] = 1
 
 
-class Transect(Section):
+class Transect(ConfigSection):
     region: Region | None = None
     start: Point | None = None
     end: Point | None = None
@@ -66,7 +66,7 @@ class Transect(Section):
         return self
 
 
-class FileEntry(Section):
+class FileEntry(ConfigSection):
     path: Name
     name: Name | None = None
     lon: Longitude | None = None
@@ -83,7 +83,7 @@ def _file_entries(given: Any) -> Any:
     return [{"path": entry} if isinstance(entry, str) else entry for entry in as_list(given)]
 
 
-class Flags(Section):
+class Flags(ConfigSection):
     use: bool = True
     variable: Name | None = None
     accept: (
@@ -134,7 +134,7 @@ def _data(given: Any) -> InMemory:
 Data = Annotated[Any, PlainValidator(_data), PlainSerializer(lambda data: data and data.kind)]
 
 
-class Source(Section):
+class Source(ConfigSection):
     format: str
     data: Data = None
     files: Annotated[list[FileEntry], BeforeValidator(_file_entries)] = Field(default=[], validate_default=True)
@@ -188,7 +188,7 @@ class Source(Section):
         return {key: value for key, value in whole(self).items() if key not in unused}
 
 
-class Quantity(Section):
+class Quantity(ConfigSection):
     source: Name | None = None
     formula: Name | None = None
     direction_of: Name | None = None
@@ -226,13 +226,13 @@ class Quantity(Section):
         return self
 
 
-class Peaks(Section):
+class Peaks(ConfigSection):
     quantity: Name | None = None
     location: Location = 0
     separation_hours: Annotated[float, Field(gt=0, le=1e6)] = 48
 
 
-class Exclusion(Section):
+class Exclusion(ConfigSection):
     """Values to leave out: those that fit all of the keys that are given."""
 
     quantity: Name | None = None
@@ -251,11 +251,11 @@ class Exclusion(Section):
         return self
 
 
-class Storms(Section):
+class Storms(ConfigSection):
     separation_hours: Annotated[float, Field(gt=0, le=1e6)] = 48
 
 
-class Register(Section):
+class Register(ConfigSection):
     sampling: Literal["passes", "regular", "peaks", "storms", "events", "annual_maxima"] = "passes"
     incomplete: Literal["drop", "keep"] | None = None
     max_distance_km: Positive = 50

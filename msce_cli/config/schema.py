@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_serializer, m
 from msce_cli.base import limits
 from msce_cli.config.register_schema import Quantity, Register, Source, Transect
 from msce_cli.config.types import (
+    ConfigSection,
     Location,
     Name,
     Pair,
@@ -15,7 +16,6 @@ from msce_cli.config.types import (
     Probability,
     ProbabilityRange,
     Range,
-    Section,
     Sectors,
     UnknownKeyError,
     UpperProbability,
@@ -28,7 +28,7 @@ from msce_cli.config.types import (
 Periods = Annotated[tuple[Positive, ...], BeforeValidator(as_list), Field(max_length=100)]
 
 
-class ShapePrior(Section):
+class ShapePrior(ConfigSection):
     """Normal, within the shape's limits. `flat` is short for an infinite sd."""
 
     mean: Annotated[float, Field(gt=-0.5, lt=0.5)] = 0
@@ -48,7 +48,7 @@ class ShapePrior(Section):
         return "flat" if math.isinf(self.sd) else {"mean": self.mean, "sd": self.sd}
 
 
-class Marginal(Section):
+class Marginal(ConfigSection):
     direction_bins: Sectors = 8
     season_bins: Sectors = 2
     threshold: ProbabilityRange = (0.7, 0.9)
@@ -58,7 +58,7 @@ class Marginal(Section):
     shape_prior: ShapePrior = ShapePrior()
 
 
-class Condition(Section):
+class Condition(ConfigSection):
     quantity: Name | None = None
     location: Location = 0
 
@@ -75,7 +75,7 @@ WIDEST_PRIORS = {
 STAGEWISE_BOUNDS = {"alpha": (-0.1, 1.0), "beta": (-0.1, 0.95)}
 
 
-class Priors(Section):
+class Priors(ConfigSection):
     alpha: Range = (-0.1, 1.1)
     beta: Range = (-0.1, 1)
     mu: Range = (-1, 1)
@@ -105,7 +105,7 @@ class Priors(Section):
 Iterations = Annotated[Whole, Field(ge=0, le=limits.ITERATIONS)]
 
 
-class Fit(Section):
+class Fit(ConfigSection):
     condition: Condition = Condition()
     threshold: UpperProbability = 0.75
     # The data decide these, and correlation_prior, where the config does not.
@@ -159,13 +159,13 @@ class Fit(Section):
         return self
 
 
-class Validate(Section):
+class Validate(ConfigSection):
     probability: UpperProbability = 0.95
     figures: bool = True
     held_out: bool = True
 
 
-class Level(Section):
+class Level(ConfigSection):
     probability: Probability | None = None
     value: float | None = None
     return_period_years: Positive | None = None
@@ -190,7 +190,7 @@ class LimitLevel(Level):
         return {key: getattr(self, key) for key in self.model_fields_set} if self.value is None else self.value
 
 
-class Limit(Section):
+class Limit(ConfigSection):
     """Of one quantity. A level on its own is the default."""
 
     default: LimitLevel | None = None
@@ -220,7 +220,7 @@ Samples = Annotated[Whole, Field(ge=1, le=limits.SAMPLES)]
 Arc = Annotated[Pair, AfterValidator(within_a_turn)]
 
 
-class Simulate(Section):
+class Simulate(ConfigSection):
     samples: Samples = 10000
     at: Level | None = None
     above: Level | None = None
@@ -240,7 +240,7 @@ class Simulate(Section):
         return self
 
 
-class Constant(Section):
+class Constant(ConfigSection):
     """A number on its own is the default."""
 
     default: float | None = None
@@ -252,14 +252,14 @@ class Constant(Section):
         return given if isinstance(given, dict) else {"default": number(given)}
 
 
-class CatalogueSize(Section):
+class CatalogueSize(ConfigSection):
     storms: Annotated[Whole, Field(ge=100, le=limits.SAMPLES)] | None = None
 
 
 Losses = Annotated[dict[Name, Name], Field(max_length=limits.QUANTITIES)]
 
 
-class Risk(Section):
+class Risk(ConfigSection):
     limits: dict[Name, Limit] | None = None  # those of simulate, unless it is given
     losses: Losses = Field(default_factory=dict)
     return_periods: Periods | None = None  # those of marginal, unless it is given
@@ -267,14 +267,14 @@ class Risk(Section):
     lifetime_years: Positive = 25
 
 
-class GivenValue(Section):
+class GivenValue(ConfigSection):
     quantity: Name | None = None
     location: Location = 0
     value: float
     sd: Annotated[float, Field(ge=0)] | None = None
 
 
-class Forecast(Section):
+class Forecast(ConfigSection):
     given: Annotated[list[GivenValue], BeforeValidator(as_list), Field(max_length=limits.GIVEN)] = Field(
         default_factory=list
     )
@@ -292,7 +292,7 @@ def _two_names(given: Any) -> Any:
     return given
 
 
-class DesignBasis(Section):
+class DesignBasis(ConfigSection):
     sites: (
         Annotated[list[Location], BeforeValidator(as_list), Field(min_length=1, max_length=limits.DESIGN_SITES)] | None
     ) = None
@@ -303,7 +303,7 @@ class DesignBasis(Section):
     ] = Field(default_factory=list)
 
 
-class Settings(Section):
+class Settings(ConfigSection):
     output: Name = "results"
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
     transect: Transect | None = None

@@ -27,7 +27,7 @@ class UnknownKeyError(ValueError):
         self.key = key
 
 
-class Section(BaseModel):
+class ConfigSection(BaseModel):
     """Unknown keys are errors, and a null stands for the default."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)

@@ -28,7 +28,8 @@ from msce_cli.margins.posterior import TailDraws
 from msce_cli.margins.sample import Sample
 
 # Cells along each axis: of the grids that find the posterior, and of the one that is drawn from.
-SEARCH_CELLS, FINAL_CELLS = 20, 48
+SEARCH_CELLS = 20
+FINAL_CELLS = 48
 # A cell whose log density is so far under the highest holds nothing.
 NEGLIGIBLE = 14.0
 # The search ends once a step keeps this share of both axes.

@@ -21,11 +21,13 @@ from msce_cli.margins.sample import Sample
 from msce_cli.margins.short_tables import suited_settings
 from msce_cli.margins.transform import Transform
 
-PROBABILITIES = np.array([INTERVAL[0], 0.5, INTERVAL[1]])
+LEVEL_PROBABILITIES = np.array([INTERVAL[0], 0.5, INTERVAL[1]])
 # Draws are ranked by how often they exceed the value that has this rank from the top.
 SEVERE_RANK = np.array([10])
 # All series together have about this many draws, or those of a sea would outweigh its data.
-DRAWS_IN_ALL, FEWEST_DRAWS, MOST_DRAWS = 20_000, 128, 1600
+DRAWS_IN_ALL = 20_000
+FEWEST_MARGIN_DRAWS = 128
+MOST_MARGIN_DRAWS = 1600
 # Of more series than this, some are under ice or on a mudflat, and nobody can list those by hand.
 MOST_SERIES_TO_LIST = 200
 
@@ -35,7 +37,9 @@ def fewest_events(threshold: tuple[float, float]) -> int:
 
 
 def draw_count(series: int) -> int:
-    return int(np.clip(DRAWS_IN_ALL // series, FEWEST_DRAWS, MOST_DRAWS)) // posterior.THRESHOLDS * posterior.THRESHOLDS
+    """The same number for each threshold."""
+    draws = int(np.clip(DRAWS_IN_ALL // series, FEWEST_MARGIN_DRAWS, MOST_MARGIN_DRAWS))
+    return draws - draws % posterior.THRESHOLDS
 
 
 class MarginFitter:
@@ -140,7 +144,7 @@ class MarginFitter:
         results = self._stored("", fits, self._bootstrap_type) | {
             "penalty": choice.penalty,
             "cv_loss": choice.loss,
-            "return_value": papers.maximum_quantiles(self.periods, PROBABILITIES),
+            "return_value": papers.maximum_quantiles(self.periods, LEVEL_PROBABILITIES),
             "widened_bins": Transform(sample, fits).widened.sum(axis=1),
             "bin_events": self._in_all_bins(sample.bin_counts),
         }
@@ -162,7 +166,7 @@ class MarginFitter:
         tails = Tails(np.full(by_bin[:2], np.nan), *np.full((3, *by_bin), np.nan))
         results = {
             "design_level": np.full((count, len(self.periods)), np.nan),
-            "return_level": np.full((count, len(self.periods), len(PROBABILITIES)), np.nan),
+            "return_level": np.full((count, len(self.periods), len(LEVEL_PROBABILITIES)), np.nan),
             "largest_return_period": np.full(largest.shape, np.nan),
             "record_storms": storms.count,
             "threshold_halvings": np.full(count, np.nan),
@@ -173,7 +177,7 @@ class MarginFitter:
             drawn = self._draw(series[enough], storms, severity[enough], rng)
             margins = Margins(storms, drawn.tails)
             results["design_level"][enough] = margins.level(1 / self.periods)
-            results["return_level"][enough] = margins.level_quantiles(self.periods, PROBABILITIES)
+            results["return_level"][enough] = margins.level_quantiles(self.periods, LEVEL_PROBABILITIES)
             periods = 1 / np.maximum(margins.rate(largest[enough]), 1e-12)
             results["largest_return_period"][enough] = np.where(np.isnan(largest[enough]), np.nan, periods)
             results["threshold_halvings"][enough] = drawn.halvings

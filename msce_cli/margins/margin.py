@@ -36,7 +36,8 @@ FINE_CHANCES = np.concatenate(
         np.geomspace(1e-6, 1e-13, 14),
     ]
 )
-SECANT_STEPS, RATE_TOLERANCE = 14, 1e-5
+SECANT_STEPS = 14
+RATE_TOLERANCE = 1e-5
 
 # From each draw's rate (series, level, draw) to one rate (series, level).
 Summary = Callable[[Array], Array]

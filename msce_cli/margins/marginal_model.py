@@ -1,5 +1,6 @@
 """The fitted margins of a whole record. Its series are numbered quantity × locations + location."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -26,7 +27,7 @@ FEWEST_FOR_WORKERS = 200
 def batches(series: Array, events: int) -> list[Array]:
     """They do not depend on the number of workers, and so neither do the random numbers."""
     size = max(1, BATCH_VALUES // max(events, 1000))
-    return np.array_split(series, -(-len(series) // size)) if len(series) else []
+    return np.array_split(series, math.ceil(len(series) / size)) if len(series) else []
 
 
 def rows_of(array: Array, series: Array) -> Array:

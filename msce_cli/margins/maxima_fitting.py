@@ -10,7 +10,7 @@ from msce_cli.base.time_spans import MONTH_SHARES
 from msce_cli.config.schema import Marginal
 from msce_cli.margins.bootstrap import RELATIVE_PENALTIES
 from msce_cli.margins.extreme_value import MaximaSampler, have_spread
-from msce_cli.margins.fitting import PROBABILITIES, MarginFitter, fewest_events
+from msce_cli.margins.fitting import LEVEL_PROBABILITIES, MarginFitter, fewest_events
 from msce_cli.margins.margin import Margins
 from msce_cli.margins.record import Record
 from msce_cli.margins.sample import Sample
@@ -47,7 +47,7 @@ class MaximaFitter(MarginFitter):
             **self._stored("", tails.in_order(np.tile(some, (count, 1))), self._bootstrap_type),
             "penalty": np.zeros(count),
             "cv_loss": np.full((count, len(RELATIVE_PENALTIES)), np.nan),
-            "return_value": Margins(maxima, tails).maximum_quantiles(self.periods, PROBABILITIES),
+            "return_value": Margins(maxima, tails).maximum_quantiles(self.periods, LEVEL_PROBABILITIES),
             "widened_bins": np.zeros(count),
             "bin_events": sample.bin_counts,
         }

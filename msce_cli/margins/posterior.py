@@ -17,7 +17,8 @@ from msce_cli.margins.sample import Excesses, Sample
 
 # The draws are mixed over this many thresholds, each with a chain of its own.
 THRESHOLDS = 8
-BURN_IN, THIN = 30, 3
+BURN_IN = 30
+THIN = 3
 # However few its storms, a threshold leaves at most this share of them above it.
 LARGEST_SHARE = 0.8
 # A smaller bin's own threshold would leave its scale to the prior, so it takes the pooled one.

@@ -7,13 +7,15 @@ from msce_cli.base.arrays import Array
 FEWEST_VALUES = 30
 MOST_SPIKES = 5
 # Measured from the median, a spike is this many times as high as any ordinary value.
-APART = 2.0
+SPIKE_FACTOR = 2.0
 # Or it is among the largest values, and this many times those of the next few hours on both sides.
-SUDDEN, NEIGHBOUR_SECONDS = 3.0, 3 * 3600
-VALUES_AT_ONCE = 500_000
+SUDDEN = 3.0
+NEIGHBOUR_SECONDS = 3 * 3600
+SEARCHED_AT_ONCE = 500_000
 # A table holds only large values, and of n with an exponential tail the largest is twice as high 4 times in n. So a
 # table of these lengths needs these factors, which about one in a hundred reaches by chance.
-TABLE_LENGTHS, TABLE_APART = (20, 30, 70, 200, 800), (5.5, 4.0, 3.0, 2.4, APART)
+TABLE_LENGTHS = (20, 30, 70, 200, 800)
+TABLE_APART = (5.5, 4.0, 3.0, 2.4, SPIKE_FACTOR)
 
 
 def spikes(values: Array, seconds: Array | None, is_table: bool = False) -> list[tuple[int, int]]:
@@ -25,7 +27,7 @@ def spikes(values: Array, seconds: Array | None, is_table: bool = False) -> list
     if len(values) < fewest:
         return []
     has_neighbours = not is_table and seconds is not None and (np.diff(np.sort(seconds)) <= NEIGHBOUR_SECONDS).any()
-    found, step = [], max(1, VALUES_AT_ONCE // len(values))
+    found, step = [], max(1, SEARCHED_AT_ONCE // len(values))
     for first in range(0, values.shape[1], step):
         rows = np.ascontiguousarray(values[:, first : first + step].T)
         count = np.isfinite(rows).sum(axis=1, keepdims=True)
@@ -33,7 +35,7 @@ def spikes(values: Array, seconds: Array | None, is_table: bool = False) -> list
         median = np.take_along_axis(ascending, np.hstack([count // 2, (count - 1) // 2]), axis=1).mean(axis=1)
         top = np.take_along_axis(ascending, np.maximum(count - 1 - np.arange(MOST_SPIKES + 1), 0), axis=1)
         heights = top - median[:, None]
-        apart = np.interp(count, TABLE_LENGTHS, TABLE_APART) if is_table else APART
+        apart = np.interp(count, TABLE_LENGTHS, TABLE_APART) if is_table else SPIKE_FACTOR
         leaps = (heights[:, :-1] > apart * heights[:, 1:]) & (heights[:, 1:] > 0)
         # Every value above the lowest leap.
         suspect = np.logical_or.accumulate(leaps[:, ::-1], axis=1)[:, ::-1]

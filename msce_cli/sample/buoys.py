@@ -6,7 +6,8 @@ from msce_cli.base.arrays import generator
 from msce_cli.sample.encoding import ABOUT, FIRST_YEAR, SEED, Files, days_of, heading
 from msce_cli.sample.weather import Weather
 
-YEARS, STEP_HOURS = 10, 3
+YEARS = 10
+STEP_HOURS = 3
 BUOYS = {
     "Auk": (-11.4, 55.4),
     "Fulmar": (-9.2, 56.3),
@@ -19,7 +20,8 @@ BUOYS = {
 }
 TABLE = "buoys/synthetic_buoy_{}.csv"
 NAMES = list(map(TABLE.format, BUOYS))
-OUTAGES_A_YEAR, OUTAGE_DAYS = 1.2, 30
+OUTAGES_A_YEAR = 1.2
+OUTAGE_DAYS = 30
 
 
 def files() -> Files:

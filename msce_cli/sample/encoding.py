@@ -8,7 +8,8 @@ import xarray as xr
 from msce_cli.base import geo
 from msce_cli.base.arrays import Array
 
-SEED, FIRST_YEAR = 2022, 2015
+SEED = 2022
+FIRST_YEAR = 2015
 ABOUT = {"Conventions": "CF-1.10", "source": "Synthetic data made by msce. They describe no real sea."}
 
 # Each file's name within the data folder, and its content.

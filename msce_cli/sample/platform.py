@@ -8,14 +8,21 @@ from msce_cli.base.arrays import Array, generator
 from msce_cli.sample.encoding import ABOUT, SEED, Files, days_of, heading, packed, time_axis
 from msce_cli.sample.weather import Weather
 
-YEARS, BUOY_YEARS, LAST_YEAR, STEP_HOURS = 30, 3, 2024, 3
-SITE, LON, LAT = "Skua", -9.6, 59.4
+YEARS = 30
+BUOY_YEARS = 3
+LAST_YEAR = 2024
+STEP_HOURS = 3
+SITE = "Skua"
+LON = -9.6
+LAT = 59.4
 HINDCAST, BUOY = NAMES = ["synthetic_hindcast.nc", "synthetic_buoy.csv"]
 # Of the hindcast's waves and wind over the true ones, and the sd of the log of its passing errors.
-BIAS, HINDCAST_ERROR = 0.9, 0.06
+BIAS = 0.9
+HINDCAST_ERROR = 0.06
 # The same for the buoy, whose errors are new at every step.
 BUOY_ERROR = 0.03
-OUTAGES, OUTAGE_DAYS = 4, 20
+OUTAGES = 4
+OUTAGE_DAYS = 20
 
 
 def files() -> Files:

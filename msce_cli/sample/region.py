@@ -9,8 +9,10 @@ from msce_cli.base.land import rings
 from msce_cli.sample.encoding import ABOUT, FIRST_YEAR, SEED, Files, days_of, heading, packed, time_axis
 from msce_cli.sample.weather import Weather
 
-YEARS, STEP_HOURS = 8, 6
-LON, LAT = np.arange(-16, -3.9, 0.5), np.arange(55, 61.1, 0.3).round(1)
+YEARS = 8
+STEP_HOURS = 6
+LON = np.arange(-16, -3.9, 0.5)
+LAT = np.arange(55, 61.1, 0.3).round(1)
 HINDCAST = "hindcast/synthetic_waves_{}.nc"
 NAMES = [HINDCAST.format(FIRST_YEAR + year) for year in range(YEARS)]
 

@@ -11,10 +11,12 @@ from msce_cli.sample.encoding import ABOUT, FIRST_YEAR, SEED, Files, days_of, he
 from msce_cli.sample.weather import Weather
 
 YEARS = 4
-TRACK_START, TRACK_END = (-19.6, 55.6), (-9.9, 62.4)
+TRACK_START = (-19.6, 55.6)
+TRACK_END = (-9.9, 62.4)
 # Points of the transect, for a study without the satellite.
 PLATFORMS = {"A": (-19.0, 56.0), "B": (-17.8, 57.2), "C": (-15.9, 57.6), "D": (-15.1, 59.3), "E": (-12.5, 60.6)}
-SWATH, HINDCAST = "swath/synthetic_swath_{}.nc", "hindcast/synthetic_hindcast_{}.nc"
+SWATH = "swath/synthetic_swath_{}.nc"
+HINDCAST = "hindcast/synthetic_hindcast_{}.nc"
 PLATFORM = "platforms/synthetic_platform_{}.csv"
 NAMES = [name.format(FIRST_YEAR + year) for name in (SWATH, HINDCAST) for year in range(YEARS)]
 NAMES += map(PLATFORM.format, PLATFORMS)

@@ -6,11 +6,12 @@ import numpy as np
 
 from msce_cli.base.arrays import Array
 
-CENTRE_LON, CENTRE_LAT = -15.0, 59.0
+CENTRE_LON = -15.0
+CENTRE_LAT = 59.0
 KM_PER_DEGREE = 111.2
 YEAR_HOURS = 365.25 * 24
 STORMS_PER_YEAR = 150
-VALUES_AT_ONCE = 100_000
+SIMULATED_AT_ONCE = 100_000
 # Waves answer to the wind of this many hours before, with these weights.
 WAVE_MEMORY = ((0, 0.45), (6, 0.35), (14, 0.2))
 
@@ -79,7 +80,7 @@ class Weather:
 
 
 def _in_stretches(field: Callable[[Array, Array], Array], hours: Array, place: Array) -> Array:
-    flat, steps = place.reshape(len(place), -1), 1 + VALUES_AT_ONCE // place[0].size
+    flat, steps = place.reshape(len(place), -1), 1 + SIMULATED_AT_ONCE // place[0].size
     stretches = (slice(first, first + steps) for first in range(0, len(hours), steps))
     parts = [field(hours[own], flat if len(flat) == 1 else flat[own]) for own in stretches]
     return np.concatenate(parts).reshape(len(hours), *place.shape[1:])

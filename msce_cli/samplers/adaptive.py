@@ -25,7 +25,9 @@ REFIT_DRAWS_PER_COORDINATE = 5
 WALK_SHARE = 0.1
 # Of the random walk's proposals, the share that is small and does not adapt.
 FIXED_SHARE = 0.05
-SINGLE_ACCEPTANCE, WALK_ACCEPTANCE, AUTOREGRESSIVE_ACCEPTANCE = 0.44, 0.234, 0.3
+SINGLE_ACCEPTANCE = 0.44
+WALK_ACCEPTANCE = 0.234
+AUTOREGRESSIVE_ACCEPTANCE = 0.3
 WALK, AUTOREGRESSIVE = range(2)
 
 # Iterations take the rounds in turn. A round lists the coordinates of each of its moves.

@@ -19,7 +19,7 @@ from msce_cli.base.errors import listing
 from msce_cli.base.version import __version__
 from msce_cli.samplers.target import ChainState
 
-DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, AttributeError)
+CHECKPOINT_DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, AttributeError)
 # A key of the identity, which stays with a chain however often it is saved again.
 FROM_FORMAT_1 = "from_format_1"
 
@@ -56,7 +56,7 @@ def load(path: Path, identity: dict[str, Any]) -> ChainState | None:
             state = ChainState(rng, file["position"][()], tuning, int(file.attrs["iteration"]), trace)
             if _digest(state) != file.attrs["digest"]:
                 raise ValueError("its digest does not match")
-    except DAMAGE:
+    except CHECKPOINT_DAMAGE:
         _set_aside(path, "is damaged")
         return None
     return state
@@ -65,7 +65,7 @@ def load(path: Path, identity: dict[str, Any]) -> ChainState | None:
 def identities(folder: Path) -> Iterator[dict[str, Any]]:
     """Of the folder's checkpoints that can be read."""
     for path in sorted(folder.glob("chain-*.h5")):
-        with contextlib.suppress(*DAMAGE), h5py.File(io.BytesIO(path.read_bytes()), "r") as file:
+        with contextlib.suppress(*CHECKPOINT_DAMAGE), h5py.File(io.BytesIO(path.read_bytes()), "r") as file:
             yield _identity(file)
 
 

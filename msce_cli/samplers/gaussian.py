@@ -14,7 +14,8 @@ from msce_cli.samplers.moves import drift
 from msce_cli.samplers.target import Target
 
 # A refit may change no direction's variance by more than these factors.
-MOST_WIDENING, MOST_NARROWING = 8.0, 100.0
+MOST_WIDENING = 8.0
+MOST_NARROWING = 100.0
 # Gradients this many times the median size, as near a singular correlation, would swamp the rest.
 WILD_GRADIENT = 4.0
 # This share of the diagonal is added, so that rounding cannot leave a precision indefinite.

@@ -20,7 +20,7 @@ DIVERGENT_ENERGY = 1000.0
 REFIT_SHARES = (0.2, 0.45, 0.75)
 
 
-class Point(NamedTuple):
+class PhasePoint(NamedTuple):
     position: Array
     momentum: Array
     force: Array  # the gradient, whitened
@@ -31,9 +31,9 @@ class Point(NamedTuple):
 class Tree(NamedTuple):
     """A stretch of trajectory, in the order in which it was made."""
 
-    first: Point
-    last: Point
-    chosen: Point
+    first: PhasePoint
+    last: PhasePoint
+    chosen: PhasePoint
     momentum_sum: Array
     log_weight: float
 
@@ -95,10 +95,10 @@ class Nuts:
             self._gaussian = self._gaussian.refitted_to_draws(positions, self.target)
             tuning["centre"], tuning["precision"] = self._gaussian.centre, self._gaussian.precision
 
-    def _transition(self, step: float) -> tuple[Point, int]:
+    def _transition(self, step: float) -> tuple[PhasePoint, int]:
         rng, position = self.state.rng, self.state.position
         momentum = rng.standard_normal(len(position))
-        here = Point(position, momentum, self._gradient @ self._gaussian.factor, self._log_density, self._gradient)
+        here = PhasePoint(position, momentum, self._gradient @ self._gaussian.factor, self._log_density, self._gradient)
         self._energy = float(momentum @ momentum) / 2 - here.log_density
         self._acceptance_sum, self._steps, self._diverging = 0.0, 0, False
         tree, depth = Tree(here, here, here, momentum, 0.0), 0
@@ -116,7 +116,7 @@ class Nuts:
                 break
         return tree.chosen, depth
 
-    def _build(self, start: Point, step: float, depth: int) -> Tree | None:
+    def _build(self, start: PhasePoint, step: float, depth: int) -> Tree | None:
         """2^depth steps on from `start`, or None if they turn back or diverge."""
         if depth == 0:
             return self._leapfrog(start, step)
@@ -128,7 +128,7 @@ class Nuts:
         tree, turned = _join(early, late, self.state.rng.random() < late_share)
         return None if turned else tree
 
-    def _leapfrog(self, start: Point, step: float) -> Tree | None:
+    def _leapfrog(self, start: PhasePoint, step: float) -> Tree | None:
         target, factor = self.target, self._gaussian.factor
         self._steps += 1
         momentum = start.momentum + step / 2 * start.force
@@ -140,7 +140,7 @@ class Nuts:
             log_weight = self._energy + log_density - momentum @ momentum / 2
             if log_weight > -DIVERGENT_ENERGY:
                 self._acceptance_sum += math.exp(min(log_weight, 0))
-                point = Point(position, momentum, force, log_density, gradient)
+                point = PhasePoint(position, momentum, force, log_density, gradient)
                 return Tree(point, point, point, momentum, log_weight)
         self._diverging = True
         return None
@@ -160,5 +160,5 @@ def _join(early: Tree, late: Tree, takes_late: bool) -> tuple[Tree, bool]:
     return Tree(early.first, late.last, chosen, total, high + math.log1p(math.exp(low - high))), turned
 
 
-def _turned(momentum_sum: Array, one_end: Point, other_end: Point) -> bool:
+def _turned(momentum_sum: Array, one_end: PhasePoint, other_end: PhasePoint) -> bool:
     return bool(momentum_sum.dot(one_end.momentum) <= 0 or momentum_sum.dot(other_end.momentum) <= 0)

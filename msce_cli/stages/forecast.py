@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from msce_cli.answers import forecast
-from msce_cli.answers.forecast import Outcomes, Weighted
+from msce_cli.answers.forecast import Outcomes, WeightedStorms
 from msce_cli.answers.site_limits import Limits, common_limits, site_limits
 from msce_cli.artefacts import variables
 from msce_cli.artefacts.datasets import build_dataset, labels_of, site_coords, units_of
@@ -45,7 +45,10 @@ def run(stage: StageRun) -> None:
     results: dict[str, Any] = {"units": units, **forecast.summaries(values, storms.weight)}
     results["given_value"] = _on_grid(given, _values(given), model.grid)
     results["given_sd"] = _on_grid(given, storms.sd, model.grid)
-    coords = site_coords(marginal) | {"probability": forecast.PROBABILITIES, "distance_km": _distances(given, labels)}
+    coords = site_coords(marginal) | {
+        "probability": forecast.FORECAST_PROBABILITIES,
+        "distance_km": _distances(given, labels),
+    }
     counted = limits.only(model.fitted)
     if (known := np.isfinite(counted.stated)).any():
         estimate = _outcomes(catalogue, values, storms, given, counted)
@@ -92,7 +95,7 @@ def asked(settings: Settings, marginal: xr.Dataset, model: MarginalModel) -> lis
     return list(given.values())
 
 
-def _reweighted(stage: StageRun, catalogue: Catalogue, given: list[Given]) -> Weighted:
+def _reweighted(stage: StageRun, catalogue: Catalogue, given: list[Given]) -> WeightedStorms:
     columns = _columns(catalogue, "value", given)
     lowest, highest = columns.min(axis=0), columns.max(axis=0)
     for each, low, high in zip(given, lowest, highest, strict=True):
@@ -118,7 +121,9 @@ def _drawn_outcomes(
     return _outcomes(catalogue, _rows(catalogue, "draw_value", storms.rows, limits.stated.shape), storms, given, limits)
 
 
-def _outcomes(catalogue: Catalogue, values: Array, storms: Weighted, given: list[Given], limits: Limits) -> Outcomes:
+def _outcomes(
+    catalogue: Catalogue, values: Array, storms: WeightedStorms, given: list[Given], limits: Limits
+) -> Outcomes:
     draws = catalogue.weights.draw[storms.rows]
     return Outcomes(values > limits.effective, storms.weight, draws, values[:, *_places(given)])
 

@@ -14,7 +14,7 @@ from msce_cli.checks.stationarity import Change, find_changes
 from msce_cli.config.schema import Marginal
 from msce_cli.margins import short_tables
 from msce_cli.margins.bootstrap import RELATIVE_PENALTIES
-from msce_cli.margins.fitting import PROBABILITIES, MarginFitter, fewest_events
+from msce_cli.margins.fitting import LEVEL_PROBABILITIES, MarginFitter, fewest_events
 from msce_cli.margins.maxima_fitting import FEWEST_YEARS, MaximaFitter
 from msce_cli.margins.pareto import FEWEST_EXCEEDANCES
 from msce_cli.margins.record import Record
@@ -35,7 +35,7 @@ def run(stage: StageRun) -> None:
     if lower_bound is not None:
         results["lower_bound"] = lower_bound
     coords = site_coords(registered.dataset, "time") | {"month": np.arange(1, 13)}
-    coords |= {"period": fitter.periods, "probability": PROBABILITIES, "relative_penalty": RELATIVE_PENALTIES}
+    coords |= {"period": fitter.periods, "probability": LEVEL_PROBABILITIES, "relative_penalty": RELATIVE_PENALTIES}
     dataset = build_dataset(variables.MARGINAL, results, coords)
     dataset.attrs = {"years": years, "clustered": int(fitter.clustered), "comment": marginal_messages.comment(fitter)}
     dataset.attrs["sampling"] = record.sampling
@@ -63,9 +63,9 @@ def _require_events(registered: Stored, record: Record, settings: Marginal) -> N
     counts = np.isfinite(record.values).sum(axis=0)
     found = f"{registered.path} has {counted(counts.max(), 'event')} in its longest series"
     if record.sampling == "events":
-        if counts.max() < short_tables.FEWEST_STORMS:
+        if counts.max() < short_tables.FEWEST_TABLE_ROWS:
             raise MsceError(
-                f"{found}, and a table of storms needs at least {short_tables.FEWEST_STORMS}. Add more years, or "
+                f"{found}, and a table of storms needs at least {short_tables.FEWEST_TABLE_ROWS}. Add more years, or "
                 "smaller storms."
             )
         settings = short_tables.suited_settings(settings, counts)

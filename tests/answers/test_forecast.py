@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from msce_cli.answers import forecast
-from msce_cli.answers.forecast import Outcomes, Weighted
+from msce_cli.answers.forecast import Outcomes, WeightedStorms
 
 KM = 100.0 * np.arange(5)
 CORRELATION = np.exp(-np.abs(KM[:, None] - KM) / 400)
@@ -46,7 +46,7 @@ def test_the_range_at_another_site_holds_the_error_of_the_forecast(catalogue):
     found = summary(catalogue, given(catalogue, [0], [9], [1]))
     rho = CORRELATION[0, 1]
     truth = stats.norm(5 + 4 * rho, np.sqrt(1.5**2 * (1 - rho**2) + rho**2))
-    assert found["value_quantile"][1] == pytest.approx(truth.ppf(forecast.PROBABILITIES), rel=0.01)
+    assert found["value_quantile"][1] == pytest.approx(truth.ppf(forecast.FORECAST_PROBABILITIES), rel=0.01)
 
 
 def test_without_an_sd_it_is_as_sharp_as_leaves_enough_storms(catalogue):
@@ -70,7 +70,7 @@ def test_values_at_odds_have_no_weights(catalogue):
 def test_thinning_keeps_the_means_and_bounds_the_size():
     rng = np.random.default_rng(1)
     weight = rng.lognormal(0, 1.5, 20_000)
-    storms = Weighted(np.arange(len(weight)), weight / weight.sum(), np.ones(1))
+    storms = WeightedStorms(np.arange(len(weight)), weight / weight.sum(), np.ones(1))
     few = forecast.thinned(storms, 6000, rng)
     assert len(few.rows) == pytest.approx(forecast.MOST_KEPT_VALUES // 6000, abs=1)
     assert few.weight @ np.log(weight[few.rows]) == pytest.approx(storms.weight @ np.log(weight), abs=0.03)

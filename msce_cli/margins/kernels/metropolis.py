@@ -13,7 +13,8 @@ from msce_cli.base.fast_math import LN2, exp2, single_log2
 from msce_cli.base.jit import kernel
 
 # Of the log scales: from bins that are alike to within 2%, to a factor of e between them.
-LEAST_SD, MOST_SD = 0.02, 1.0
+LEAST_SD = 0.02
+MOST_SD = 1.0
 # Moves of the shape take the log scales along the likelihood's ridge, whose slope is about this.
 RIDGE = -1.15
 # A random walk mixes best with steps of about this many posterior sds (Gelman, Roberts and Gilks, 1996).

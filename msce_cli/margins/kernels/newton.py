@@ -11,9 +11,10 @@ from msce_cli.base.jit import inline, kernel
 MOST_EVALUATIONS = 200
 # A fit has converged when a Newton step promises less than this fall in its objective. A whole step that promises
 # under LAST_STEP is taken unchecked, since convergence is quadratic by then.
-TOLERANCE, LAST_STEP = 1e-8, 1e-3
+TOLERANCE = 1e-8
+LAST_STEP = 1e-3
 # Nearer to zero, the derivatives by the shape would drown in rounding.
-LEAST_SHAPE = 1e-4
+LEAST_NEWTON_SHAPE = 1e-4
 
 
 @inline
@@ -43,7 +44,7 @@ def fit_each(
         best, shape_step, promise, length = math.inf, 0.0, 0.0, 1.0
         for _ in range(MOST_EVALUATIONS):
             moved = shape[fit] + length * shape_step
-            xi = moved if abs(moved) > LEAST_SHAPE else LEAST_SHAPE
+            xi = moved if abs(moved) > LEAST_NEWTON_SHAPE else LEAST_NEWTON_SHAPE
             mean = value = by_shape = shape_curvature = total = 0.0
             for b in range(bins):
                 trial[b] = own[b] + length * step[b]

@@ -16,10 +16,13 @@ from msce_cli.base.land import rings
 from msce_cli.base.text import degrees
 from msce_cli.report.figures.style import INK, literal
 
-LAND, SEA, COAST = "#e6e0d2", "#f4f9fc", "#8a8577"
+LAND = "#e6e0d2"
+SEA = "#f4f9fc"
+COAST = "#8a8577"
 LEAST_MARGIN_DEGREES = 0.6
 # A map's width over its height.
-NARROWEST, WIDEST = 0.8, 1.6
+NARROWEST = 0.8
+WIDEST = 1.6
 # Along each side of a field: about as many as a map has on the page.
 PIXELS = 420
 # A cell colours the pixels within this share of its diagonal.

@@ -1,5 +1,6 @@
 """What all figures share: their colours, labels and panel grids."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from msce_cli.report.figures.layout import DPI
 
 # Okabe and Ito's colours, which stay apart under colour blindness. The first three are the paper's.
 PALETTE = ("#009E73", "#E69F00", "#0072B2", "#CC79A7", "#D55E00", "#56B4E9", "#8C8C00", "#666666")
-INK, GREY = "#222222", "#999999"
+INK = "#222222"
+GREY = "#999999"
 OBSERVED_AND_SIMULATED = [
     ("observed", {"color": INK, "marker": "o", "ls": ""}),
     ("simulated, in colour", {"color": PALETTE[0]}),
@@ -56,7 +58,7 @@ def panels(rows: int, columns: int, size: tuple[float, float] = (3.4, 2.7), **sh
 
 def panel_per_quantity(count: int, **sharing: Any) -> tuple[Figure, list[Any]]:
     columns = min(count, 3)
-    figure, grid = panels(-(-count // columns), columns, **sharing)
+    figure, grid = panels(math.ceil(count / columns), columns, **sharing)
     for unused in grid.flat[count:]:
         unused.remove()
     return figure, list(grid.flat[:count])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from msce_cli.answers.forecast import ENOUGH_STORMS, FEWEST_STORMS, Weighted
+from msce_cli.answers.forecast import ENOUGH_STORMS, FEWEST_EFFECTIVE_STORMS, WeightedStorms
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError, listing
 from msce_cli.base.findings import Direction, Finding, Grade
@@ -84,12 +84,12 @@ def unlike_any_storm(given: list[Given]) -> MsceError:
         cause = "The values are at odds, or too rare."
         remedy = f"Check them, give fewer, or {MORE_STORMS}."
     return MsceError(
-        f"{KEY}: too few storms resemble {_some(list(map(str, given)))}: under {FEWEST_STORMS}, even with wider sds. "
-        f"{cause} {remedy}"
+        f"{KEY}: too few storms resemble {_some(list(map(str, given)))}: under {FEWEST_EFFECTIVE_STORMS}, "
+        f"even with wider sds. {cause} {remedy}"
     )
 
 
-def comments(given: list[Given], storms: Weighted, sites: int) -> Iterator[str]:
+def comments(given: list[Given], storms: WeightedStorms, sites: int) -> Iterator[str]:
     distances = " Distances are to the nearest given site." if sites > 1 else ""
     yield f"The answers rest on {storms.effective:,.0f} effective storms.{distances}"
     if changes := _widening_text(given, storms.sd):

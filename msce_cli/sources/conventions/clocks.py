@@ -17,9 +17,12 @@ from msce_cli.sources.conventions import zones
 from msce_cli.sources.conventions.zones import Zone
 
 # The years 1700 to 2250. Beyond them, a few times that lie this far from all others are fills or slips of the pen.
-USUAL_SECONDS, FAR_APART, FEW = (-8.52e9, 8.86e9), 100 * 365 * DAY, 0.01
+USUAL_SECONDS = (-8.52e9, 8.86e9)
+FAR_APART = 100 * 365 * DAY
+FEW = 0.01
 # Shares of a file's times whose loss is imperfect, and poor.
-IMPERFECT_SHARE, POOR_SHARE = 0.01, 0.1
+IMPERFECT_UNREAD_SHARE = 0.01
+POOR_UNREAD_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,7 @@ def strays(seconds: Array) -> Array:
 
 
 def _grade(share: float) -> Grade:
-    return "poor" if share > POOR_SHARE else "imperfect" if share > IMPERFECT_SHARE else "note"
+    return "poor" if share > POOR_UNREAD_SHARE else "imperfect" if share > IMPERFECT_UNREAD_SHARE else "note"
 
 
 def _written(seconds: float) -> str:

@@ -17,7 +17,8 @@ IMPOSSIBLE_MAGNITUDE = 99
 NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768]
 # A run of nines is a code where it is this many times every other value; and where it could be a real
 # wind or wave, as 999 cm could, the second.
-APART, FAR_APART = 1.3, 3.0
+APART = 1.3
+FAR_APART = 3.0
 PLAUSIBLE_MAGNITUDE = 29
 
 

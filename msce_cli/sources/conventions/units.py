@@ -8,10 +8,13 @@ import math
 import re
 from functools import lru_cache
 
-SPEED, LENGTH, ANGLE = "m s-1", "m", "degree"
+SPEED = "m s-1"
+LENGTH = "m"
+ANGLE = "degree"
 KIND_UNITS = {"wind": SPEED, "wave": LENGTH}
 
-_METRE, _PER_SECOND = r"(m|met(er|re)s?)", r"((/|per)(s|sec|seconds?)|(s|sec|seconds?)-1)"
+_METRE = r"(m|met(er|re)s?)"
+_PER_SECOND = r"((/|per)(s|sec|seconds?)|(s|sec|seconds?)-1)"
 CONVERSIONS = {
     rf"{_METRE}{_PER_SECOND}|mps": (SPEED, 1.0),
     rf"(d|deci){_METRE}{_PER_SECOND}": (SPEED, 0.1),

@@ -23,7 +23,7 @@ from msce_cli.sources.formats.contents import Contents, UnreadableError
 from msce_cli.sources.formats.folders import STORE_MARKERS, data_files, is_clutter, partitions_of
 from msce_cli.sources.formats.folders import is_store as is_store
 from msce_cli.sources.formats.layouts import as_series
-from msce_cli.sources.formats.tables import Table, read_table
+from msce_cli.sources.formats.tables import TableContents, read_table
 
 # Up to this total a source's digest is of its bytes. Beyond, it is of names, sizes and times of change.
 HASHED_BYTES = 128 * 2**20
@@ -174,9 +174,9 @@ class _Opener:
 
         stored, partitions = ParquetColumns(path, label), partitions_of(path.absolute())
         columns = PartitionedColumns(stored, partitions) if partitions else stored
-        return self._stations(Table(columns, label, self.source, self.file.position))
+        return self._stations(TableContents(columns, label, self.source, self.file.position))
 
-    def _stations(self, table: Table) -> Iterator[Contents]:
+    def _stations(self, table: TableContents) -> Iterator[Contents]:
         table.given_position = self.file.position
         return iter([table]) if self._is_swath else table.by_station()
 

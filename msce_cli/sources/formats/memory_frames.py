@@ -10,7 +10,7 @@ from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
 from msce_cli.config.register_schema import Source
 from msce_cli.sources.formats.columns import Columns, Header
-from msce_cli.sources.formats.tables import STATION, Table
+from msce_cli.sources.formats.tables import STATION, TableContents
 from msce_cli.sources.formats.typed_tables import as_text, iso_stamps
 
 
@@ -70,11 +70,13 @@ class FrameColumns(Columns):
                 yield "\n".join(self.cells(column)).encode(errors="replace")
 
 
-def table_of_frame(frame: pd.DataFrame, label: str, source: Source, position: tuple[float, float] | None) -> Table:
+def table_of_frame(
+    frame: pd.DataFrame, label: str, source: Source, position: tuple[float, float] | None
+) -> TableContents:
     columns = FrameColumns(frame, label)
     if calendar := columns.calendar():
         source = source.model_copy(update={"calendar": calendar})
-    return Table(columns, label, source, position)
+    return TableContents(columns, label, source, position)
 
 
 def _levels(index: pd.Index, headings: list[str]) -> Iterator[tuple[str, pd.Index]]:

@@ -9,7 +9,8 @@ from msce_cli.sources.conventions import coordinates, units
 
 POSITION = {"lon": "lon|long|longitude|lng", "lat": "lat|latitude"}
 # Before a statement, and between its key and its value.
-_START, _IS = r"[#%!/\s\"]*", r"[\s\"]*[\s:=,;][\s\"]*"
+_START = r"[#%!/\s\"]*"
+_IS = r"[\s\"]*[\s:=,;][\s\"]*"
 _END = r"[\s\",;]*"
 
 

@@ -30,10 +30,11 @@ from msce_cli.sources.formats.row_times import RowTimes, names_time
 STATION = r"(station|stn|site|buoy|platform)(name|id|code|no|number)?"
 POSITION_WORDS = r"(decimal)?(deg|degrees?|dd)?([nsew]|east|north|west|south)?"
 # The shares of a table's rows from which their loss is imperfect, and poor.
-NOTABLE_LOSS, GRAVE_LOSS = 0.01, 0.2
+NOTABLE_LOSS = 0.01
+GRAVE_LOSS = 0.2
 
 
-def read_table(path: Path, label: str, source: Source, position: tuple[float, float] | None) -> "Table":
+def read_table(path: Path, label: str, source: Source, position: tuple[float, float] | None) -> "TableContents":
     with path.open("rb") as file:
         head = file.read(4096)
         try:
@@ -47,15 +48,17 @@ def read_table(path: Path, label: str, source: Source, position: tuple[float, fl
     return table_of_text(content, label, source, position)
 
 
-def table_of_text(content: str, label: str, source: Source, position: tuple[float, float] | None) -> "Table":
-    return Table(split_table(content, label, partial(names_time, source), source.columns), label, source, position)
+def table_of_text(content: str, label: str, source: Source, position: tuple[float, float] | None) -> "TableContents":
+    return TableContents(
+        split_table(content, label, partial(names_time, source), source.columns), label, source, position
+    )
 
 
 class Column:
     dims: tuple[str, ...] = ("row",)
     chunks: tuple[int, ...] | None = None
 
-    def __init__(self, table: "Table", place: int, name: str, attrs: Mapping[str, Any]) -> None:
+    def __init__(self, table: "TableContents", place: int, name: str, attrs: Mapping[str, Any]) -> None:
         self._table, self._place, self.name, self.attrs = table, place, name, attrs
         self.shape: tuple[int, ...] = (len(table.rows),)
 
@@ -63,7 +66,7 @@ class Column:
         return self._table.numbers(self._place)[self._table.rows[index]]
 
 
-class Table(Contents):
+class TableContents(Contents):
     declares_fills = False
 
     def __init__(self, columns: Columns, label: str, source: Source, position: tuple[float, float] | None) -> None:
@@ -136,7 +139,7 @@ class Table(Contents):
     def station_names(self, dims: tuple[str, ...]) -> list[str] | None:
         return [self._name] if self._name else None
 
-    def by_station(self) -> Iterator["Table"]:
+    def by_station(self) -> Iterator["TableContents"]:
         """The table, or one for each station where its rows are of several."""
         if not len(self.rows):
             return
@@ -147,7 +150,7 @@ class Table(Contents):
                 refuse_several_series(self._header, self._cells, part.rows, self._seconds[part.rows], self.label)
             yield part
 
-    def _stations(self) -> Iterator["Table"]:
+    def _stations(self) -> Iterator["TableContents"]:
         groups = self._rows_by_name(self.rows)
         lon, lat = (self._position_column(axis) for axis in POSITION)
         if self._position or lon is None or lat is None:
@@ -166,7 +169,7 @@ class Table(Contents):
         self._count_lost(len(self.rows) - sum(len(part.rows) for part in parts), "position")
         yield from parts
 
-    def _only_station(self, groups: dict[str, Array]) -> "Table":
+    def _only_station(self, groups: dict[str, Array]) -> "TableContents":
         """Without positions of their own, several names can only be deployments that follow each other."""
         groups = {name: rows for name, rows in groups.items() if name in (self._source.stations or ())} or groups
         rows = np.sort(np.concatenate(list(groups.values())), kind="stable")
@@ -219,7 +222,7 @@ class Table(Contents):
             if max(positions[number].real, positions[number].imag) < 1e9:
                 yield rows[station == number], (positions[number].real, positions[number].imag)
 
-    def _part(self, rows: Array, position: tuple[float, float] | None, name: str) -> "Table":
+    def _part(self, rows: Array, position: tuple[float, float] | None, name: str) -> "TableContents":
         part = copy(self)
         part.rows, part._position, part._name = rows, position, name
         # So that the times are decoded once for all parts.

@@ -18,7 +18,8 @@ STAMP = (
 UNIX = r"(time(stamp)?)?(unix|posix|epoch)(epoch)?(time(stamp)?)?(s|secs?|seconds|ms|millis|milliseconds)?"
 # These make a row a header, but their cells must show that they are the time.
 OTHER_STAMPS = r"messdatum\w*|dateheure|datumtijd|datumzeit|zeitstempel|zeitpunkt|tidspunkt|fecha(y?hora)?|tijd"
-DATE, CLOCK = rf"(date|dato|datum|yyyymmdd){_ZONE}", rf"(time|tid|zeit|hour|hr|hh|hhmm){_ZONE}"
+DATE = rf"(date|dato|datum|yyyymmdd){_ZONE}"
+CLOCK = rf"(time|tid|zeit|hour|hr|hh|hhmm){_ZONE}"
 YEAR = r"(water|hydrological|calendar|model)?year|yyyy|yy|yr|jahr|år|année|annee|año|jaar"
 CALENDAR = (
     "year|yyyy|yy|yr",

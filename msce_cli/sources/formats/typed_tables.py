@@ -20,7 +20,7 @@ from msce_cli.sources.formats.columns import Columns, Header
 from msce_cli.sources.formats.contents import UnreadableError, import_extra
 from msce_cli.sources.formats.headers import NoHeaderError, NoTableError
 from msce_cli.sources.formats.row_times import names_time
-from msce_cli.sources.formats.tables import Table, table_of_text
+from msce_cli.sources.formats.tables import TableContents, table_of_text
 
 # Where a column of clock times reaches 24:00, it reads as the first day of one of Excel's two calendars.
 MIDNIGHTS = (datetime(1900, 1, 1), datetime(1904, 1, 2))
@@ -73,10 +73,12 @@ class ParquetColumns(Columns):
             raise RuntimeError(str(error)) from error
 
 
-def read_workbook(path: Path, label: str, source: Source, position: tuple[float, float] | None) -> Iterator[Table]:
+def read_workbook(
+    path: Path, label: str, source: Source, position: tuple[float, float] | None
+) -> Iterator[TableContents]:
     """The source's `sheets`, or else each visible sheet that holds a table. The rest are named."""
     sheets, hidden = _read_sheets(path, label, source)
-    tables: dict[str, Table] = {}
+    tables: dict[str, TableContents] = {}
     faults: dict[str, NoTableError] = {}
     for title, text in sheets.items():
         try:

@@ -9,12 +9,13 @@ from msce_cli.base import clusters
 from msce_cli.base.arrays import Array
 
 # The ratio is of the means of this share of the storms: the largest, each series' own.
-TOP_SHARE = 0.2
+CALIBRATED_SHARE = 0.2
 # Fewer shared storms leave under two in that share.
-FEWEST_STORMS = 10
-RESAMPLES = 400
+FEWEST_SHARED_STORMS = 10
+CALIBRATION_RESAMPLES = 400
 # With fewer measured sites, their spread says little, so a site that borrows their ratio has at least this error.
-FEWEST_SITES, LEAST_BORROWED_ERROR = 3, 0.1
+FEWEST_SITES = 3
+LEAST_BORROWED_ERROR = 0.1
 KEPT_STORMS = 200
 
 
@@ -33,9 +34,9 @@ def site_ratio(
     both = np.isfinite(measured + modelled)
     seconds, pair = seconds[both], np.stack([measured[both], modelled[both]]).astype(float)
     own_peaks = [own[clusters.peaks(seconds, own, separation)] for own in pair]
-    if (storms := min(map(len, own_peaks))) < FEWEST_STORMS:
+    if (storms := min(map(len, own_peaks))) < FEWEST_SHARED_STORMS:
         return None
-    top = round(TOP_SHARE * storms)
+    top = round(CALIBRATED_SHARE * storms)
     means = np.array([np.sort(each)[-top:].mean() for each in own_peaks])
     if (means <= 0).any():
         return None
@@ -44,7 +45,9 @@ def site_ratio(
     peak_times = seconds[clusters.peaks(seconds, (pair / means[:, None]).max(axis=0), separation)]
     starts = np.searchsorted(seconds, np.append(seconds[0], (peak_times[1:] + peak_times[:-1]) / 2))
     shared = np.maximum.reduceat(pair, starts, axis=1).T
-    resampled = np.sort(shared[rng.integers(len(shared), size=(RESAMPLES, len(shared)))], axis=1)[:, -top:].mean(axis=1)
+    resampled = np.sort(shared[rng.integers(len(shared), size=(CALIBRATION_RESAMPLES, len(shared)))], axis=1)[
+        :, -top:
+    ].mean(axis=1)
     ratio = means[0] / means[1]
     error = np.std(resampled[:, 0] / resampled[:, 1]) / ratio
     largest = shared[np.argsort(-(shared / means).sum(axis=1))[:KEPT_STORMS]]

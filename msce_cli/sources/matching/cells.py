@@ -29,7 +29,8 @@ WESTWARD_UNITS = r"(?i)degrees?[_ ]?w(est)?"
 # So many cells are a region, which is best read whole even where only every tenth is wanted.
 MANY_CELLS = 200
 # Each of very many locations tries only its nearest cells, or a fine grid's pairs would not fit in memory.
-MANY_LOCATIONS, MOST_NEIGHBOURS = 2000, 32
+MANY_LOCATIONS = 2000
+MOST_NEIGHBOURS = 32
 
 
 @dataclass

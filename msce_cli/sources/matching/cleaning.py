@@ -18,7 +18,9 @@ class Flagged(str):
     """The cause of a rejection that the source's `flags` can overrule."""
 
 
-MISSING, NEGATIVE, TOO_LARGE = "missing", "negative", f"of {missing_codes.IMPOSSIBLE_MAGNITUDE} or more"
+MISSING = "missing"
+NEGATIVE = "negative"
+TOO_LARGE = f"of {missing_codes.IMPOSSIBLE_MAGNITUDE} or more"
 OUTSIDE_RANGE = "outside the valid range that their file declares"
 
 

@@ -11,7 +11,7 @@ from msce_cli.base.arrays import Array, generator
 from msce_cli.base.errors import MsceError, suggestion
 from msce_cli.base.formulas import Formula
 from msce_cli.config.register_schema import Quantity
-from msce_cli.sources.matching.calibration import FEWEST_STORMS, Calibration, site_ratio
+from msce_cli.sources.matching.calibration import FEWEST_SHARED_STORMS, Calibration, site_ratio
 
 # The relative change by which a formula's response to a calibration is found.
 NUDGE = 0.01
@@ -92,8 +92,9 @@ class Derivations:
                     ratios[location] = ratio
             if not ratios:
                 raise MsceError(
-                    f"quantities.{self.names[quantity]}.calibrate_to: at no site does it share {FEWEST_STORMS} storms "
-                    f"above zero with {self.names[reference]}. Use records that overlap in time and place."
+                    f"quantities.{self.names[quantity]}.calibrate_to: at no site does it share "
+                    f"{FEWEST_SHARED_STORMS} storms above zero with {self.names[reference]}. "
+                    "Use records that overlap in time and place."
                 )
             calibrations[quantity] = Calibration.of(ratios, sites)
         return replace(self, calibrations=calibrations)

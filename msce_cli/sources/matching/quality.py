@@ -11,7 +11,7 @@ from msce_cli.config.register_schema import Flags, Source
 from msce_cli.sources.conventions import flags
 from msce_cli.sources.formats.column_attributes import LETTER_FLAG, as_word
 from msce_cli.sources.formats.contents import Contents, Variable
-from msce_cli.sources.formats.tables import Table
+from msce_cli.sources.formats.tables import TableContents
 from msce_cli.sources.matching.file_flags import FileFlag, UnusedFlag, as_flag, flags_of, time_flags, unused_part
 
 
@@ -68,7 +68,7 @@ class Quality:
                 if not self._chosen.variable:
                     self._add_of_file(role, variable, found)
             # A letter is part of its cell, so no choice among the columns of flags passes it over.
-            if isinstance(self._contents, Table) and (
+            if isinstance(self._contents, TableContents) and (
                 letters := self._contents.find(as_word(variable.name) + LETTER_FLAG)
             ):
                 self._add_understood(role, as_flag(self._contents, letters, True, True))

@@ -18,7 +18,8 @@ from msce_cli.sources.matching.cleaning import Cleaner
 from msce_cli.sources.matching.source_reader import SourceReader
 
 # A cell is valid if it has a value at one of about this many times, spread over the record. Ice hides some at times.
-TIMES_TRIED, MOST_FILES_TRIED = 24, 100
+TIMES_TRIED = 24
+MOST_FILES_TRIED = 100
 # Degrees. Single-precision coordinates miss a box's edge by less.
 SLACK = 1e-4
 

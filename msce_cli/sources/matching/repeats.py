@@ -13,7 +13,9 @@ from msce_cli.sources.matching.tally import Fate, Remark, Tally
 # Repeated values that differ by less than this share are the same data, packed differently.
 SAME_VALUE = 0.01
 # A series is repeated throughout if so many of its times are, and so many of those differ. Members share their calms.
-THROUGHOUT, DIFFERING_SHARE, FEWEST_DIFFERING = 0.5, 0.25, 10
+THROUGHOUT = 0.5
+DIFFERING_SHARE = 0.25
+FEWEST_DIFFERING = 10
 
 
 def differ(new: Array, old: Array) -> Array:

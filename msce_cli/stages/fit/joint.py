@@ -70,9 +70,10 @@ def _as_begun(stage: StageRun, study: Study) -> Study | None:
 def _check_size(settings: Fit, size: int, chain: int | None) -> None:
     if chain is not None and not 0 <= chain < settings.chains:
         raise MsceError(f"--chain {chain}: fit.chains is {settings.chains}. Choose from 0 to {settings.chains - 1}.")
-    if size > limits.PARAMETERS:
+    if size > limits.FITTED_PARAMETERS:
         raise MsceError(
-            f"fit.nodes: the model has {size} parameters, over the limit of {limits.PARAMETERS}. Use fewer nodes."
+            f"fit.nodes: the model has {size} parameters, over the limit of {limits.FITTED_PARAMETERS}. "
+            "Use fewer nodes."
         )
     if settings.chains * settings.iterations * size > limits.STORED_NUMBERS:
         raise MsceError(

@@ -7,10 +7,14 @@ from msce_cli.config.schema import Settings, Simulate
 # Unless the config sets their number, a large study's fields hold about this many values in all.
 USUAL_VALUES = 24_000_000
 FEWEST_FIELDS = 1000
-BYTES_PER_VALUE, BYTES_PER_FIELD = 40, 120
+BYTES_PER_VALUE = 40
+BYTES_PER_FIELD = 120
 # The same for the catalogue.
-USUAL_STORMS, FEWEST_STORMS, CATALOGUE_VALUES = 200_000, 4000, 40_000_000
-BYTES_PER_STORM_VALUE, BYTES_PER_STORM = 20, 400
+USUAL_STORMS = 200_000
+FEWEST_CATALOGUE_STORMS = 4000
+CATALOGUE_VALUES = 40_000_000
+BYTES_PER_STORM_VALUE = 20
+BYTES_PER_STORM = 400
 # `risk.samples` counts storms for each series, up to this many series.
 MOST_SAMPLED_SERIES = 200
 
@@ -33,7 +37,7 @@ def storm_count(settings: Settings, fitted: int, series: int) -> int:
     key, storms = "catalogue.storms", settings.catalogue.storms
     if storms is None and settings.risk.samples:
         key, storms = "risk.samples", settings.risk.samples * min(fitted, MOST_SAMPLED_SERIES)
-    storms = storms or min(USUAL_STORMS, max(FEWEST_STORMS, CATALOGUE_VALUES // series))
+    storms = storms or min(USUAL_STORMS, max(FEWEST_CATALOGUE_STORMS, CATALOGUE_VALUES // series))
     if storms * series > limits.CATALOGUE_VALUES:
         raise MsceError(
             f"{key}: {storms} storms of {series} series pass the limit of {limits.CATALOGUE_VALUES} values. Use fewer."

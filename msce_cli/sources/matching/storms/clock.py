@@ -23,7 +23,8 @@ from msce_cli.sources.matching.storms.overlaps import GridTimes, Overlap, find_o
 
 SHORTEST_STEP = 3600
 # A step of up to this length is a record's own, and no gap, if it covers this share of the time.
-LONGEST_SECOND_STEP, SECOND_STEP_SHARE = 6 * 3600, 0.1
+LONGEST_SECOND_STEP = 6 * 3600
+SECOND_STEP_SHARE = 0.1
 # A station with no more than these, over less than the whole period, has stray rows.
 FEW_TIMES = 100
 

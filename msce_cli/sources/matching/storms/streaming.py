@@ -21,9 +21,11 @@ from msce_cli.sources.matching.tally import Fate
 # A record of up to this many values is read whole, and ranked by all of them.
 VALUES_IN_MEMORY = 12_000_000
 VALUES_PER_BLOCK = 4_000_000
-SAMPLE_VALUES, FEWEST_SAMPLE_TICKS = 3_000_000, 500
+SAMPLE_VALUES = 3_000_000
+FEWEST_SAMPLE_TICKS = 500
 # Stretches overlap by a few separations, which should be a small part of each.
-SEPARATIONS_PER_STRETCH, MOST_STRETCHES = 200, 64
+SEPARATIONS_PER_STRETCH = 200
+MOST_STRETCHES = 64
 # Storms come about once in this many separations.
 USUAL_SPACING = 2.5
 BYTES_PER_VALUE = 80

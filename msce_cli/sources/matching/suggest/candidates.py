@@ -9,14 +9,15 @@ from msce_cli.config.products import FORMATS
 from msce_cli.sources.conventions.flags import is_flag
 from msce_cli.sources.formats.cf_contents import POSITION_NAMES
 from msce_cli.sources.formats.contents import Contents, Variable
-from msce_cli.sources.formats.tables import Table
+from msce_cli.sources.formats.tables import TableContents
 from msce_cli.sources.matching.suggest.advice import Advice
 from msce_cli.sources.matching.suggest.publishers import Publisher
 from msce_cli.sources.matching.suggest.trial import Trial
 from msce_cli.sources.matching.suggest.vocabulary import Meaning, meaning_of
 
 # Ranks that go before any from the vocabulary.
-OF_PRODUCT, OF_PUBLISHER = -2, -1
+OF_PRODUCT = -2
+OF_PUBLISHER = -1
 OTHER = "other"
 # For each role, the roles of the directions that go with it, in order of preference.
 DIRECTIONS = {
@@ -84,7 +85,7 @@ def any_series(contents: Contents, variables: list[Variable]) -> Candidate | Non
     for variable in sorted(series, key=lambda each: ("units" not in each.attrs, -len(each.dims))):
         with suppress(MsceError, RuntimeError):
             variable.read((slice(0, 1),) * len(variable.dims))
-            if isinstance(contents, Table) or set(contents.time(variable).dims) <= set(variable.dims):
+            if isinstance(contents, TableContents) or set(contents.time(variable).dims) <= set(variable.dims):
                 direction = next((each for each in directions if each.dims == variable.dims), None)
                 return Candidate(Meaning(OTHER, (0,)), variable, Advice({"value": variable.name}), direction)
     return None

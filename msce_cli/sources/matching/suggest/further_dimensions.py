@@ -6,7 +6,7 @@ from msce_cli.base.errors import MsceError, listing
 from msce_cli.sources.formats.contents import Contents
 from msce_cli.sources.formats.layers import Layered
 from msce_cli.sources.formats.repeated_rows import SeveralSeriesError
-from msce_cli.sources.formats.tables import Table
+from msce_cli.sources.formats.tables import TableContents
 from msce_cli.sources.matching.suggest.advice import Advice
 from msce_cli.sources.matching.suggest.trial import Trial
 from msce_cli.sources.matching.suggest.vocabulary import USUAL_WIND_HEIGHT
@@ -32,7 +32,7 @@ def advise_on_dimensions(trial: Trial) -> Advice:
     return advice
 
 
-def advise_on_repeats(table: Table) -> Advice:
+def advise_on_repeats(table: TableContents) -> Advice:
     """For the columns that tell apart a station's rows of one time."""
     advice = Advice()
     try:

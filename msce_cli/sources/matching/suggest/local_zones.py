@@ -16,7 +16,7 @@ from msce_cli.sources.conventions import cf_time, zones
 from msce_cli.sources.conventions.zones import Zone
 from msce_cli.sources.formats.cf_contents import CfContents
 from msce_cli.sources.formats.contents import Contents
-from msce_cli.sources.formats.tables import Table
+from msce_cli.sources.formats.tables import TableContents
 from msce_cli.sources.matching.suggest.advice import Advice
 
 # Further than this from every zone's main city, as on the open sea, the longitude is the better guide.
@@ -29,7 +29,7 @@ MARKS = '#%!,;" '
 
 def stated_zone(contents: Contents) -> Zone | None:
     with suppress(MsceError, ValueError):
-        if isinstance(contents, Table):
+        if isinstance(contents, TableContents):
             return contents.zone
         if isinstance(contents, CfContents):
             attrs = contents.stored_time().attrs

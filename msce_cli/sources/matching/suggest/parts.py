@@ -15,7 +15,7 @@ from msce_cli.sources.formats.cf_contents import CfContents
 from msce_cli.sources.formats.contents import Contents, Variable
 from msce_cli.sources.formats.layouts import as_series
 from msce_cli.sources.formats.repeated_rows import SeveralSeriesError
-from msce_cli.sources.formats.tables import Table
+from msce_cli.sources.formats.tables import TableContents
 
 # More points than this are the nodes of a mesh.
 MOST_STATIONS = 2000
@@ -62,7 +62,7 @@ class Part:
         lon, lat = contents.position(lead, None)
         self.positions = east, north = lon.read(), lat.read()
         time_dims = () if isinstance(self.times, str) else contents.time(lead).dims
-        if isinstance(contents, Table):
+        if isinstance(contents, TableContents):
             if stations := stations_of(contents):
                 self.stations = [name for each in stations for name in each.station_names(()) or ()]
             elif lat.dims and mooring(east, north) is None:
@@ -102,7 +102,7 @@ def views_of(whole: Contents) -> list[Contents]:
     return [*views] or [whole]
 
 
-def stations_of(table: Table) -> list[Table]:
+def stations_of(table: TableContents) -> list[TableContents]:
     """Empty where its rows are not of fixed points."""
     try:
         stations = list(table.by_station())

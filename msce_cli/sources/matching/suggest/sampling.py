@@ -8,7 +8,8 @@ from msce_cli.base.arrays import Array
 from msce_cli.config.register_schema import Storms
 from msce_cli.sources.matching.suggest.advice import Advice
 
-HOUR, DAY = 3600, 86400
+HOUR = 3600
+DAY = 86400
 YEAR = 365.25 * DAY
 # A flood's recession lasts longer than a storm at sea.
 FLOOD_SEPARATION_HOURS = 168

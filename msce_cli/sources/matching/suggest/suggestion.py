@@ -15,7 +15,7 @@ from msce_cli.config.register_schema import Source
 from msce_cli.sources.formats.contents import Contents
 from msce_cli.sources.formats.files import SourceFile, is_store, list_files, open_contents
 from msce_cli.sources.formats.headers import NoHeaderError
-from msce_cli.sources.formats.tables import Table
+from msce_cli.sources.formats.tables import TableContents
 from msce_cli.sources.matching.suggest.advice import Advice
 from msce_cli.sources.matching.suggest.candidates import Candidate, any_series, candidates
 from msce_cli.sources.matching.suggest.flag_lines import advise_on_flags
@@ -90,7 +90,7 @@ class Suggestion:
         found = candidates(contents, variables, part.product, publisher)
         west = advise_on_west(contents, {each.meaning.role for each in found}, publisher)
         self._settle_zone(contents, part, publisher, -1 if west.keys else 1)
-        if isinstance(contents, Table):
+        if isinstance(contents, TableContents):
             self._settle_rows(contents, part)
         found = found or list(filter(None, [any_series(contents, variables)]))
         lead = found[0].variable if found else None
@@ -109,7 +109,7 @@ class Suggestion:
     def _settle_zone(self, contents: Contents, part: Part, publisher: Publisher, east: int) -> None:
         """`east` is the sign that makes the file's longitudes count eastward."""
         zone = stated_zone(contents)
-        if zone is None and isinstance(contents, Table) and not publisher.in_utc:
+        if zone is None and isinstance(contents, TableContents) and not publisher.in_utc:
             usual = "Times that state no zone are read as UTC. If they are not, add `utc_offset_hours` or `time_zone`."
             self._source.add(Advice(remarks=[publisher.remark or usual]))
         if zone is None or zone.seconds is not None:
@@ -121,7 +121,7 @@ class Suggestion:
         part.clock = "UTC" if keys else "by the file's own clock"
         self._need(keys or {"time_zone": "UTC"})
 
-    def _settle_rows(self, table: Table, part: Part) -> None:
+    def _settle_rows(self, table: TableContents, part: Part) -> None:
         repeats = advise_on_repeats(table)
         self._source.add(repeats)
         self._need(repeats.keys)
