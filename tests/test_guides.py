@@ -232,7 +232,7 @@ def test_every_variable_is_described():
 # By the expression that stands for a code where the source works it out. A new one fails until it is listed here.
 COMPUTED_CODES = {
     "CODES[self.topic]": CODES.values(),
-    "kind": ("trend", "step"),
+    "change.kind": ("trend", "step"),
     "f'thin_{part}s'": ("thin_sectors", "thin_months"),
     "code": ("many_flagged", "out_of_range", "unpaired", "untimed"),
 }

@@ -31,7 +31,7 @@ from msce_cli.dependence.gaps import CompletedEvents
 from msce_cli.dependence.set_up import UninformedError, set_up
 from msce_cli.dependence.stagewise.estimator import Estimator
 from msce_cli.dependence.stagewise.stagewise_fit import StagewiseFit
-from msce_cli.dependence.study import FEWEST_EXCEEDANCES, LaplaceRecord
+from msce_cli.dependence.study import FEWEST_FIT_EXCEEDANCES, LaplaceRecord
 from msce_cli.margins.laplace import laplace_quantile, laplace_survival
 from msce_cli.margins.marginal_model import At
 
@@ -71,7 +71,7 @@ def plan_for(record: LaplaceRecord, settings: Fit, storms: int, seed: int) -> Sa
     """
     threshold = _threshold(record, settings.threshold)
     exceedances = (record.values > laplace_quantile(threshold)).sum(axis=0)
-    conditions = marked((exceedances >= FEWEST_EXCEEDANCES) & record.labels.leads[:, None])
+    conditions = marked((exceedances >= FEWEST_FIT_EXCEEDANCES) & record.labels.leads[:, None])
 
     # No more fits than the budget allows, or than would get ten storms each.
     fits = min(FIT_BUDGET / _cost_of_fit(record, threshold), storms / 10)
@@ -96,7 +96,7 @@ def _threshold(record: LaplaceRecord, asked: float) -> float:
     counts = np.isfinite(record.values).sum(axis=0)
     shortest = counts[counts > 0].min()
     # A fifth to spare, since the ranks are weighted and the count above a quantile is not exact.
-    highest = 1 - 1.2 * FEWEST_EXCEEDANCES / shortest
+    highest = 1 - 1.2 * FEWEST_FIT_EXCEEDANCES / shortest
     return min(asked, max(highest, LOWEST_CATALOGUE_THRESHOLD))
 
 

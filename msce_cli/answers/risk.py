@@ -21,7 +21,7 @@ COUNT_TEST_LEVEL = 0.05
 # The model must also be off by over this factor, since a large count makes a trivial difference significant.
 COUNT_TEST_FACTOR = 1.25
 # No record says anything of storms as rare as this many years.
-UNFOUNDED_YEARS = 10_000
+RARE_STORM_YEARS = 10_000
 
 
 class Loss(NamedTuple):
@@ -56,16 +56,16 @@ def sites_hit(storms: Array, limits: Array) -> Array:
     return (storms > limits).any(axis=1).sum(axis=1)
 
 
-def unfounded_share(losses: Array, weight: Array) -> float:
-    """The share of the mean yearly loss, Σ weight·loss, from losses rarer than UNFOUNDED_YEARS. Both are (storm,)."""
+def rare_storm_share(losses: Array, weight: Array) -> float:
+    """The share of the mean yearly loss, Σ weight·loss, from losses rarer than RARE_STORM_YEARS. Both are (storm,)."""
     descending = np.argsort(-losses)
     exceedance_rates = weight[descending].cumsum()
-    rarest = descending[exceedance_rates <= 1 / UNFOUNDED_YEARS]
+    rarest = descending[exceedance_rates <= 1 / RARE_STORM_YEARS]
     yearly_loss = weight @ losses
     return float(weight[rarest] @ losses[rarest] / max(yearly_loss, 1e-300))
 
 
-class Comparison(NamedTuple):
+class CountComparison(NamedTuple):
     """Counts of storms in the record, and what the model expects of them. Both have the same shape."""
 
     observed: Array
@@ -112,14 +112,14 @@ class RecordCheck:
         donors = rng.choice(len(self._donor_probability), len(storms), p=self._donor_probability)
         return np.where(np.isnan(self._events.values)[donors], np.nan, storms)
 
-    def of_counts(self, rates_with_gaps: Array) -> Comparison:
+    def of_counts(self, rates_with_gaps: Array) -> CountComparison:
         """For the yearly rates (count,) at which at least 1, 2, … sites are hit in storms `with_gaps`."""
         observed = tail_totals(self._hits, len(rates_with_gaps))
-        return Comparison(observed, expected=rates_with_gaps * self._years)
+        return CountComparison(observed, expected=rates_with_gaps * self._years)
 
-    def of_sites(self, rates: Array) -> Comparison:
+    def of_sites(self, rates: Array) -> CountComparison:
         """For the yearly `rates` (quantity, location) at which each series exceeds its limit, gaps aside."""
         values = self._events.values
         observed = (values > self._limits).sum(axis=0)
         share_seen = np.tensordot(self._donor_probability, np.isfinite(values), 1)
-        return Comparison(observed, expected=rates * self._years * share_seen)
+        return CountComparison(observed, expected=rates * self._years * share_seen)

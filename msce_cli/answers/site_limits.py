@@ -55,7 +55,7 @@ def site_limits(key: str, given: Mapping[str, Limit], labels: Labels, model: Mar
     return limits
 
 
-def given_as(kind: str | None, key: str, given: Mapping[str, Limit], labels: Labels) -> Array:
+def limits_of_kind(kind: str | None, key: str, given: Mapping[str, Limit], labels: Labels) -> Array:
     """(quantity, location): marks the limits of a `kind`, such as "return_period_years". With None, all of them."""
     asked = limits_by_kind(key, given, labels)
     return np.asarray(np.isfinite([asked[kind]] if kind else list(asked.values())).any(axis=0))

@@ -17,7 +17,7 @@ from msce_cli.base import workers
 from msce_cli.base.arrays import INTERVAL, STATISTICS, Array, generator, samples_within
 from msce_cli.dependence.fitted import Fitted
 from msce_cli.dependence.set_up import are_twins
-from msce_cli.dependence.study import FEWEST_EXCEEDANCES, Study
+from msce_cli.dependence.study import FEWEST_FIT_EXCEEDANCES, Study
 from msce_cli.dependence.variates import Exceedances
 from msce_cli.margins.laplace import laplace_log_survival
 
@@ -109,7 +109,7 @@ def _without(study: Study, fold: Array) -> Study:
 
 
 def _can_be_fitted(training: Study) -> bool:
-    return len(training.data.x) >= FEWEST_EXCEEDANCES and bool(training.informed.any())
+    return len(training.data.x) >= FEWEST_FIT_EXCEEDANCES and bool(training.informed.any())
 
 
 def _fold(fit: Fitted, folds: list[Array], level: float, seed: int, number: int) -> HeldOutCounts:

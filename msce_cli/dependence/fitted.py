@@ -12,7 +12,7 @@ import numpy as np
 
 from msce_cli.base.arrays import Array
 from msce_cli.dependence.conditional_model import conditional_value
-from msce_cli.dependence.study import FEWEST_EXCEEDANCES, Study
+from msce_cli.dependence.study import FEWEST_FIT_EXCEEDANCES, Study
 from msce_cli.dependence.variates import Exceedances, Variates
 
 # For a curve against distance, the sites' distances are rounded to this many steps of the largest.
@@ -105,7 +105,7 @@ class Fitted(ABC):
 
         That fades only as far as the record can show: up to the highest threshold that leaves enough for a fit.
         """
-        highest_threshold = np.sort(self.data.x)[-FEWEST_EXCEEDANCES]
+        highest_threshold = np.sort(self.data.x)[-FEWEST_FIT_EXCEEDANCES]
         return np.array(self._fields_by_persistence(draw, x, rng, [np.inf, highest_threshold]))
 
     def _fields_by_persistence(self, draw: int, x: Array, rng: np.random.Generator, levels: list[float]) -> list[Array]:

@@ -85,7 +85,7 @@ class ObservedResiduals:
         # w is a weighted sum of rows of W. The first term is the event i, and the others are the noise.
         weights = _term_weights(len(x), len(events), rng)
         rows = rng.integers(len(events), size=weights.shape)
-        rows[:, 0] = _severity_rule(study).lenders(study.data.x[events], x, rng)
+        rows[:, 0] = _severity_rule(study).donor_events(study.data.x[events], x, rng)
         return mix_and_look_up(scores, quantiles, score_limit, rows, weights)
 
 

@@ -10,7 +10,7 @@ from msce_cli.base.arrays import Array, marked
 from msce_cli.base.errors import MsceError
 from msce_cli.base.text import counted
 from msce_cli.config.schema import Fit
-from msce_cli.dependence.study import FEWEST_EXCEEDANCES, FEWEST_SEEN, LaplaceRecord, Study
+from msce_cli.dependence.study import FEWEST_FIT_EXCEEDANCES, FEWEST_SEEN, LaplaceRecord, Study
 from msce_cli.dependence.variates import Variates
 
 # Closer locations make the joint model's correlation matrix singular.
@@ -123,11 +123,11 @@ def _with_method(record: LaplaceRecord, settings: Fit, origin: str, already_fitt
 
 
 def _check_exceedances(study: Study) -> None:
-    if len(study.data.x) < FEWEST_EXCEEDANCES:
+    if len(study.data.x) < FEWEST_FIT_EXCEEDANCES:
         events = np.isfinite(study.record.values[:, *study.variates.condition]).sum()
         raise MsceError(
             f"fit.threshold {study.settings.threshold:g} leaves {counted(len(study.data.x), 'exceedance')} of "
-            f"{study.condition_label} in {events} events, and a fit needs at least {FEWEST_EXCEEDANCES}. "
+            f"{study.condition_label} in {events} events, and a fit needs at least {FEWEST_FIT_EXCEEDANCES}. "
             "Lower it, or register a longer record."
         )
     if not study.informed.any():

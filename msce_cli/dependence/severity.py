@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msce_cli.base.arrays import Array
-from msce_cli.dependence.study import FEWEST_EXCEEDANCES
+from msce_cli.dependence.study import FEWEST_FIT_EXCEEDANCES
 from msce_cli.dependence.variates import Exceedances
 
 # The least share of residuals that come from storms of like severity. The largest few are a noisy sample, so the share
@@ -26,7 +26,7 @@ POPULATION_CRITICAL_Z = 3.0
 
 class SeverityRule(NamedTuple):
     like_share: float  # of the samples take a storm of like severity, and the rest any storm of their population
-    kind_from: float = np.inf  # storms with at least this x are a second, more widespread population
+    widespread_from: float = np.inf  # storms with at least this x are a second, more widespread population
 
     @classmethod
     def of(cls, data: Exceedances) -> "SeverityRule":
@@ -38,26 +38,26 @@ class SeverityRule(NamedTuple):
         shortfall = x - mean_remote
         return cls(_shrinkage_share(x, shortfall), _second_population_level(x, shortfall))
 
-    def lenders(self, observed_x: Array, x: Array, rng: np.random.Generator) -> Array:
+    def donor_events(self, observed_x: Array, x: Array, rng: np.random.Generator) -> Array:
         """(sample,): for each simulated `x`, the index in `observed_x` of the storm whose residuals it takes.
 
         Let r be the number of observed storms above x. Those of like severity have the ranks r/3 to 3r/2 from the top.
-        That window is widened to FEWEST_EXCEEDANCES storms, and kept within the population to which x belongs.
+        That window is widened to FEWEST_FIT_EXCEEDANCES storms, and kept within the population to which x belongs.
         """
         storm_count = len(observed_x)
         descending = np.argsort(-observed_x, kind="stable")
         rank = np.searchsorted(-observed_x[descending], -x)
 
         # A resample may lack either population. All samples then take the other.
-        widespread_count = np.count_nonzero(observed_x >= self.kind_from)
-        is_widespread = (x >= self.kind_from) & (widespread_count > 0)
+        widespread_count = np.count_nonzero(observed_x >= self.widespread_from)
+        is_widespread = (x >= self.widespread_from) & (widespread_count > 0)
         ordinary_start = widespread_count if widespread_count < storm_count else 0
         population_start = np.where(is_widespread, 0, ordinary_start)
         population_end = np.where(is_widespread, widespread_count, storm_count)
 
-        window_end = np.maximum(1.5 * rank, population_start + FEWEST_EXCEEDANCES)
+        window_end = np.maximum(1.5 * rank, population_start + FEWEST_FIT_EXCEEDANCES)
         window_end = np.minimum(window_end, population_end)
-        window_start = np.minimum(rank / 3, window_end - FEWEST_EXCEEDANCES)
+        window_start = np.minimum(rank / 3, window_end - FEWEST_FIT_EXCEEDANCES)
         window_start = np.maximum(window_start, population_start)
 
         uses_window = rng.random(len(x)) < self.like_share
@@ -70,12 +70,12 @@ def _shrinkage_share(x: Array, shortfall: Array) -> float:
     """The share of like severity: 1 − 2/t², and at least LEAST_LIKE_SHARE. Both arguments are (storm,), x descending.
 
     t is the score statistic, with a heteroscedasticity-robust variance, for adding an indicator of the largest
-    FEWEST_EXCEEDANCES storms to the regression of the shortfall on x. With u and v the residuals of the indicator and
-    of the shortfall from their regressions on x, t² = (Σ u·v)² / Σ (u·v)².
+    FEWEST_FIT_EXCEEDANCES storms to the regression of the shortfall on x. With u and v the residuals of the indicator
+    and of the shortfall from their regressions on x, t² = (Σ u·v)² / Σ (u·v)².
     """
-    if len(x) < 2 * FEWEST_EXCEEDANCES:
+    if len(x) < 2 * FEWEST_FIT_EXCEEDANCES:
         return LEAST_LIKE_SHARE
-    is_largest = np.arange(len(x)) < FEWEST_EXCEEDANCES
+    is_largest = np.arange(len(x)) < FEWEST_FIT_EXCEEDANCES
     regressors = np.column_stack([np.ones(len(x)), x])
     responses = np.column_stack([is_largest, shortfall])
     coefficients = np.linalg.lstsq(regressors, responses, rcond=None)[0]

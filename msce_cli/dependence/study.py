@@ -14,7 +14,7 @@ from msce_cli.dependence.variates import Exceedances, Variates, ranks_denser_at_
 from msce_cli.margins.laplace import laplace_quantile
 
 # The smallest sample from which the model's parameters and the distribution of its residuals are estimated.
-FEWEST_EXCEEDANCES = 20
+FEWEST_FIT_EXCEEDANCES = 20
 # A variate that is seen in fewer exceedances has no residuals of its own, and takes those of a donor.
 FEWEST_SEEN = 10
 # Where a resample holds fewer distinct events of a variate, they cannot fix its four parameters, so all are used.

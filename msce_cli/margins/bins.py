@@ -66,10 +66,10 @@ def with_borrowed_directions(directions: Array, values: Array, seasons: Array) -
     lacking = np.isfinite(values) & ~known
     for sector in np.unique(seasons[lacking]):
         own = seasons == sector
-        lenders = np.flatnonzero(known & own if (known & own).any() else known)
-        lenders = lenders[np.argsort(values[lenders], kind="stable")]
-        first, last = (np.searchsorted(values[lenders], values[lacking & own], side) for side in ("left", "right"))
+        donor_events = np.flatnonzero(known & own if (known & own).any() else known)
+        donor_events = donor_events[np.argsort(values[donor_events], kind="stable")]
+        first, last = (np.searchsorted(values[donor_events], values[lacking & own], side) for side in ("left", "right"))
         # Equal values lend in turn, so that all calms do not fall into one sector.
         turn = np.arange(len(first)) % np.maximum(last - first, 1)
-        result[lacking & own] = directions[lenders[np.minimum(first + turn, len(lenders) - 1)]]
+        result[lacking & own] = directions[donor_events[np.minimum(first + turn, len(donor_events) - 1)]]
     return result

@@ -120,7 +120,8 @@ def _contours(design: xr.Dataset, sites: Sites, location: int, pair: int) -> Tab
     maxima = design_basis.contour_maxima(design)[pair, location]
     outside = design["contour_storms_outside"].values[pair, location]
     years = design["contour_years"].values[pair, location]
-    columns = [period_names(design), [f"{each:.0f}" for each in outside], *map(level_cells, maxima.swapaxes(0, 1))]
+    counts = [f"{count:.0f}" if np.isfinite(count) else "–" for count in outside]
+    columns = [period_names(design), counts, *map(level_cells, maxima.swapaxes(0, 1))]
     header = ["Contour", "Storms that left it", f"Its largest {first.label}", f"Its largest {second.label}"]
     title = f"Contours of {first.name} and {second.name} at {sites[location]}, from {figure_text(years)} years"
     files = f"{design_files.CONTOUR_STORMS_FILE}, and the curves in {design_files.CONTOURS_FILE}"

@@ -6,7 +6,7 @@ import numpy as np
 
 from msce_cli.answers import risk
 from msce_cli.answers.constants import site_constants
-from msce_cli.answers.site_limits import Limits, given_as, site_limits
+from msce_cli.answers.site_limits import Limits, limits_of_kind, site_limits
 from msce_cli.answers.site_rates import site_rates
 from msce_cli.answers.storm_rates import Cases
 from msce_cli.artefacts import variables
@@ -95,9 +95,12 @@ def _of_limits(
     stage: StageRun, storms: Catalogue, labels: Labels, model: MarginalModel, limits: Limits
 ) -> dict[str, Array]:
     key, given = stage.settings.risk_limits
-    stage.warn(*catalogue_findings.incomplete(labels, ~model.fitted & given_as(None, key, given, labels)))
+    stage.warn(*catalogue_findings.incomplete(labels, ~model.fitted & limits_of_kind(None, key, given, labels)))
     own_rates = site_rates(model, limits.effective)
-    as_period, years_seen = given_as("return_period_years", key, given, labels), model.events.observed_years.sum(-1)
+    as_period, years_seen = (
+        limits_of_kind("return_period_years", key, given, labels),
+        model.events.observed_years.sum(-1),
+    )
     stage.warn(*risk_messages.beyond_the_tail(labels, own_rates))
     stage.warn(*record_findings.short_for_limits(labels, own_rates[..., 0], as_period, years_seen))
 
@@ -175,7 +178,7 @@ def _of_loss(
     of_a_year, per_year = weights.annual_level(cases, periods), weights.rate(cases)
 
     stage.warn(*risk_messages.of_exposure(labels, model, _exposed(loss, labels, model), periods))
-    stage.warn(*risk_messages.unbounded(loss.key, risk.unfounded_share(totals[0], weights.weight)))
+    stage.warn(*risk_messages.unbounded(loss.key, risk.rare_storm_share(totals[0], weights.weight)))
     observed = np.nansum(loss.by_site(model.events.values, labels), axis=1)
     largest = np.resize(np.argsort(-observed, kind="stable"), OBSERVED_LOSSES)
     exists = np.where(np.arange(OBSERVED_LOSSES) < len(observed), 1, np.nan)

@@ -70,7 +70,7 @@ def test_a_sample_of_the_conditions_gives_the_same_rates(monkeypatch):
 
 def test_residuals_come_from_storms_of_like_rank():
     observed = np.arange(600.0)
-    ranks = 599 - SeverityRule(2 / 3).lenders(observed, np.repeat([1e3, 509.5], 20_000), np.random.default_rng(0))
+    ranks = 599 - SeverityRule(2 / 3).donor_events(observed, np.repeat([1e3, 509.5], 20_000), np.random.default_rng(0))
     assert np.mean(ranks[:20_000] < 20) == pytest.approx(0.678, abs=0.01)
     assert np.mean((ranks[20_000:] >= 30) & (ranks[20_000:] < 135)) == pytest.approx(0.725, abs=0.01)
 
@@ -82,13 +82,13 @@ def test_a_widespread_kind_of_storm_is_found_only_where_there_is_one():
         above = np.flatnonzero(laplace[:, 0] > 0.7)
         return Exceedances(above, laplace[above, 0], laplace[above, 1:].T)
 
-    share, kind_from = np.transpose([SeverityRule.of(exceedances(field(km, 1800, rng))) for _ in range(50)])
-    assert np.isfinite(kind_from).mean() < 0.06 and share.mean() < 0.4
+    share, widespread_from = np.transpose([SeverityRule.of(exceedances(field(km, 1800, rng))) for _ in range(50)])
+    assert np.isfinite(widespread_from).mean() < 0.06 and share.mean() < 0.4
     mixed = np.minimum(field(km, 1800, rng), 5)
     mixed[:15] = rng.uniform(6, 9, (15, 1)) + rng.normal(0, 0.2, (15, 6))
     rule = SeverityRule.of(exceedances(mixed))
-    assert (mixed[:, 0] >= rule.kind_from).sum() == pytest.approx(15, abs=2) and rule.like_share > 0.6
-    assert (SeverityRule(0.5, 5.5).lenders(mixed[:, 0], np.full(500, 7.0), rng) < 15).all()
+    assert (mixed[:, 0] >= rule.widespread_from).sum() == pytest.approx(15, abs=2) and rule.like_share > 0.6
+    assert (SeverityRule(0.5, 5.5).donor_events(mixed[:, 0], np.full(500, 7.0), rng) < 15).all()
 
 
 @pytest.mark.parametrize("name", ["direction_and_season", "moving_storms"])

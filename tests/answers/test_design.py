@@ -103,6 +103,9 @@ def test_a_period_shorter_than_the_time_between_storms_has_a_finding_and_no_cont
     assert "no_level" in codes(design) and "no_contour" not in codes(design)
     assert design["contour"].notnull().any(("statistic", "vertex", "axis")).values.tolist() == has_contour
     assert design["contour_storms_outside"].notnull().values.tolist() == has_contour
+    associated = design["associated"].sel(quantity="Hs", other_quantity="Tp")
+    assert associated.notnull().all("probability").values.tolist() == has_contour
+    assert ">nan<" not in (config.parent / "report.html").read_text()
 
 
 @pytest.mark.parametrize(

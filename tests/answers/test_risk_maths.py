@@ -18,7 +18,7 @@ def test_a_site_is_hit_once_however_many_of_its_limits_are_exceeded():
 def test_the_share_of_the_yearly_loss_from_the_rarest_storms():
     losses = np.array([1e5, 1, 1e6, 1e4])
     weight = np.array([5e-5, 4, 1e-5, 1e-4])
-    assert risk.unfounded_share(losses, weight) == pytest.approx(15 / 20)
+    assert risk.rare_storm_share(losses, weight) == pytest.approx(15 / 20)
 
 
 @pytest.mark.parametrize("tests", [1, 10])
@@ -26,7 +26,7 @@ def test_a_disagreement_is_a_poisson_tail_and_a_factor(tests):
     observed, expected = np.meshgrid(np.arange(400), [0.01, 0.7, 3.2, 20, 300])
     too_low = (stats.poisson.sf(observed - 1, expected) < 0.05 / tests) & (observed > 1.25 * expected)
     too_high = (stats.poisson.cdf(observed, expected) < 0.05 / tests) & (expected > 1.25 * observed)
-    found = risk.Comparison(observed, expected).disagreement(tests)
+    found = risk.CountComparison(observed, expected).disagreement(tests)
     assert np.array_equal(found, np.select([too_low, too_high], [-1, 1]))
 
 

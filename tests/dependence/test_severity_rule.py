@@ -32,7 +32,7 @@ def rule_of(x, shortfall):
 def test_the_window_of_ranks(rule, storms_above, ranks):
     rng = np.random.default_rng(0)
     observed = rng.permutation(200).astype(float)
-    chosen = rule.lenders(observed, np.full(5000, 199.5 - storms_above), rng)
+    chosen = rule.donor_events(observed, np.full(5000, 199.5 - storms_above), rng)
     assert set(199 - observed[chosen]) == set(ranks)
 
 
@@ -56,4 +56,4 @@ def test_a_second_population_needs_mann_and_whitneys_z(monkeypatch):
     monkeypatch.setattr(severity, "POPULATION_SIZES", np.array([10]))
     for margin, level in [(-1e-6, 30.5), (1e-6, np.inf)]:
         monkeypatch.setattr(severity, "POPULATION_CRITICAL_Z", stats.norm.isf(test.pvalue) + margin)
-        assert rule_of(x, shortfall).kind_from == level
+        assert rule_of(x, shortfall).widespread_from == level

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from msce_cli.answers.risk import Comparison
+from msce_cli.answers.risk import CountComparison
 from msce_cli.base.labels import Labels
 from msce_cli.base.time_spans import MONTH_SHARES, YEAR
 from msce_cli.checks.stationarity import Change
@@ -83,10 +83,10 @@ def test_steps_longer_than_a_sea_state_miss_peaks(hours, expected):
     [(100, []), (190, [("imperfect", "low")]), (210, [("poor", "low")]), (30, [("imperfect", "high")])],
 )
 def test_only_a_model_that_expects_under_half_of_the_records_storms_is_poor(observed, expected):
-    agreeing = Comparison(np.array([100, 100]), np.array([100.0, 100.0]))
-    disputed = Comparison(np.array([100, observed]), np.array([100.0, 100.0]))
+    agreeing = CountComparison(np.array([100, 100]), np.array([100.0, 100.0]))
+    disputed = CountComparison(np.array([100, observed]), np.array([100.0, 100.0]))
     for by_count, by_site, words in ((disputed, agreeing, "at least 2 sites"), (agreeing, disputed, "location 1")):
-        by_series = Comparison(by_site.observed[None], by_site.expected[None])
+        by_series = CountComparison(by_site.observed[None], by_site.expected[None])
         findings = list(risk_messages.disagreements(labels_for(2), by_count, by_series))
         assert grades(findings) == expected
         assert all(words in finding.text for finding in findings)

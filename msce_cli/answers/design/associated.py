@@ -20,7 +20,7 @@ from msce_cli.config.schema import Fit
 from msce_cli.dependence.set_up import set_up
 from msce_cli.dependence.stagewise.estimator import Estimator
 from msce_cli.dependence.stagewise.stagewise_fit import StagewiseFit
-from msce_cli.dependence.study import FEWEST_EXCEEDANCES, LaplaceRecord
+from msce_cli.dependence.study import FEWEST_FIT_EXCEEDANCES, LaplaceRecord
 from msce_cli.margins import posterior
 from msce_cli.margins.laplace import laplace_from_survival, laplace_survival
 from msce_cli.margins.margin import Margins
@@ -31,7 +31,7 @@ ASSOCIATED_PROBABILITIES = np.array([0.05, 0.5, 0.95])
 BOOTSTRAP_REFITS = 25
 SAMPLES_PER_REFIT = 200
 # At most half of the pairs are exceedances. This leaves the fewest that a fit needs, and two to spare.
-FEWEST_PAIRS = 2 * FEWEST_EXCEEDANCES + 4
+FEWEST_PAIRS = 2 * FEWEST_FIT_EXCEEDANCES + 4
 # X^beta needs X > 0, which is above the median. So the threshold and the design level are kept above that.
 LOWEST_PAIR_THRESHOLD = 0.501
 LARGEST_DESIGN_CHANCE = 0.4
@@ -83,6 +83,8 @@ class Associated:
         margin = Margins(sample, self.sampler.draw(sample, rng).tails)
         yearly_rates = laplace_survival(y_quantiles).reshape(1, -1) * margin.total[:, None]
         values = margin.level(yearly_rates).reshape(y_quantiles.shape)
+        # A period shorter than the time between storms has no level.
+        values[design_chance >= 1] = np.nan
         return np.sort(sign * values, axis=1)
 
     def _simulated(self, x: Array, y: Array, design_x: Array, rng: np.random.Generator) -> Array:
@@ -92,7 +94,7 @@ class Associated:
         probability = min(self.threshold, 1 - laplace_survival(highest_threshold).item())
         probability = max(probability, LOWEST_PAIR_THRESHOLD)
         threshold = laplace_from_survival(np.array(1 - probability))
-        if (x > threshold).sum() < FEWEST_EXCEEDANCES:
+        if (x > threshold).sum() < FEWEST_FIT_EXCEEDANCES:
             # No model can be fitted, so Y is as observed in the largest storms.
             return np.tile(y[x >= highest_threshold], (len(design_x), 1))
 
@@ -100,8 +102,6 @@ class Associated:
         given = np.repeat(design_x, SAMPLES_PER_REFIT)
         by_refit = []
         for refit in range(BOOTSTRAP_REFITS):
-            # Unused, but part of the random stream that a seed gives.
-            rng.exponential(size=len(given))
             simulated = fit.fields_of_draw(refit, given, rng)
             by_refit.append(simulated.reshape(len(design_x), SAMPLES_PER_REFIT))
         return np.hstack(by_refit)

@@ -42,7 +42,8 @@ def contours(pair: xr.Dataset, record: PairRecord) -> Figure:
     _draw_record(axes, points)
     entries = []
     for period, name, shade in periods:
-        entries += axes.plot(*_closed(curves[period, ESTIMATE]).T[::-1], color=shade, label=name, zorder=3)
+        if len(corners := _closed(curves[period, ESTIMATE])):
+            entries += axes.plot(*corners.T[::-1], color=shade, label=name, zorder=3)
     # The lower curve is traced backward, which leaves a hole.
     band = np.vstack([upper, lower[::-1]])
     entries += axes.fill(*band.T[::-1], color=PALETTE[2], alpha=0.16, lw=0, label="95% band", zorder=0)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from msce_cli.answers.risk import UNFOUNDED_YEARS, Comparison
+from msce_cli.answers.risk import RARE_STORM_YEARS, CountComparison
 from msce_cli.base.arrays import Array
 from msce_cli.base.findings import Direction, Finding, Grade, note
 from msce_cli.base.labels import Labels
@@ -33,7 +33,7 @@ def beyond_the_tail(labels: Labels, rates: Array) -> Iterator[Finding]:
         yield note("beyond_the_tail", f"{text} That is no proof of safety.")
 
 
-def disagreements(labels: Labels, by_count: Comparison, by_site: Comparison) -> Iterator[Finding]:
+def disagreements(labels: Labels, by_count: CountComparison, by_site: CountComparison) -> Iterator[Finding]:
     """Where the record's number of storms is not the model's: the worst count and the worst site, in each direction.
 
     `by_count` (count,) is of the storms that hit at least 1, 2, … sites. Only the counts in the report's table are
@@ -50,12 +50,12 @@ def disagreements(labels: Labels, by_count: Comparison, by_site: Comparison) -> 
         yield _disagreement(by_site, worst, direction, f"exceeded the limit of {labels.series(*worst)}")
 
 
-def _absolute_log_ratios(comparison: Comparison) -> Array:
+def _absolute_log_ratios(comparison: CountComparison) -> Array:
     """|log((observed + ½) / (expected + ½))|. The halves keep it finite at a count of zero."""
     return np.abs(np.log((comparison.observed + 0.5) / (comparison.expected + 0.5)))
 
 
-def _worst_disagreements(comparison: Comparison, signs: Array) -> Iterator[tuple[Direction, tuple[int, ...]]]:
+def _worst_disagreements(comparison: CountComparison, signs: Array) -> Iterator[tuple[Direction, tuple[int, ...]]]:
     """The index of the largest ratio where the model is too low (`signs` is −1), and where it is too high (1)."""
     directions: dict[int, Direction] = {-1: "low", 1: "high"}
     for sign, direction in directions.items():
@@ -65,7 +65,7 @@ def _worst_disagreements(comparison: Comparison, signs: Array) -> Iterator[tuple
             yield direction, tuple(map(int, worst))
 
 
-def _disagreement(comparison: Comparison, index: tuple[int, ...], direction: Direction, event: str) -> Finding:
+def _disagreement(comparison: CountComparison, index: tuple[int, ...], direction: Direction, event: str) -> Finding:
     text = (
         f"In the record, {counted(int(comparison.observed[index]), 'storm')} {event}. With the same gaps, the "
         f"model expects {figure_text(comparison.expected[index])}."
@@ -89,7 +89,7 @@ def unbounded(key: str, rare_share: float) -> Iterator[Finding]:
     """`rare_share` is the share of the mean loss per year that comes from storms far beyond any record."""
     if rare_share > LARGEST_UNFOUNDED_SHARE:
         text = (
-            f"Storms rarer than {UNFOUNDED_YEARS:,} years give {rare_share:.0%} of the loss per year of {key}, and "
+            f"Storms rarer than {RARE_STORM_YEARS:,} years give {rare_share:.0%} of the loss per year of {key}, and "
             "no record says anything of those."
         )
         remedy = "Cap the loss at each site's value, with min(…). If it is capped, do not rely on its mean."
