@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 from msce_cli.api import load_config
-from msce_cli.base import console
+from msce_cli.base import console, memory
 from msce_cli.base.errors import MsceError, StoppedError
 from msce_cli.base.version import __version__
 
@@ -66,6 +66,7 @@ def main() -> None:
     # Imports and figures make millions of objects that stay alive, and searching them costs a fifth of a short stage.
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
+    memory.reuse_freed()
     for stream in (sys.stdout, sys.stderr):
         # A batch log in a legacy encoding must not fail on a degree sign.
         with contextlib.suppress(AttributeError):

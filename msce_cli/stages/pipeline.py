@@ -14,10 +14,11 @@ import numpy as np
 from msce_cli.artefacts import companions, shelf, storage
 from msce_cli.artefacts.datasets import labels_of
 from msce_cli.artefacts.kinds import CATALOGUE, MARGINAL, REGISTERED, SERIES, Artefact
-from msce_cli.artefacts.read_write import Stored, load_group, missing_artefact
+from msce_cli.artefacts.read_write import Stored, missing_artefact
 from msce_cli.base import clusters, console, workers
 from msce_cli.base.errors import MsceError, TooLargeError
 from msce_cli.base.findings import Finding
+from msce_cli.base.paths import netcdf_path
 from msce_cli.config.load import Config
 from msce_cli.sources.formats.files import list_files
 from msce_cli.stages import report
@@ -101,8 +102,9 @@ def is_needed(name: str, config: Config) -> bool:
     if name not in DEPENDENCE or not (path := config.output / MARGINAL.file_name).exists():
         return True
     try:
-        fitted = np.isfinite(load_group(path, None, "", report.UNREPORTED)["penalty"].values)
-    except (MsceError, KeyError):
+        with netCDF4.Dataset(netcdf_path(path)) as marginal:
+            fitted = np.isfinite(np.ma.filled(marginal["penalty"][:], np.nan))
+    except (MsceError, OSError, RuntimeError, IndexError):
         return True
     asked = bool(config.given.keys() & {"fit", "simulate"})
     return bool(fitted.any(axis=0).sum() > 1 or (asked and fitted.sum() > 1))
@@ -112,7 +114,7 @@ def _has_annual_maxima(config: Config) -> bool:
     """A file that cannot be read is for the stage that needs it to refuse."""
     with (
         contextlib.suppress(OSError, RuntimeError),
-        netCDF4.Dataset(config.output / REGISTERED.file_name) as registered,
+        netCDF4.Dataset(netcdf_path(config.output / REGISTERED.file_name)) as registered,
     ):
         return str(registered.__dict__.get("sampling")) == "annual_maxima"
     return False

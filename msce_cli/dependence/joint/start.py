@@ -1,7 +1,6 @@
 """Where the chains start from: a random search, then quasi-Newton climbs from its best points."""
 
 import numpy as np
-from scipy.optimize import minimize
 
 from msce_cli.base.arrays import Array
 from msce_cli.base.errors import MsceError
@@ -80,6 +79,9 @@ def _candidate(posterior: Posterior, rng: np.random.Generator) -> Array:
 
 def climb(posterior: Posterior, start: Array) -> tuple[float, Array]:
     """The highest log density that L-BFGS-B finds from `start`, and its position. It works in units of `rough_sd`."""
+    # Only now, since a stagewise study would wait for it in vain.
+    from scipy.optimize import minimize
+
     scale = rough_sd(posterior)
     best_value = -np.inf
     best = start
@@ -89,7 +91,7 @@ def climb(posterior: Posterior, start: Array) -> tuple[float, Array]:
         position = scaled * scale
         value, gradient = posterior.with_gradient(position, smooth=True)
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
-            # The line search cannot back offset from infinity, so give it a quadratic around the best point.
+            # The line search cannot back away from infinity, so give it a quadratic around the best point.
             offset = scaled - best / scale
             return -best_value + 1 + float(offset @ offset), 2 * offset
         if value > best_value:
