@@ -113,11 +113,13 @@ def sea_storms(scratch: Path) -> None:
 
 
 def examples(scratch: Path) -> None:
-    """Each from nothing, with an empty cache of compiled code."""
-    for name in ("transect", "buoys", "region"):
-        cache = str(scratch / f"{name}-cache")
-        runs = [msce("init", scratch / name, "--example", name, NUMBA_CACHE_DIR=cache)]
-        runs.append(msce("run", scratch / name / "config.yaml", NUMBA_CACHE_DIR=cache))
-        verdict = json.loads((scratch / name / "results/verdict.json").read_text())["grade"]
-        warnings = runs[1].printed.count("Warning:")
-        report(name, f"{timed(sum(run.seconds for run in runs))}; {verdict}, {warnings} warnings")
+    """Each with an empty cache of compiled code, and then again from no results."""
+    for name in ("transect", "buoys", "platform", "region"):
+        cache, folder = str(scratch / f"{name}-cache"), scratch / name
+        msce("init", folder, "--example", name)
+        first = msce("run", folder / "config.yaml", NUMBA_CACHE_DIR=cache)
+        verdict = json.loads((folder / "results/verdict.json").read_text())["grade"]
+        report(name, f"{timed(first.seconds)}; {verdict}, {first.printed.count('Warning:')} warnings")
+        shutil.rmtree(folder / "results")
+        again = msce("run", folder / "config.yaml", NUMBA_CACHE_DIR=cache)
+        report("  compiled", f"{timed(again.seconds)}, {again.megabytes:.0f} MB")

@@ -53,7 +53,7 @@ def to_physical_units(
     uniforms = generator(seed, "ranks").random(len(fields))
     by_draw = np.full(fields.shape, np.nan, np.float32)
     job = partial(_physical_values, model, fields, persistent, weights, uniforms)
-    for series, values in model.in_batches(job, model.fitted, storms=len(fields)):
+    for series, values in model.in_batches(job, model.fitted):
         _set_rows(fields, series, values.estimate)
         _set_rows(by_draw, series, values.by_draw)
         _set_rows(persistent, series, values.persistent)

@@ -22,9 +22,6 @@ Result = TypeVar("Result")
 BATCH_VALUES = 60_000
 # Work on fewer series than this is done before a worker could be started.
 FEWEST_FOR_WORKERS = 200
-FEWEST_SIMULATED_FOR_WORKERS = 1_000_000
-# So many simulated values take about as much work as one event of the record.
-SIMULATED_PER_EVENT = 5
 
 
 def batches(series: Array, events: int) -> list[Array]:
@@ -130,17 +127,10 @@ class MarginalModel:
                 return stated
         return self.margins(series).level(1 / years[:, None])[:, 0]
 
-    def in_batches(
-        self, job: Callable[[Array], Result], chosen: Array, storms: int = 0
-    ) -> Iterator[tuple[Array, Result]]:
-        """Each batch of the series that are `chosen` (quantity, location), with its result.
-
-        `storms` is how many simulated values of each series the job handles, beside the record's.
-        """
-        series = np.flatnonzero(chosen)
-        parts = batches(series, max(len(self.events.values), storms // SIMULATED_PER_EVENT))
-        is_long = len(series) > FEWEST_FOR_WORKERS or len(series) * storms > FEWEST_SIMULATED_FOR_WORKERS
-        results = workers.map_lazily("margins", job, parts) if is_long else map(job, parts)
+    def in_batches(self, job: Callable[[Array], Result], chosen: Array) -> Iterator[tuple[Array, Result]]:
+        """Each batch of the series that are `chosen` (quantity, location), with its result."""
+        parts = batches(np.flatnonzero(chosen), len(self.events.values))
+        results = workers.map_lazily("margins", job, parts) if chosen.sum() > FEWEST_FOR_WORKERS else map(job, parts)
         return zip(parts, results, strict=True)
 
     def by_series(self, job: Callable[[Array], Mapping[str, Array]], chosen: Array) -> dict[str, Array]:

@@ -1,5 +1,6 @@
 """One source's files, read one at a time over the workers, and what was learnt on the way."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -24,6 +25,8 @@ from msce_cli.sources.matching.tally import Tally
 Found = TypeVar("Found")
 MOST_FILES_PER_TASK = 32
 MANY_FILES_PER_WORKER = 8
+# A few files of under so many bytes in all are read before workers could be started.
+FEWEST_BYTES_FOR_WORKERS = 8_000_000
 
 
 # Reads what it needs from one file's contents, for the quantities that are in it.
@@ -64,6 +67,9 @@ class SourceReader:
             # Workers then inherit what a first file sets up: imports, compiled patterns and the grid's neighbours.
             yield files[0], job(files[:1])[0]
             files = files[1:]
+        elif _bytes_in(files) < FEWEST_BYTES_FOR_WORKERS:
+            yield from ((file, job([file])[0]) for file in files)
+            return
         tasks = [files[first : first + size] for first in range(0, len(files), size)]
         for task, results in zip(tasks, workers.parallel_map(job, tasks), strict=True):
             yield from zip(task, results, strict=True)
@@ -142,6 +148,12 @@ class SourceReader:
                 f"quantities.{of.name}: its files disagree on units: {described}. "
                 "Correct the files, or give the quantity `units` for those that state none."
             )
+
+
+def _bytes_in(files: list[SourceFile]) -> float:
+    """Infinite where that cannot be told, as of a Zarr folder or of data in memory."""
+    paths = [Path(file.path) for file in files]
+    return sum(path.stat().st_size if path.is_file() else math.inf for path in paths)
 
 
 def _read_files(
