@@ -234,7 +234,7 @@ COMPUTED_CODES = {
     "CODES[self.topic]": CODES.values(),
     "change.kind": ("trend", "step"),
     "f'thin_{part}s'": ("thin_sectors", "thin_months"),
-    "code": ("many_flagged", "out_of_range", "unpaired", "untimed"),
+    "rule.code": ("many_flagged", "out_of_range", "unpaired", "untimed"),
 }
 
 
