@@ -235,6 +235,7 @@ COMPUTED_CODES = {
     "change.kind": ("trend", "step"),
     "f'thin_{part}s'": ("thin_sectors", "thin_months"),
     "rule.code": ("many_flagged", "out_of_range", "unpaired", "untimed"),
+    "code": (),  # that of `note`, which passes its own on
 }
 
 

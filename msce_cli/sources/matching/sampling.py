@@ -112,7 +112,6 @@ def _at_common_times(
         raise MsceError(
             "register.sampling is passes, which needs a swath or msce-mat source, and no quantity uses one. "
             "Set register.sampling to storms, peaks or regular; or for a table of peaks, to events or annual_maxima."
-            ""
         )
     check_size(len(times), len(labels.quantities) * len(labels.sites))
     for reader in readers:
