@@ -1,5 +1,6 @@
 """The catalogue's rates and losses against synthetic storms whose truth is known. The truths owe nothing to msce."""
 
+import json
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -158,3 +159,18 @@ def run(scratch: Path, records: int = 20) -> None:
             report("    intervals that hold it", holds(own).round(2))
             report("    truth above interval and persistent", above_both(own).round(2))
         report(f"  {LOSS_YEARS}-year loss", f"{np.median(found.loss[:, 0]):.2f}; {holds(found.loss):.0%} hold it")
+
+
+def false_alarms(scratch: Path, records: int = 20) -> None:
+    """How often `risk` says that its rates disagree with a record that has no fault."""
+    from measure import report
+
+    for name in ("gaussian", "moving_storms"):
+        alarms = 0
+        for seed in range(records):
+            write_record(scratch, TRUTHS[name], seed)
+            sections = {"catalogue": {"storms": 50_000}, "risk": {"limits": {"A": {"return_period_years": 1}}}}
+            run_stages(scratch, ("marginal", "risk"), seed=seed, **sections)
+            findings = json.loads((scratch / "verdict.json").read_text())["findings"]
+            alarms += any(finding["code"] == "record_disagrees" for finding in findings)
+        report(name, f"{alarms} of {records} records get record_disagrees")

@@ -68,6 +68,7 @@ LONG = {
     "sweep": commands.sweep,
     "coverage": calibration.coverage,
     "catalogue": catalogue_truths.run,
+    "false-alarms": catalogue_truths.false_alarms,
 }
 
 
