@@ -55,12 +55,6 @@ def site_limits(key: str, given: Mapping[str, Limit], labels: Labels, model: Mar
     return limits
 
 
-def limits_of_kind(kind: str | None, key: str, given: Mapping[str, Limit], labels: Labels) -> Array:
-    """(quantity, location): marks the limits of a `kind`, such as "return_period_years". With None, all of them."""
-    asked = limits_by_kind(key, given, labels)
-    return np.asarray(np.isfinite([asked[kind]] if kind else list(asked.values())).any(axis=0))
-
-
 def limits_by_kind(key: str, given: Mapping[str, Limit], labels: Labels) -> dict[str, Array]:
     """For each field of `Level`, the numbers (quantity, location) of the limits of that kind, and NaN for the rest."""
     asked = {kind: np.full((len(labels.quantities), len(labels.sites)), np.nan) for kind in Level.model_fields}

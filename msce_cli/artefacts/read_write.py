@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
 import xarray as xr
 
@@ -130,6 +131,13 @@ def load_group(path: Path, group: str | None, remedy: str, without: tuple[str, .
     # xarray takes a finer unit where the file's numbers ask for one.
     times = {name: each for name, each in dataset.variables.items() if each.dtype.kind == "M"}
     return dataset.assign({name: each.astype("datetime64[s]") for name, each in times.items()})
+
+
+def stored_attrs(path: Path) -> dict[str, Any]:
+    """A file's own attributes, unchecked. Empty where it cannot be read, which is for its reader to refuse."""
+    with contextlib.suppress(OSError, RuntimeError), netCDF4.Dataset(netcdf_path(path)) as file:
+        return dict(file.__dict__)
+    return {}
 
 
 @contextlib.contextmanager

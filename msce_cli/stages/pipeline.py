@@ -14,7 +14,7 @@ import numpy as np
 from msce_cli.artefacts import companions, shelf, storage
 from msce_cli.artefacts.datasets import labels_of
 from msce_cli.artefacts.kinds import CATALOGUE, MARGINAL, REGISTERED, SERIES, Artefact
-from msce_cli.artefacts.read_write import Stored, missing_artefact
+from msce_cli.artefacts.read_write import Stored, missing_artefact, stored_attrs
 from msce_cli.base import clusters, console, workers
 from msce_cli.base.errors import MsceError, TooLargeError
 from msce_cli.base.findings import Finding
@@ -111,13 +111,7 @@ def is_needed(name: str, config: Config) -> bool:
 
 
 def _has_annual_maxima(config: Config) -> bool:
-    """A file that cannot be read is for the stage that needs it to refuse."""
-    with (
-        contextlib.suppress(OSError, RuntimeError),
-        netCDF4.Dataset(netcdf_path(config.output / REGISTERED.file_name)) as registered,
-    ):
-        return str(registered.__dict__.get("sampling")) == "annual_maxima"
-    return False
+    return str(stored_attrs(config.output / REGISTERED.file_name).get("sampling")) == "annual_maxima"
 
 
 def _refuse_annual_maxima(name: str, config: Config) -> None:

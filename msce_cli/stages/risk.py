@@ -6,7 +6,7 @@ import numpy as np
 
 from msce_cli.answers import risk
 from msce_cli.answers.constants import site_constants
-from msce_cli.answers.site_limits import Limits, limits_of_kind, site_limits
+from msce_cli.answers.site_limits import Limits, limits_by_kind, site_limits
 from msce_cli.answers.site_rates import site_rates
 from msce_cli.answers.storm_rates import Cases
 from msce_cli.artefacts import variables
@@ -94,13 +94,12 @@ def run(stage: StageRun) -> None:
 def _of_limits(
     stage: StageRun, storms: Catalogue, labels: Labels, model: MarginalModel, limits: Limits
 ) -> dict[str, Array]:
-    key, given = stage.settings.risk_limits
-    stage.warn(*catalogue_findings.incomplete(labels, ~model.fitted & limits_of_kind(None, key, given, labels)))
+    by_kind = limits_by_kind(*stage.settings.risk_limits, labels)
+    has_limit = np.isfinite(list(by_kind.values())).any(axis=0)
+    as_period = np.isfinite(by_kind["return_period_years"])
+    years_seen = model.events.observed_years.sum(axis=-1)
+    stage.warn(*catalogue_findings.incomplete(labels, ~model.fitted & has_limit))
     own_rates = site_rates(model, limits.effective)
-    as_period, years_seen = (
-        limits_of_kind("return_period_years", key, given, labels),
-        model.events.observed_years.sum(-1),
-    )
     stage.warn(*risk_messages.beyond_the_tail(labels, own_rates))
     stage.warn(*record_findings.short_for_limits(labels, own_rates[..., 0], as_period, years_seen))
 

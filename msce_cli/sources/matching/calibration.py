@@ -45,9 +45,8 @@ def site_ratio(
     peak_times = seconds[clusters.peaks(seconds, (pair / means[:, None]).max(axis=0), separation)]
     starts = np.searchsorted(seconds, np.append(seconds[0], (peak_times[1:] + peak_times[:-1]) / 2))
     shared = np.maximum.reduceat(pair, starts, axis=1).T
-    resampled = np.sort(shared[rng.integers(len(shared), size=(CALIBRATION_RESAMPLES, len(shared)))], axis=1)[
-        :, -top:
-    ].mean(axis=1)
+    resamples = shared[rng.integers(len(shared), size=(CALIBRATION_RESAMPLES, len(shared)))]
+    resampled = np.sort(resamples, axis=1)[:, -top:].mean(axis=1)
     ratio = means[0] / means[1]
     error = np.std(resampled[:, 0] / resampled[:, 1]) / ratio
     largest = shared[np.argsort(-(shared / means).sum(axis=1))[:KEPT_STORMS]]

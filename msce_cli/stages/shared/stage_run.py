@@ -6,16 +6,14 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import xarray as xr
 
 from msce_cli.artefacts import companions, shelf, storage
 from msce_cli.artefacts.kinds import MARGINAL, REGISTERED, SERIES, Artefact
 from msce_cli.artefacts.provenance import Provenance, recorded, stamp_attrs
-from msce_cli.artefacts.read_write import Stored, write_artefact
+from msce_cli.artefacts.read_write import Stored, stored_attrs, write_artefact
 from msce_cli.base import console
 from msce_cli.base.findings import Finding
-from msce_cli.base.paths import netcdf_path
 from msce_cli.config.load import Config
 from msce_cli.report.blocks import Picture
 from msce_cli.report.study_page import REPORT_FILES
@@ -103,7 +101,7 @@ class StageRun:
 
     def earlier_figures(self) -> dict[str, bytes]:
         """The last run's images that are still as it wrote them, by the fingerprint of what each was drawn from."""
-        attrs = self._earlier_attrs()
+        attrs = stored_attrs(self.path)
         fingerprints, edited = recorded(attrs, "figure_fingerprints"), companions.changed(attrs, self.folder)
         images = {}
         for path in companions.present(attrs, self.folder):
@@ -114,12 +112,7 @@ class StageRun:
         return images
 
     def _earlier_companions(self) -> list[Path]:
-        return companions.present(self._earlier_attrs(), self.folder)
-
-    def _earlier_attrs(self) -> dict[str, Any]:
-        with contextlib.suppress(OSError, RuntimeError), netCDF4.Dataset(netcdf_path(self.path)) as earlier:
-            return dict(earlier.__dict__)
-        return {}
+        return companions.present(stored_attrs(self.path), self.folder)
 
     def report(self, headline: str, *details: str) -> None:
         console.result("\n  ".join([f"{self.name}: {headline}", *details, f"wrote {self.path}"]))

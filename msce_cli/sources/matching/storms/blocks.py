@@ -14,6 +14,7 @@ from msce_cli.base.findings import Finding
 from msce_cli.base.labels import Labels
 from msce_cli.sources.formats.contents import Contents
 from msce_cli.sources.matching.bindings import Binding
+from msce_cli.sources.matching.cells import VALUES_PER_READ
 from msce_cli.sources.matching.derived import Derivations
 from msce_cli.sources.matching.exclusions import Exclusions
 from msce_cli.sources.matching.locations import Locations
@@ -27,8 +28,6 @@ from msce_cli.sources.matching.storms.halves import Slab, joined
 from msce_cli.sources.matching.storms.leads import shortest_leads
 from msce_cli.sources.matching.storms.overlaps import FirstValues
 from msce_cli.sources.matching.tally import Fate, Tally, among
-
-VALUES_PER_SLAB = 4_000_000
 
 # A slab, with its quantity's place before it, and its values, directions and distances after it.
 Placed = tuple[int, Slab, tuple[Array, ...]]
@@ -169,7 +168,7 @@ def _read_slabs(
             continue
         own_ticks = clock.nearest(np.nan_to_num(cells.times).astype(np.int64))
         wanted = ticks.take(np.searchsorted(ticks, own_ticks), mode="clip") == own_ticks
-        steps, size = np.flatnonzero(wanted & np.isfinite(cells.times)), max(1, VALUES_PER_SLAB // len(cells.locations))
+        steps, size = np.flatnonzero(wanted & np.isfinite(cells.times)), max(1, VALUES_PER_READ // len(cells.locations))
         for first in range(0, len(steps), size):
             own = steps[first : first + size]
             times, counted = cells.times[own].astype(np.int64), own_ticks[own] >= counted_from

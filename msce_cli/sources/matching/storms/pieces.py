@@ -94,6 +94,11 @@ class Pieces:
         self.first[rows] = np.minimum(self.first[rows], part.first)
         self.last[rows] = np.maximum(self.last[rows], part.last)
 
+    @property
+    def _directed_value(self) -> Array:
+        """The value that `direction` is of."""
+        return self.value if self.lender is None else self.lender
+
     def _begin(self, part: "Pieces", theirs: Array, ours: Array) -> None:
         """Copies the maxima of the pieces that no earlier part had."""
         theirs, ours = as_slice(theirs), as_slice(ours)
@@ -101,13 +106,13 @@ class Pieces:
         self.direction[:, ours] = part.direction[:, theirs]
         self.km[:, ours] = part.km[:, theirs]
         if self.lender is not None:
-            self.lender[:, ours] = (part.value if part.lender is None else part.lender)[:, theirs]
+            self.lender[:, ours] = part._directed_value[:, theirs]
 
     def _continue(self, part: "Pieces", theirs: Array, ours: Array) -> None:
         """Keeps the larger maxima of the pieces that an earlier part began."""
         larger = lends = ((part.seen[:, theirs] > 0) & ~(self.value[:, ours] >= part.value[:, theirs]))[self.leaders]
         if self.lender is not None:
-            offered = (part.value if part.lender is None else part.lender)[:, theirs]
+            offered = part._directed_value[:, theirs]
             lends = np.isfinite(offered) & ~(self.lender[:, ours] >= offered)
             lends = np.where((self.leaders == np.arange(len(lends)))[:, None, None], lends, larger)
             self.lender[:, ours] = np.where(lends, offered, self.lender[:, ours])

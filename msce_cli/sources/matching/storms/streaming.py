@@ -9,6 +9,7 @@ import numpy as np
 
 from msce_cli.base import calendars, clusters, jit, time_spans, workers
 from msce_cli.base.arrays import Array, distinct, generator
+from msce_cli.sources.matching.cells import VALUES_PER_READ
 from msce_cli.sources.matching.exclusions import Exclusions
 from msce_cli.sources.matching.matches import Gap, Matches, check_size
 from msce_cli.sources.matching.source_reader import SourceReader
@@ -20,7 +21,8 @@ from msce_cli.sources.matching.tally import Fate
 
 # A record of up to this many values is read whole, and ranked by all of them.
 VALUES_IN_MEMORY = 12_000_000
-VALUES_PER_BLOCK = 4_000_000
+# A block that comes from a single read is not copied.
+VALUES_PER_BLOCK = VALUES_PER_READ
 SAMPLE_VALUES = 3_000_000
 FEWEST_SAMPLE_TICKS = 500
 # Stretches overlap by a few separations, which should be a small part of each.

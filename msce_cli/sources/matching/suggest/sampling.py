@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from msce_cli.base.arrays import Array
+from msce_cli.base.calendars import DAY
+from msce_cli.base.time_spans import YEAR
 from msce_cli.config.register_schema import Storms
 from msce_cli.sources.matching.suggest.advice import Advice
 
 HOUR = 3600
-DAY = 86400
-YEAR = 365.25 * DAY
 # A flood's recession lasts longer than a storm at sea.
 FLOOD_SEPARATION_HOURS = 168
 # Fewer rows than this have no spacing to speak of.
